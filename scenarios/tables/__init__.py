@@ -1,0 +1,6 @@
+"""Tables of forecasts as people save them, read into arrays of advice and outcomes."""
+
+from scenarios.tables.layout import Layout
+from scenarios.tables.table import Chunk, Table, read_table
+
+__all__ = ["Chunk", "Layout", "Table", "read_table"]

@@ -1,0 +1,105 @@
+"""Blocks of rows, whatever they were read from, and the meaning of a single cell."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+import polars as pl
+
+from scenarios.tables.table import Floats, Integers
+
+MISSING = ("", "na", "nan", "n/a", "#n/a", "<na>", "null")
+
+
+def parse_numbers(cells: pl.Series) -> Floats:
+    """The number in each cell: NaN if it is marked as missing, infinite if it is no number."""
+    parsed = cells.cast(pl.Float64, strict=False)
+    if parsed.has_nulls():
+        odd = parsed.is_null().arg_true()
+        text = cells.gather(odd).str.strip_chars().str.to_lowercase()
+        # Moving the exponent, unlike dividing by 100, gives the very double of the plain spelling.
+        plain = text.str.replace_many([",", "−", "％"], [".", "-", "%"]).str.replace(
+            r"\s*%$", "e-2"
+        )
+        second = plain.cast(pl.Float64, strict=False).fill_null(np.inf)
+        parsed = parsed.scatter(odd, second.set(text.is_in(MISSING), np.nan))
+    return parsed.to_numpy(writable=True)
+
+
+@attrs.frozen(eq=False)
+class Block(ABC):
+    """Consecutive rows that are not empty, with their numbers as the user sees them."""
+
+    lines: Integers
+
+    @abstractmethod
+    def text(self, columns: Sequence[int]) -> pl.Series:
+        """The trimmed cells of these columns, row after row."""
+
+    @abstractmethod
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        """These columns as `parse_numbers` reads them, rows × columns."""
+
+    def describe(self, columns: Sequence[int]) -> pl.Series:
+        """One text a row, the same however the numbers in these columns were spelt."""
+        if not columns:
+            return pl.repeat("", len(self.lines), eager=True)
+        text, values = self.text(columns), self.numbers(columns).ravel() + 0.0
+        # Longer numbers are ids, which a double would confuse.
+        is_number = pl.Series(np.abs(values) < 2.0**53)
+        cells = pl.Series(values.view(np.int64)).cast(pl.String).zip_with(is_number, text)
+        cells = cells.scatter(np.flatnonzero(np.isnan(values)), None)
+        return cells.reshape((-1, len(columns))).arr.join("\x1f", ignore_nulls=True)
+
+
+@attrs.frozen(eq=False)
+class TextBlock(Block):
+    """All cells stand in one series, so that many columns cost no more than many rows."""
+
+    cells: pl.Series
+    starts: Integers
+
+    def text(self, columns: Sequence[int]) -> pl.Series:
+        return self._gather(columns).str.strip_chars()
+
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        return parse_numbers(self._gather(columns)).reshape(len(self.lines), len(columns))
+
+    def _gather(self, columns: Sequence[int]) -> pl.Series:
+        places = np.add.outer(self.starts.astype(np.uint32), np.array(columns, dtype=np.uint32))
+        return self.cells.gather(places.ravel())
+
+
+@attrs.frozen(eq=False)
+class TypedBlock(Block):
+    """Columns of a frame, whose numbers need no parsing."""
+
+    series: list[pl.Series]
+
+    def text(self, columns: Sequence[int]) -> pl.Series:
+        stacked = pl.concat([_as_text(self.series[column]) for column in columns])
+        return stacked.gather(np.arange(len(stacked)).reshape(len(columns), -1).T.ravel())
+
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        values = np.empty((len(self.lines), len(columns)))
+        for place, column in enumerate(columns):
+            series = self.series[column]
+            if series.dtype.is_float() or series.dtype.is_integer():
+                values[:, place] = series.cast(pl.Float64).to_numpy()
+            else:
+                values[:, place] = parse_numbers(_as_text(series))
+        return values
+
+
+def _as_text(series: pl.Series) -> pl.Series:
+    if series.dtype.is_nested() or series.dtype in (pl.Object, pl.Binary):
+        return pl.repeat(f"<{series.dtype.base_type()}>", len(series), eager=True)
+    if series.dtype == pl.Duration:
+        series = series.dt.total_microseconds() / 1e6
+    if series.dtype.is_float():
+        # pandas turns whole numbers into floats as soon as one is missing.
+        series = series.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    elif series.dtype == pl.Datetime:
+        series = series.cast(pl.String).str.replace(r"\.0+$", "").str.strip_suffix(" 00:00:00")
+    return series.cast(pl.String).fill_null("").str.strip_chars()
