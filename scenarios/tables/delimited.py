@@ -29,7 +29,7 @@ _MARKS = {
 
 
 def open_delimited(path: Path, name: str, layout: Layout) -> Grid:
-    encoding = _encoding(path, layout.encoding)
+    encoding = _encoding(path, name, layout.encoding)
     with _reading(path, name, encoding) as stream:
         # The header of a wide table can fill the sample, which needs rows too.
         sample = "".join(_read_lines(stream, name, size) for size in (_SAMPLE_CHARACTERS, 0, 0))
@@ -61,7 +61,7 @@ def open_delimited(path: Path, name: str, layout: Layout) -> Grid:
     return Grid(name, header.names, rows, blocks, notes, semicolons=separator == ";")
 
 
-def _encoding(path: Path, given: str | None) -> str:
+def _encoding(path: Path, name: str, given: str | None) -> str:
     with path.open("rb") as file:
         start = file.read(4096)
         for mark, encoding in _MARKS.items():
@@ -78,12 +78,22 @@ def _encoding(path: Path, given: str | None) -> str:
                 return encoding
         # The only accented letter may be in the last row.
         pieces = chain([start], iter(lambda: file.read(1 << 18), b""))
+        plain = True
         try:
             for text in codecs.iterdecode(pieces, "utf-8"):
+                plain &= text.isascii()
                 if "\0" in text:  # not text at all, which reading it will say
                     break
-        except UnicodeDecodeError:
-            return "cp1252"
+        except UnicodeDecodeError as error:
+            if plain and error.object.decode("utf-8", "ignore").isascii():
+                return "cp1252"
+            near = error.object[max(0, error.start - 20) : error.end + 20].decode(
+                "utf-8", "replace"
+            )
+            raise InputError(
+                f"{name}: partly UTF-8 and partly not, near {near!r}; "
+                "retype that cell, or give --encoding"
+            ) from error
         return "utf-8"
 
 

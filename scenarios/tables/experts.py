@@ -110,7 +110,7 @@ def _survey(grid: Grid, layout: Layout, columns: list[int]) -> dict[int, str | N
         right[unsettled] += (fits & ~trivial).sum(axis=0)
         text[unsettled] += np.isinf(values).sum(axis=0)
         outside[unsettled] += (beyond := finite & ~fits).sum(axis=0)
-        jumps[unsettled] += (values[1:] != values[:-1] + 1).sum(axis=0)
+        jumps[unsettled] += ((values[1:] != values[:-1] + 1) | ~finite[1:]).sum(axis=0)
         for place in np.flatnonzero(beyond.any(axis=0)):
             row = beyond[:, place].argmax()
             examples.setdefault(
