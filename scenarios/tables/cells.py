@@ -100,6 +100,17 @@ def _as_text(series: pl.Series) -> pl.Series:
     if series.dtype.is_float():
         # pandas turns whole numbers into floats as soon as one is missing.
         series = series.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-    elif series.dtype == pl.Datetime:
-        series = series.cast(pl.String).str.replace(r"\.0+$", "").str.strip_suffix(" 00:00:00")
+    elif series.dtype in (pl.Date, pl.Datetime):
+        series = _dates_as_text(series)
     return series.cast(pl.String).fill_null("").str.strip_chars()
+
+
+def _dates_as_text(series: pl.Series) -> pl.Series:
+    ticks_a_day, pattern = 1, "%Y-%m-%d"
+    if isinstance(series.dtype, pl.Datetime):
+        ticks_a_day = 86_400 * {"ms": 10**3, "us": 10**6, "ns": 10**9}[series.dtype.time_unit]
+        pattern += " %H:%M:%S%.f" + "%:z" * (series.dtype.time_zone is not None)
+    # Databases store "never" as the largest integer, and Polars panics when it formats that.
+    far = ((series.to_physical() / float(ticks_a_day)).abs() > 3e6).arg_true()
+    text = series.clone().scatter(far, None).dt.to_string(pattern)
+    return text.str.strip_suffix(" 00:00:00").scatter(far, "<out of range>")

@@ -1,6 +1,7 @@
 import sys
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 import polars as pl
@@ -101,3 +102,19 @@ def test_a_workbook_past_a_limit_is_refused(read, workbook, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 3)
     with pytest.raises(InputError, match=r"past the limit of 3 .* save the sheet as CSV"):
         read(workbook(s=[["y", "a"], [1, 0.5]]))
+
+
+@pytest.mark.parametrize(("ticks", "kind"), [(2**31 - 1, pl.Date), (2**63 - 1, pl.Datetime("ms"))])
+def test_a_date_beyond_the_calendar_is_refused_only_as_a_time(read, ticks, kind):
+    frame = pl.DataFrame({"t": pl.Series([0, ticks]).cast(kind), "y": [1, 0], "a": [0.5, 0.5]})
+    assert read(frame).left == {"t": "it holds text"}
+    with pytest.raises(InputError, match="row 2, column 't': '<out of range>' is no date"):
+        read(frame, time="t")
+
+
+def test_zoned_times_give_the_same_keys_from_pandas_and_polars(read):
+    moment = datetime(2024, 1, 1, 12, tzinfo=ZoneInfo("Europe/Paris"))
+    columns = {"t": [moment], "y": [1], "a": [0.5]}
+    first, second = (read(kind(columns), time="t") for kind in (pl.DataFrame, pd.DataFrame))
+    assert first.times == second.times == [moment.timestamp()]
+    assert first.context == second.context
