@@ -1,0 +1,6 @@
+"""The strategies, a folder for each role, and the match that brings them together."""
+
+from players import experts, learners, realities, sceptics
+from players.match import Match
+
+__all__ = ["Match", "experts", "learners", "realities", "sceptics"]

@@ -1,0 +1,23 @@
+"""Strategies for the experts, and wrappers that change how an expert takes part."""
+
+from players.experts.blended import Blended
+from players.experts.counting import KrichevskyTrofimov, Laplace, Markov
+from players.experts.oracle import NoisyOracle
+from players.experts.simple import Constant, Function, Grid, Recorded, SecondGuessing
+from players.experts.wrappers import Evaluating, Joining, Sleeping
+
+__all__ = [
+    "Blended",
+    "Constant",
+    "Evaluating",
+    "Function",
+    "Grid",
+    "Joining",
+    "KrichevskyTrofimov",
+    "Laplace",
+    "Markov",
+    "NoisyOracle",
+    "Recorded",
+    "SecondGuessing",
+    "Sleeping",
+]

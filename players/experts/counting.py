@@ -1,0 +1,48 @@
+"""Experts who forecast by counting outcomes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import SeedSequence
+
+from protocols import Expert, InputError, Protocol, Round
+from protocols.numerics import Array
+
+
+class Markov(Expert):
+    """Says how often each outcome has followed the last `order` ones, counting from `prior`."""
+
+    def __init__(self, order: int = 1, prior: float = 0.5) -> None:
+        if not (0 <= order <= 1000 and 0 < prior < 1e100):
+            raise InputError("order must be from 0 to 1000, and prior must be positive")
+        self._order, self._prior = order, prior
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        self._unseen = np.full(len(protocol.outcomes.corners), self._prior, dtype=float)
+        self._counts: dict[tuple[int, ...], Array] = {}
+        self._context: tuple[int, ...] = ()
+
+    def advise(self, round: Round) -> Any:
+        counts = self._counts.get(self._context, self._unseen)
+        return round.protocol.outcomes.from_probabilities(counts / counts.sum()).tolist()
+
+    def update(self, round: Round) -> None:
+        outcomes = round.protocol.outcomes
+        seen = np.array(outcomes.probabilities(outcomes.certain(round.outcome)))
+        self._counts[self._context] = self._counts.get(self._context, self._unseen) + seen
+        if self._order:
+            self._context = (*self._context, int(seen.argmax()))[-self._order :]
+
+
+class Laplace(Markov):
+    """Laplace's rule of succession: (ones + 1) / (rounds + 2)."""
+
+    def __init__(self) -> None:
+        super().__init__(order=0, prior=1.0)
+
+
+class KrichevskyTrofimov(Markov):
+    """The estimator of Krichevsky and Trofimov: (ones + 1/2) / (rounds + 1)."""
+
+    def __init__(self) -> None:
+        super().__init__(order=0, prior=0.5)

@@ -1,0 +1,82 @@
+"""Several expert players whose advice is announced as one move."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.random import SeedSequence
+
+from players.seeds import part_of
+from protocols import Advice, Expert, PlayerError, Protocol, Round
+from protocols.outcomes import Outcomes
+
+
+class Pool(Expert):
+    """The experts in the protocol's order; those who join come last, the earliest first."""
+
+    def __init__(self, members: Sequence[Expert]) -> None:
+        self._members = list(members)
+        self.size = sum(member.size for member in members)
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        for index, member in enumerate(self._members):
+            member.start(protocol, part_of(seed, index))
+
+    def advise(self, round: Round) -> Any:
+        moves = [self._ask(member, "advise", round) for member in self._members]
+        if all(type(move) is float for move in moves):
+            return moves
+        return together([as_advice(move, round.protocol.outcomes) for move in moves])
+
+    def update(self, round: Round) -> None:
+        for member in self._members:
+            self._ask(member, "update", round)
+
+    def _ask(self, member: Expert, method: str, round: Round) -> Any:
+        try:
+            return getattr(member, method)(round)
+        except Exception as error:
+            names = round.protocol.experts
+            before = self._members[: self._members.index(member)]
+            name = names[min(sum(other.size or 1 for other in before), len(names) - 1)]
+            cause = f"raised {type(error).__name__}: {error}"
+            raise PlayerError(f"Expert {name}", round.number, cause) from error
+
+
+def as_advice(move: Any, outcomes: Outcomes) -> Advice:
+    """Whatever an expert returned, with one row for each expert."""
+    if move is None:
+        return Advice(np.full((1, *outcomes.shape), np.nan))
+    advice = move if isinstance(move, Advice) else Advice(move)
+    if advice.forecasts.shape != outcomes.shape:
+        return advice
+    return attrs.evolve(advice, forecasts=advice.forecasts[None])
+
+
+def together(parts: Sequence[Advice]) -> Advice:
+    """The parts' advice side by side."""
+
+    def column(field: str, default: Any) -> Any:
+        values = [getattr(part, field) for part in parts]
+        if all(value is None for value in values):
+            return None
+        pairs = zip(parts, values, strict=True)
+        return [
+            each
+            for part, value in pairs
+            for each in ([default] * len(part.forecasts) if value is None else value)
+        ]
+
+    def react(forecast: Any) -> Any:
+        rows = [part.at(forecast).forecasts.reshape(part.forecasts.shape) for part in parts]
+        return np.concatenate(rows)
+
+    return Advice(
+        np.concatenate([part.forecasts for part in parts]),
+        column("confidence", 1.0),
+        column("losses", None),
+        column("etas", np.nan),
+        react if any(part.react for part in parts) else None,
+        [name for part in parts for name in part.joining],
+    )

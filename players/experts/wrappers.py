@@ -1,0 +1,129 @@
+"""Wrappers that change when an expert speaks and how he evaluates."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.random import SeedSequence
+
+from players.experts.pool import as_advice
+from protocols import Advice, Evaluators, Expert, InputError, Protocol, Round, as_loss
+from protocols.losses.names import LossLike
+
+
+class Wrapper(Expert):
+    """Passes everything on to the expert inside, who goes on learning whatever is announced."""
+
+    def __init__(self, expert: Expert) -> None:
+        self._expert, self.size = expert, expert.size
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        self._expert.start(protocol, seed)
+
+    def advise(self, round: Round) -> Advice:
+        return as_advice(self._expert.advise(round), round.protocol.outcomes)
+
+    def update(self, round: Round) -> None:
+        self._expert.update(round)
+
+
+class Sleeping(Wrapper):
+    """An expert who is awake only when all of the given conditions hold.
+
+    pattern: confidences in [0, 1], one a round, repeated; 0 is sleep.
+    rounds: pairs of a first and a last round.
+    after: the outcome that the round must follow.
+    when: a function from the round to a confidence.
+    """
+
+    def __init__(
+        self,
+        expert: Expert,
+        pattern: Sequence[float] = (1.0,),
+        rounds: Sequence[tuple[int, int]] | None = None,
+        after: float | str | None = None,
+        when: Callable[[Round], float] | None = None,
+    ) -> None:
+        super().__init__(expert)
+        if not len(pattern) or not all(0 <= confidence <= 1 for confidence in pattern):
+            raise InputError("a pattern is a list of confidences in [0, 1]")
+        self._pattern, self._rounds, self._after, self._when = pattern, rounds, after, when
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        super().start(protocol, seed)
+        if self._after is not None:
+            try:
+                self._after = protocol.outcomes.check_outcome(self._after)
+            except ValueError as error:
+                raise InputError(f"after: {error}") from None
+
+    def advise(self, round: Round) -> Advice:
+        advice = super().advise(round)
+        confidence = float(self._pattern[(round.number - 1) % len(self._pattern)])
+        if self._rounds is not None:
+            confidence *= any(first <= round.number <= last for first, last in self._rounds)
+        if self._after is not None:
+            confidence *= round.previous == self._after
+        if self._when is not None:
+            confidence *= self._when(round)
+        if confidence == 0:
+            return attrs.evolve(advice, forecasts=advice.forecasts * np.nan, react=None)
+        if confidence == 1:
+            return advice
+        inner = np.ones(len(advice.forecasts)) if advice.confidence is None else advice.confidence
+        return attrs.evolve(advice, confidence=confidence * inner)
+
+
+class Evaluating(Wrapper):
+    """An expert evaluator: he announces each of `losses` and `etas` in turn, for `every` rounds.
+
+    Without `etas` he uses the largest η that each loss allows.
+    """
+
+    def __init__(
+        self,
+        expert: Expert,
+        losses: Sequence[LossLike] = (),
+        etas: Sequence[float] = (),
+        every: int = 1,
+    ) -> None:
+        super().__init__(expert)
+        if every < 1:
+            raise InputError(f"every must be at least 1, not {every}")
+        self._losses: list[Any] = [as_loss(loss) for loss in losses] or [None]
+        self._etas, self._every = list(etas) or [np.nan], every
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        super().start(protocol, seed)
+        if not isinstance(protocol, Evaluators):
+            return  # the game decides what a user's own protocol accepts
+        turns = min(math.lcm(len(self._losses), len(self._etas)), 10_000)
+        for loss, eta in dict.fromkeys(map(self._announced, range(turns))):
+            protocol._legal(loss, eta)
+
+    def _announced(self, turn: int) -> tuple[Any, float]:
+        return self._losses[turn % len(self._losses)], self._etas[turn % len(self._etas)]
+
+    def advise(self, round: Round) -> Advice:
+        advice = super().advise(round)
+        loss, eta = self._announced((round.number - 1) // self._every)
+        count = len(advice.forecasts)
+        return attrs.evolve(advice, losses=[loss] * count, etas=[eta] * count)
+
+
+class Joining(Wrapper):
+    """An expert, or a pool, whom the protocol does not know until `round`."""
+
+    def __init__(self, expert: Expert, names: Sequence[str], round: int) -> None:
+        super().__init__(expert)
+        if isinstance(names, str) or len(names) != expert.size or round < 1:
+            raise InputError("joining needs a list with a name for each expert, and a round ≥ 1")
+        self._names, self._round, self.size = tuple(names), round, 0
+
+    def advise(self, round: Round) -> Advice:
+        advice = super().advise(round)
+        if round.number < self._round:
+            return Advice(advice.forecasts[:0])
+        return attrs.evolve(advice, joining=self._names) if round.number == self._round else advice

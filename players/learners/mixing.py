@@ -1,0 +1,147 @@
+"""Learners who keep a weight for each expert and mix the advice directly."""
+
+from abc import abstractmethod
+
+import numpy as np
+from numpy.random import SeedSequence
+
+from players.accounts import Accounts
+from protocols import Advice, InputError, Learner, Loss, Protocol, Round, Specialist
+from protocols.bets import Portfolio
+from protocols.losses.names import LossLike
+from protocols.losses.pools import stake
+from protocols.numerics import INF, Array, Forecast
+
+
+class _Mixing(Learner):
+    """Weights start at the priors and are multiplied by exp(η·(own loss − the expert's)).
+
+    His own loss cancels while everyone is awake, and otherwise leaves sleepers where they were.
+    He weighs the protocol's evaluations, or, given a `loss` or an `eta`, the experts under those.
+    """
+
+    def __init__(self, loss: LossLike | None = None, eta: float | None = None) -> None:
+        self._loss, self._eta = loss, eta
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        if protocol.second_guessing:
+            raise InputError("only the defensive Learner can answer experts who second-guess him")
+        self._accounts = Accounts()
+        self._rules = protocol, self._own_rules(protocol)
+
+    def _own_rules(self, protocol: Protocol) -> Protocol:
+        if self._loss is None and self._eta is None:
+            return protocol
+        panel = protocol.panel
+        priors = np.bincount(panel.expert, panel.prior)
+        return Specialist(
+            protocol.experts,
+            self._loss or _only_loss(protocol),
+            self._eta,
+            priors=priors,
+            share=min(priors.sum(), 1.0),
+            outcomes=protocol.outcomes,
+            switching=protocol.switching,
+            unchecked=True,
+        )
+
+    def _seen(self, round: Round) -> Round:
+        """The round under his own loss and η."""
+        if self._rules[0] is not round.protocol:
+            self._rules = round.protocol, self._own_rules(round.protocol)
+        rules = self._rules[1]
+        if rules is round.protocol:
+            return round
+        advice = Advice(round.advice.forecasts, round.advice.confidence)
+        return round._replace(protocol=rules, evaluations=rules.admit(advice, round)[1])
+
+    def predict(self, round: Round) -> Forecast:
+        round = self._seen(round)
+        return self._mix(round, self._accounts.at(round).value)
+
+    @abstractmethod
+    def _mix(self, round: Round, log_weights: Array) -> Forecast: ...
+
+    def update(self, round: Round) -> None:
+        seen = self._seen(round)
+        table, finite = (
+            round.scores if seen is round else seen.evaluations.score(round.forecast, round.outcome)
+        )
+        # Being infinitely wrong himself says nothing of how the experts compare.
+        gain = table[2] if finite else np.where(table[2] == INF, -table[1], table[2])
+        self._accounts = self._accounts.after(seen, gain, finite)
+
+
+class Aggregating(_Mixing):
+    """Vovk's Aggregating Algorithm; with sleepers, the paper's explicit specialist algorithm.
+
+    He announces the substitution function of the awake experts' weights and forecasts, and
+    keeps the guarantees of any game with one mixable loss.
+    """
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        super().start(protocol, seed)
+        _only_loss(self._rules[1])
+
+    def _mix(self, round: Round, log_weights: Array) -> Forecast:
+        forecasts = round.evaluations.forecast
+        pools = [
+            stake(loss, eta, log_weights[rows], forecasts[rows])
+            for loss, eta, rows in round.evaluations.groups
+        ]
+        return round.protocol.outcomes.balance(Portfolio(pools))
+
+
+class Bayes(Aggregating):
+    """Bayes' rule: the posterior mean, which is the Aggregating Algorithm under log loss."""
+
+    def __init__(self) -> None:
+        super().__init__("log", 1.0)
+
+
+class WeightedAverage(_Mixing):
+    """The mean of the advice under exponential weights. Under square loss it needs η ≤ 1/2."""
+
+    def _mix(self, round: Round, log_weights: Array) -> Forecast:
+        log_weights, forecasts, confidence = _awake(round, log_weights)
+        if log_weights.max(initial=-INF) == -INF:
+            return _mean(round, forecasts, confidence)
+        return _mean(round, forecasts, confidence * np.exp(log_weights - log_weights.max()))
+
+
+class FollowTheLeader(_Mixing):
+    """Repeats the awake expert who has done best so far, the first of them in a tie."""
+
+    def _mix(self, round: Round, log_weights: Array) -> Forecast:
+        log_weights, forecasts, _ = _awake(round, log_weights)
+        return forecasts[log_weights.argmax()] if len(forecasts) else round.protocol.outcomes.centre
+
+
+class Mean(Learner):
+    """The plain mean of the awake experts' forecasts."""
+
+    def predict(self, round: Round) -> Forecast:
+        forecasts = round.advice.forecasts
+        forecasts = forecasts[~np.isnan(forecasts.reshape(len(forecasts), -1)[:, 0])]
+        return _mean(round, forecasts, np.ones(len(forecasts)))
+
+
+def _only_loss(protocol: Protocol) -> Loss:
+    loss, *others = set(protocol.panel.losses)
+    if loss is None or others:
+        raise InputError("this Learner knows one loss, and the protocol has more: give him `loss`")
+    return loss
+
+
+def _awake(round: Round, log_weights: Array) -> tuple[Array, Array, Array]:
+    evaluations = round.evaluations
+    awake = evaluations.eta > 0
+    confidence = evaluations.eta / evaluations.panel.eta
+    return log_weights[awake], evaluations.forecast[awake], confidence[awake]
+
+
+def _mean(round: Round, forecasts: Array, weights: Array) -> Forecast:
+    if not len(forecasts):
+        return round.protocol.outcomes.centre
+    mean = weights @ forecasts / weights.sum()
+    return np.clip(mean, forecasts.min(axis=0), forecasts.max(axis=0))  # undoes rounding only

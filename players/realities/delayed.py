@@ -1,0 +1,34 @@
+"""A Reality whose outcomes come late."""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import SeedSequence
+
+from players.seeds import part_of
+from protocols import InputError, Protocol, Reality, Round
+
+
+class Delayed(Reality):
+    """Announces another Reality's outcomes `delay` rounds late.
+
+    With `random`, each is late by anything from 0 to `delay` rounds, so they overtake each other.
+    """
+
+    def __init__(self, reality: Reality, delay: int, random: bool = False) -> None:
+        if not 0 <= delay <= 10**9:
+            raise InputError(f"a delay must be from 0 to 1,000,000,000 rounds, not {delay}")
+        self._reality, self._delay, self._by_chance = reality, delay, random
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        self._reality.start(protocol, seed)
+        self._random = np.random.default_rng(part_of(seed, 0))
+        self._due: dict[int, dict[int, Any]] = {}
+
+    def decide(self, round: Round) -> dict[int, Any]:
+        delay = int(self._random.integers(self._delay + 1)) if self._by_chance else self._delay
+        self._due.setdefault(round.number + delay, {})[round.number] = self._reality.decide(round)
+        return self._due.pop(round.number, {})
+
+    def update(self, round: Round) -> None:
+        self._reality.update(round)

@@ -1,0 +1,120 @@
+"""Realities who take no notice of the other players."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.random import SeedSequence
+
+from protocols import InputError, Interval, Protocol, Reality, Round
+
+
+class Oblivious(Reality):
+    """Her outcomes follow from the seed alone, so an oracle can know them in advance."""
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        self._random = np.random.default_rng(seed)
+
+
+def _probabilities(values: Sequence[float]) -> list[float]:
+    if not len(values) or not all(0 <= value <= 1 for value in values):
+        raise InputError(f"p must lie in [0, 1], not {', '.join(map(str, values)) or 'be empty'}")
+    return list(values)
+
+
+class Bernoulli(Oblivious):
+    """Says 1 with probability `p`, independently each round."""
+
+    def __init__(self, p: float = 0.5) -> None:
+        (self._p,) = _probabilities([p])
+
+    def decide(self, round: Round) -> int:
+        return int(self._random.random() < self._p)
+
+
+class Independent(Oblivious):
+    """Draws a class with the probabilities `p`; without them, any outcome uniformly."""
+
+    def __init__(self, p: Sequence[float] | None = None) -> None:
+        self._p = None if p is None else _probabilities(p)
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        super().start(protocol, seed)
+        count = len(protocol.outcomes.corners)
+        if self._p is not None and (len(self._p) != count or abs(sum(self._p) - 1) > 1e-9):
+            raise InputError(f"Reality's p must be {count} probabilities that sum to 1")
+
+    def decide(self, round: Round) -> Any:
+        outcomes = round.protocol.outcomes
+        if isinstance(outcomes, Interval) and self._p is None:
+            return self._random.uniform(*outcomes.corners)
+        return self._random.choice(outcomes.corners, p=self._p)
+
+
+class Markov(Oblivious):
+    """Says 1 with probability `p[i]`, where i is the last k outcomes read as a binary number.
+
+    `p` has 2^k entries, and the outcomes before the game count as 0.
+    """
+
+    def __init__(self, p: Sequence[float]) -> None:
+        self._p = _probabilities(p)
+        if len(p) & (len(p) - 1):
+            raise InputError(f"p needs 2, 4, 8, ... entries, not {len(p)}")
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        super().start(protocol, seed)
+        self._state = 0
+
+    def decide(self, round: Round) -> int:
+        outcome = int(self._random.random() < self._p[self._state])
+        self._state = (2 * self._state + outcome) % len(self._p)
+        return outcome
+
+
+class Regimes(Oblivious):
+    """Says 1 with each probability of `p` in turn, for `length` rounds each.
+
+    With `random`, a regime ends by chance, after `length` rounds on average.
+    """
+
+    def __init__(self, p: Sequence[float], length: int, random: bool = False) -> None:
+        if length < 1:
+            raise InputError(f"length must be at least 1, not {length}")
+        self._p, self._length, self._by_chance = _probabilities(p), length, random
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        super().start(protocol, seed)
+        self._regime = 0
+
+    def decide(self, round: Round) -> int:
+        outcome = int(self._random.random() < self._p[self._regime % len(self._p)])
+        if self._by_chance:
+            self._regime += self._random.random() < 1 / self._length
+        else:
+            self._regime += round.number % self._length == 0
+        return outcome
+
+
+class Recorded(Oblivious):
+    """Reads the `outcomes` in order; with `repeat`, over and over."""
+
+    def __init__(self, outcomes: Sequence[float | str], repeat: bool = False) -> None:
+        if not len(outcomes):
+            raise InputError("there are no outcomes")
+        self._outcomes, self._repeat = tuple(outcomes), repeat
+
+    def __deepcopy__(self, memo: object) -> "Recorded":
+        return self  # she has no state, and a search forks her often
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        try:
+            for outcome in set(self._outcomes):
+                protocol.outcomes.check_outcome(outcome)
+        except ValueError as error:
+            raise InputError(f"Reality's outcomes: {error}") from None
+
+    def decide(self, round: Round) -> Any:
+        if round.number > len(self._outcomes) and not self._repeat:
+            raise IndexError(f"only {len(self._outcomes)} outcomes are recorded")
+        return self._outcomes[(round.number - 1) % len(self._outcomes)]

@@ -1,0 +1,54 @@
+"""Several Sceptics with one purse."""
+
+import math
+from collections.abc import Sequence
+
+from numpy.random import SeedSequence
+
+from players.sceptics.regret import Regret
+from players.seeds import part_of
+from protocols import Bet, InputError, Protocol, Round, Sceptic
+from protocols.bets import NO_BET, Portfolio
+from protocols.numerics import INF, log_add
+
+
+class Mixture(Sceptic):
+    """Divides his capital among several Sceptics, so that one Learner defends against them all.
+
+    A part with weight w can then grow by a factor of 1/w at most. For the regret bounds this
+    costs −ln(w) / η: give the protocol this mixture's `share`.
+    """
+
+    def __init__(self, parts: Sequence[Sceptic], weights: Sequence[float] | None = None) -> None:
+        weights = [1.0] * len(parts) if weights is None else weights
+        if not parts or len(weights) != len(parts) or not all(0 < w < 1e300 for w in weights):
+            raise InputError("a mixture needs at least one part, and a positive weight for each")
+        self._parts, self._weights = list(parts), [weight / sum(weights) for weight in weights]
+
+    @property
+    def share(self) -> float:
+        """The part of the initial capital that goes to the paper's Q."""
+        shares = [p.share if isinstance(p, Mixture) else isinstance(p, Regret) for p in self._parts]
+        return min(sum(s * w for s, w in zip(shares, self._weights, strict=True)), 1.0)
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        self._capital = [math.log(weight) for weight in self._weights]
+        for index, part in enumerate(self._parts):
+            part.start(protocol, part_of(seed, index))
+
+    def bet(self, round: Round) -> Bet:
+        self._bets = [part.bet(round) or NO_BET for part in self._parts]
+        if INF in self._capital:
+            return NO_BET
+        return Portfolio(list(zip(self._capital, self._bets, strict=True)))
+
+    def update(self, round: Round) -> None:
+        for index, (part, bet) in enumerate(zip(self._parts, self._bets, strict=True)):
+            part.update(round._replace(bet=bet))
+            if math.isfinite(self._capital[index]) and bet.staked > -INF:
+                returns = bet.log_returns(round.forecast)
+                paid = round.protocol.outcomes.settle(returns, round.outcome)
+                self._capital[index] += bet.log_growth(paid)
+        total = log_add(self._capital)
+        if math.isfinite(total):  # only the proportions matter, and near 0 they keep their digits
+            self._capital = [capital - total for capital in self._capital]

@@ -1,0 +1,79 @@
+"""The root search of Lemma 1 for two outcomes, safe for the float that it returns."""
+
+import math
+from collections.abc import Callable
+
+from protocols.numerics import ALMOST_ONE, EPSILON, TINY
+
+EDGE = 0.125  # closer than this to 0 or 1, a forecast's relative error needs care
+
+
+def margin(small: float) -> float:
+    """A small probability raised by more than the error of computing it through logarithms.
+
+    Raising it costs almost nothing on the likely outcome, while falling short of it by
+    a factor costs that factor on the unlikely one.
+    """
+    small = max(small, TINY)
+    if small >= EDGE:
+        return small
+    if small < 1e-300:  # subnormal numbers are too coarse for a relative margin
+        small = math.nextafter(small, 1.0)
+    return small * (1 - 2 * EPSILON * math.log(small))
+
+
+def inward(small: float, upper: bool) -> float:
+    """The forecast at distance `small` from 1 (if `upper`) or 0, rounded toward the interior."""
+    small = margin(small)
+    if not upper:
+        return small
+    forecast = 1 - small
+    return math.nextafter(forecast, 0.0) if 1 - forecast < small else forecast
+
+
+def root(function: Callable[[float], float], low: float, high: float) -> float:
+    """A zero of a function that changes sign between two points, to the last digit."""
+    from scipy.optimize import brentq
+
+    return float(brentq(function, low, high, xtol=2 * TINY, maxiter=200, disp=False))
+
+
+def balance(gap: Callable[[float], float], low: float = 0.0, high: float = 1.0) -> float:
+    """The forecast in [low, high] at which `gap` falls through zero.
+
+    0 and 1 are returned only when there is no choice: at those two a bet is discontinuous
+    if its experts lose infinitely too, and the neighbouring floats are always safe.
+    """
+    if low == high:
+        return low
+    low, high = max(low, TINY), min(high, ALMOST_ONE)
+    if low < 0.5 < high:
+        middle = gap(0.5)
+        if middle == 0:
+            return 0.5
+        low, high = (0.5, high) if middle > 0 else (low, 0.5)
+    upper = low >= 0.5
+
+    def from_edge(small: float) -> float:
+        if not upper:
+            return gap(small)
+        # Floats near 1 are too far apart to show which side of the root they are on
+        # by how much, so the gap is interpolated between them.
+        nearest = 1 - small
+        residue = (1 - nearest) - small
+        if residue == 0 or small >= EDGE:
+            return -gap(nearest)
+        other = math.nextafter(nearest, float(residue > 0))
+        share = abs(residue) * 2.0**53
+        return -(1 - share) * gap(nearest) - share * gap(other)
+
+    near, far = (1 - high, 1 - low) if upper else (low, high)
+    if from_edge(far) >= 0:
+        return low if upper else high
+    if from_edge(near) > 0:
+        while far > 4 * near:  # find the order of magnitude first
+            between = math.sqrt(near) * math.sqrt(far)
+            near, far = (between, far) if from_edge(between) > 0 else (near, between)
+        scale = math.ldexp(1.0, math.frexp(near)[1])  # keeps Brent's products from underflow
+        near = scale * root(lambda x: from_edge(scale * x), near / scale, far / scale)
+    return min(max(inward(near, upper), low), high)

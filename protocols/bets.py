@@ -1,0 +1,125 @@
+"""Sceptic's move: what becomes of his capital, for every forecast and every outcome."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from protocols.numerics import INF, Forecast, Immutable, exp, log, log_add
+
+
+class Bet(Immutable, ABC):
+    """A share of Sceptic's capital, and what each unit of it returns.
+
+    Everything is a logarithm, and the share in play is held apart from the share kept
+    back, so that a stake of e^-5000 beside a sleeping fortune still decides the forecast.
+    """
+
+    __slots__ = ()
+    staked: float = 0.0
+    kept: float = -INF
+    bracket: tuple[Forecast, Forecast] | None = None  # where the returns are known to balance
+
+    @abstractmethod
+    def log_returns(self, forecast: Forecast) -> Sequence[float]:
+        """ln of what a staked unit becomes, for each outcome (for a range: at its two ends)."""
+
+    def gap(self, forecast: float, scale: float = 0.0) -> float:
+        """e^scale times the difference of the two returns; positive if the forecast is too low."""
+        lower, higher = self.log_returns(forecast)
+        return exp(scale + higher) - exp(scale + lower)
+
+    def log_growth(self, log_return: float) -> float:
+        """ln of the factor by which the whole capital grows when the stake returns so much."""
+        if self.staked == -INF:
+            return self.kept
+        if self.kept == -INF:
+            return self.staked + log_return
+        return log_add([self.kept, self.staked + log_return])
+
+
+class Wager(Bet):
+    """A bet given as a function from the forecast to the factor on capital for each outcome.
+
+    >>> on_one = Wager(lambda forecast: (1 - forecast / 2, 1 + (1 - forecast) / 2))
+    >>> on_one.gap(0.5)
+    0.5
+    """
+
+    def __init__(self, factors: Callable[[Forecast], Sequence[float]]) -> None:
+        self._factors = factors
+
+    def log_returns(self, forecast: Forecast) -> Sequence[float]:
+        return [log(factor) if factor >= 0 else math.nan for factor in self._factors(forecast)]
+
+    def gap(self, forecast: float, scale: float = 0.0) -> float:
+        lower, higher = self._factors(forecast)
+        return exp(scale) * (higher - lower)
+
+
+class Portfolio(Bet):
+    """Capital divided among several bets, given as (ln amount, bet), and an `idle` ln amount."""
+
+    __slots__ = ("_parts", "bracket", "kept", "staked")
+
+    def __init__(self, parts: Sequence[tuple[float, Bet]], idle: float = -INF) -> None:
+        stakes, kept = [], [idle]
+        for amount, bet in parts:
+            if amount + bet.staked > -INF:
+                stakes.append((amount + bet.staked, bet))
+            if bet.kept > -INF:
+                kept.append(amount + bet.kept)
+        self._parts: list[tuple[float, Bet]] = []
+        self.staked, self.kept, self.bracket = -INF, 0.0, None
+        if not stakes:
+            return
+        top = max([stake for stake, _ in stakes])
+        in_play = log_add([stake - top for stake, _ in stakes])
+        self._parts = [(stake - top - in_play, bet) for stake, bet in stakes]
+        aside = log_add(kept) - top
+        whole = in_play if aside == -INF else log_add([in_play, aside])
+        self.staked, self.kept = in_play - whole, aside - whole
+        self.bracket = _hull([bet.bracket for _, bet in stakes])
+
+    def log_returns(self, forecast: Forecast) -> Sequence[float]:
+        if len(self._parts) == 1:
+            return self._parts[0][1].log_returns(forecast)
+        rows = [[share + r for r in bet.log_returns(forecast)] for share, bet in self._parts]
+        return [log_add(column) for column in zip(*rows, strict=True)]
+
+    def gap(self, forecast: float, scale: float = 0.0) -> float:
+        total = 0.0
+        for share, bet in self._parts:
+            total += bet.gap(forecast, scale + share)
+        return total
+
+
+class Conditional(Bet):
+    """A bet that depends on the forecast through the advice of second-guessing experts."""
+
+    def __init__(self, bet_at: Callable[[Forecast], Bet], sample: Bet) -> None:
+        self._bet_at = bet_at
+        self.staked, self.kept = sample.staked, sample.kept
+
+    def log_returns(self, forecast: Forecast) -> Sequence[float]:
+        return self._bet_at(forecast).log_returns(forecast)
+
+    def gap(self, forecast: float, scale: float = 0.0) -> float:
+        return self._bet_at(forecast).gap(forecast, scale)
+
+
+NO_BET = Portfolio([])
+
+
+def _hull(brackets: list[tuple[Forecast, Forecast] | None]) -> tuple[Forecast, Forecast] | None:
+    """Each part's gap is positive below its bracket and negative above, and so is their sum."""
+    hull = brackets[0]
+    for bracket in brackets[1:]:
+        if hull is None or bracket is None:
+            return None
+        if isinstance(hull[0], float):
+            hull = min(hull[0], bracket[0]), max(hull[1], bracket[1])
+        else:
+            hull = np.minimum(hull[0], bracket[0]), np.maximum(hull[1], bracket[1])
+    return hull

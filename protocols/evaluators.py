@@ -1,0 +1,71 @@
+"""Prediction with expert evaluators' advice (section 4 of the paper)."""
+
+import math
+from collections.abc import Sequence
+from typing import Unpack
+
+import numpy as np
+
+from protocols.errors import InputError
+from protocols.evaluations import Criterion, Evaluations
+from protocols.losses.fit import checked_eta
+from protocols.losses.loss import Loss
+from protocols.losses.names import LossLike, as_loss
+from protocols.moves import Advice, Round
+from protocols.protocol import Experts, Protocol, Rules
+
+
+class Evaluators(Protocol):
+    """Experts announce a loss and an η anew each round. Theorem 2: Σ ηⁿ·(regret in λⁿ) ≤ ln N.
+
+        Expert n announces γⁿ, ηⁿ and an ηⁿ-mixable proper λⁿ, n = 1, ..., N.
+        Learner announces γ.
+        Reality announces ω.
+        L⁽ⁿ⁾ += ηⁿλⁿ(γ, ω);  Lⁿ += ηⁿλⁿ(γⁿ, ω).
+
+    An expert who names no loss uses `loss`, and one who names no η the largest valid one.
+    Given `eta`, all use that instead and the accumulators are divided by it, which is
+    Corollary 1: plain sums of losses, and regret ≤ ln N / η.
+    """
+
+    own_losses = True
+
+    def __init__(
+        self,
+        experts: Experts,
+        loss: LossLike = "log",
+        eta: float | None = None,
+        **rules: Unpack[Rules],
+    ) -> None:
+        if eta is not None:
+            checked_eta(as_loss("zero"), eta)
+        self._loss, self._eta, self._criteria = as_loss(loss), eta, [Criterion(None, eta)]
+        super().__init__(experts, **rules)
+
+    def criteria(self, expert: str) -> Sequence[Criterion]:
+        return self._criteria
+
+    def evaluate(self, advice: Advice, round: Round) -> Evaluations:
+        count = len(self.experts)
+        losses = [None] * count if advice.losses is None else advice.losses
+        etas = [math.nan] * count if advice.etas is None else advice.etas.tolist()
+        if isinstance(losses, str) or len(losses) != count or len(etas) != count:
+            raise ValueError("there must be one loss and one η for each expert")
+        etas = [math.nan if math.isnan(eta) else eta for eta in etas]  # one NaN, as a key
+        announced = list(zip(losses, etas, strict=True))
+        legal = {}
+        for pair in dict.fromkeys(announced):
+            try:
+                legal[pair] = self._legal(*pair)
+            except InputError as error:
+                raise ValueError(f"{self.experts[announced.index(pair)]}: {error}") from None
+        chosen, rates = zip(*map(legal.__getitem__, announced), strict=True)
+        return Evaluations(self.panel, advice.forecasts, np.array(rates), chosen)
+
+    def _legal(self, named: LossLike | None, eta: float) -> tuple[Loss, float]:
+        loss = (self._loss if named is None else as_loss(named))._on(self.outcomes)
+        if not (loss.proper or self.unchecked):
+            raise InputError(f"an evaluator's loss must be proper, and for {loss}: {loss.analysis}")
+        if eta == 0:
+            return loss, 0.0
+        return loss, checked_eta(loss, self._eta if math.isnan(eta) else eta, self.unchecked)

@@ -1,0 +1,1 @@
+"""Loss functions, their analysis, and the bets that they give rise to."""

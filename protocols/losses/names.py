@@ -1,0 +1,67 @@
+"""Losses by name: `log`, `3*square`, `beta(1,2)`, `mirrored(log)`."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+from protocols.errors import InputError, suggest
+from protocols.losses import standard
+from protocols.losses.custom import FunctionLoss
+from protocols.losses.loss import Loss, Scaled
+from protocols.losses.schervish import Beta
+
+LossLike: TypeAlias = Loss | str | Callable[[Any, int], Any]
+
+NAMED: dict[str, Callable[..., Loss]] = {
+    "log": standard.Log,
+    "square": standard.Square,
+    "spherical": standard.Spherical,
+    "beta": Beta,
+    "zero": standard.Trivial,
+    "constant": standard.Trivial,
+    "hellinger": standard.Hellinger,
+    "absolute": standard.Absolute,
+    "boosting": standard.Boosting,
+}
+_OF_A_LOSS: dict[str, Callable[[Loss], Loss]] = {
+    "mirrored": standard.Mirrored,
+    "proper": lambda loss: loss.reparameterised(),
+}
+
+
+def as_loss(loss: LossLike) -> Loss:
+    """A loss from its name, or from a function of the forecast and the outcome.
+
+    >>> as_loss("4*square").max_eta
+    0.5
+    """
+    if isinstance(loss, Loss):
+        return loss
+    if not (isinstance(loss, str) or callable(loss)):
+        raise InputError(f"a loss is a name or a function, not {loss!r}")
+    return _made(loss)
+
+
+@lru_cache(maxsize=256)  # a loss keeps its numerical analysis, so it is worth making once
+def _made(loss: str | Callable[[Any, int], Any]) -> Loss:
+    if not isinstance(loss, str):
+        return FunctionLoss(loss)
+    parts = re.fullmatch(r"(?:([^*()]+)\*)?(.*?)(?:\((.*)\))?", "".join(loss.lower().split()))
+    if parts is None or len(loss) > 200:
+        raise InputError(f"{loss[:40]!r} is too long to be the name of a loss")
+    factor, name, arguments = parts.groups()
+    if factor is None and name not in NAMED | _OF_A_LOSS:
+        raise InputError(f"there is no loss {name!r}; {suggest(name, NAMED | _OF_A_LOSS)}")
+    try:
+        if factor is not None:
+            return Scaled(float(factor), as_loss(loss.split("*", 1)[1]))
+        if name in _OF_A_LOSS:
+            return _OF_A_LOSS[name](as_loss(arguments or ""))
+        return NAMED[name](*map(float, arguments.split(",") if arguments else ()))
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(
+            f"cannot read the loss {loss!r}; write it like log, 3*square, beta(1,2) or constant(1)"
+        ) from None

@@ -1,0 +1,169 @@
+"""The paper's bet for evaluations that share a loss, summed so that a root search is cheap."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from protocols.balance import inward
+from protocols.bets import NO_BET, Bet, Portfolio
+from protocols.numerics import INF, TINY, Array, Forecast, exp, log_sum
+from protocols.simplex import interior
+
+if TYPE_CHECKING:
+    from protocols.losses.loss import Loss
+
+
+def stake(
+    loss: "Loss", eta: float | Array, log_weights: Array, forecasts: Array
+) -> tuple[float, Bet]:
+    """The ln of the weights' sum, and the bet that returns Σ u·exp(η(λ(π, ω) − λ(γ, ω)))."""
+    if len(log_weights) and log_weights.min() == -INF:  # the ruined have no say
+        alive = log_weights > -INF
+        log_weights, forecasts = log_weights[alive], forecasts[alive]
+        eta = eta[alive] if isinstance(eta, np.ndarray) else eta
+    if not len(log_weights):
+        return -INF, NO_BET
+    top = float(log_weights.max())
+    relative = log_weights - top
+    total = float(log_sum(relative))
+    relative -= total
+    if not isinstance(eta, np.ndarray):
+        return top + total, loss._pool(eta, relative, forecasts)
+    etas = np.unique(eta).tolist()
+    if len(etas) > 4:
+        return top + total, Crowd(loss, eta, relative, forecasts)
+    groups = [stake(loss, each, relative[eta == each], forecasts[eta == each]) for each in etas]
+    return top + total, Portfolio(groups)
+
+
+class Pool(Bet):
+    """Evaluations of one loss and one η, with weights that sum to 1."""
+
+    __slots__ = ("bracket", "eta", "loss", "mix")
+
+    def __init__(self, loss: "Loss", eta: float, log_weights: Array, forecasts: Array) -> None:
+        self.loss, self.eta = loss, eta
+        self.mix: list[float] = log_sum(log_weights - eta * loss._table(forecasts)).tolist()
+        self.bracket = self._bracket(log_weights, forecasts)
+
+    def _bracket(self, log_weights: Array, forecasts: Array) -> tuple[Forecast, Forecast] | None:
+        return _span(self.loss, forecasts)
+
+    def log_returns(self, forecast: Forecast) -> Sequence[float]:
+        eta = self.eta
+        return [
+            # Where Learner and all of the experts lose infinitely, the round adds nothing.
+            mix + eta * loss if loss < INF else (INF if mix > -INF else 0.0)
+            for mix, loss in zip(self.mix, self.loss._point(forecast), strict=True)
+        ]
+
+    def gap(self, forecast: float, scale: float = 0.0) -> float:
+        return self.loss._direction * super().gap(forecast, scale)
+
+
+class LogPool(Pool):
+    """Log loss balances in closed form; at η = 1 it is Bayes' rule."""
+
+    __slots__ = ()
+
+    def _bracket(self, log_weights: Array, forecasts: Array) -> tuple[float, float]:
+        logit = (self.mix[1] - self.mix[0]) / self.eta
+        odds = math.exp(-abs(logit))
+        return _within(inward(odds / (1 + odds), logit > 0), forecasts)
+
+    def gap(self, forecast: float, scale: float = 0.0) -> float:
+        if not 0 < forecast < 1:
+            return super().gap(forecast, scale)
+        higher = exp(scale + self.mix[1] - self.eta * math.log(forecast))
+        return higher - exp(scale + self.mix[0] - self.eta * math.log1p(-forecast))
+
+
+class SquarePool(Pool):
+    """Square loss balances in closed form: the Aggregating Algorithm's substitution."""
+
+    __slots__ = ("small", "upper")
+
+    def _bracket(self, log_weights: Array, forecasts: Array) -> tuple[float, float]:
+        eta = self.eta
+        offset = (self.mix[1] - self.mix[0]) / (2 * eta)
+        self.upper, self.small = offset > 0, 0.5 - abs(offset)
+        if self.small < 1e-3 and eta < 100:
+            # The subtraction has cancelled digits that log loss, beside this one, would feel.
+            distance = 1 - forecasts if self.upper else forecasts
+            tilted = np.exp(log_weights - eta * distance**2 - self.mix[self.upper])
+            self.small = math.log1p(tilted @ np.expm1(2 * eta * distance)) / (2 * eta)
+        return _within(inward(self.small, self.upper), forecasts)
+
+    def gap(self, forecast: float, scale: float = 0.0) -> float:
+        ahead = (1 - forecast) - self.small if self.upper else self.small - forecast
+        growth = math.expm1(min(2 * self.eta * ahead, 690.0))
+        return exp(scale + self.mix[0] + self.eta * forecast * forecast) * growth
+
+
+class RangePool(Pool):
+    """Square loss on a range of real outcomes."""
+
+    __slots__ = ()
+
+    def _bracket(self, log_weights: Array, forecasts: Array) -> tuple[float, float]:
+        low, high = self.loss.outcomes.corners
+        offset = (self.mix[1] - self.mix[0]) / (2 * self.eta * (high - low))
+        return _within((low + high) / 2 + offset, forecasts)
+
+
+class ClassLogPool(Pool):
+    """Log loss over several classes."""
+
+    __slots__ = ()
+
+    def _bracket(self, log_weights: Array, forecasts: Array) -> tuple[Array, Array]:
+        mix = np.array(self.mix)
+        point = np.where(mix > -INF, interior(np.exp((mix - mix.max()) / self.eta)), 0.0)
+        return point, point
+
+
+class BrierPool(Pool):
+    """Brier loss: the projection of mix / 2η on the simplex (Vovk and Zhdanov's substitution)."""
+
+    __slots__ = ()
+
+    def _bracket(self, log_weights: Array, forecasts: Array) -> tuple[Array, Array]:
+        scores = (np.array(self.mix) - max(self.mix)) / (2 * self.eta)
+        levels = (np.cumsum(np.sort(scores)[::-1]) - 1) / np.arange(1, len(scores) + 1)
+        point = np.maximum(scores - levels.max(), TINY)
+        return point, point
+
+
+class Crowd(Bet):
+    """Evaluations of one loss with too many different η to be worth grouping."""
+
+    def __init__(self, loss: "Loss", eta: Array, log_weights: Array, forecasts: Array) -> None:
+        self._loss, self._eta = loss, eta
+        self._terms = log_weights - eta * loss._table(forecasts)
+        self.bracket = _span(loss, forecasts)
+
+    def log_returns(self, forecast: Forecast) -> Sequence[float]:
+        return [
+            log_sum(terms + self._eta * loss) if loss < INF else (INF if terms.max() > -INF else 0)
+            for terms, loss in zip(self._terms, self._loss._point(forecast), strict=True)
+        ]
+
+    def gap(self, forecast: float, scale: float = 0.0) -> float:
+        return self._loss._direction * super().gap(forecast, scale)
+
+
+def _span(loss: "Loss", forecasts: Array) -> tuple[Forecast, Forecast] | None:
+    """Under a proper loss the balance lies between the lowest and the highest advice."""
+    if not loss.proper:
+        return None
+    if forecasts.ndim > 1:
+        return forecasts.min(axis=0), forecasts.max(axis=0)
+    return float(forecasts.min()), float(forecasts.max())
+
+
+def _within(centre: float, forecasts: Array) -> tuple[float, float]:
+    """A closed form, with its rounding kept from taking it outside the advice."""
+    centre = min(max(centre, float(forecasts.min())), float(forecasts.max()))
+    return centre, centre

@@ -1,0 +1,78 @@
+"""The map α that makes an improper mixable loss proper, and its inverse, found numerically."""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from protocols.losses.analysis import GRID, expected, size
+from protocols.losses.loss import Known, Loss
+from protocols.numerics import EPSILON, Array, Forecast
+
+
+def best_prediction(loss: Loss, probability: ArrayLike) -> Any:
+    """The forecast of least expected loss, to about ten digits."""
+    p = np.asarray(probability, dtype=float)
+    cell = expected(loss._table(GRID), p[..., None]).argmin(axis=-1)
+    low, high = GRID[np.maximum(cell - 1, 0)], GRID[np.minimum(cell + 1, len(GRID) - 1)]
+    for _ in range(50):  # bisection on the slope; the value itself is too flat at its least
+        middle = (low + high) / 2
+        step = 1e-5 * np.minimum(middle, 1 - middle)
+        before = expected(loss._table(middle - step), p)
+        falling = expected(loss._table(middle + step), p) < before
+        low, high = np.where(falling, middle, low), np.where(falling, high, middle)
+    found, coarse = expected(loss._table(low), p), expected(loss._table(GRID[cell]), p)
+    return np.where(found < coarse, low, GRID[cell])[()]
+
+
+def implied_probabilities(loss: Loss, forecast: float) -> tuple[float, float]:
+    """Lower bounds on the probabilities of 0 and 1 under which this forecast is the best.
+
+    The chords to either side enclose the tangent of a convex prediction set, corners
+    included. Taking the lower bounds means that rounding never makes a fair bet look unfair.
+    """
+    step = 1e-6 * min(forecast, 1 - forecast)
+    table = loss._table(np.array([forecast - step, forecast, forecast + step]))
+    if not np.isfinite(table).all():
+        return 0.0, 0.0
+    noise = 8 * EPSILON * (table.max() + size(loss))
+    changes = np.abs(np.diff(table))
+    one, zero = (np.maximum(changes - noise, 0) / (changes.sum(axis=0) + 2 * noise)).min(axis=1)
+    return float(zero), float(one)
+
+
+def direction(loss: Loss) -> int:
+    """1 if higher forecasts favour outcome 1 throughout, −1 if lower ones do, and otherwise 0."""
+    zero, one = loss._table(GRID)
+    steps = np.diff(np.arctan((zero - one) / size(loss)))
+    return 1 if steps.min() > -1e-12 else -1 if steps.max() < 1e-12 else 0
+
+
+def dominated(loss: Loss) -> float | None:
+    """A forecast between α(0) and α(1) that another one beats on both outcomes."""
+    low, high = sorted(loss.prediction(np.array([0.0, 1.0])))
+    inside: Array = GRID[(low <= GRID) & (high >= GRID)]
+    zero, one = np.minimum(loss._table(inside), 1e300)
+    slack = 1e-9 * size(loss)
+    beaten = ((zero < zero[:, None] - slack) & (one < one[:, None] - slack)).any(axis=1)
+    return float(inside[beaten][0]) if beaten.any() else None
+
+
+@attrs.frozen(slots=False)
+class Reparameterised(Known):
+    """The proper loss λ(α(π), ω)."""
+
+    loss: Loss
+
+    @cached_property
+    def name(self) -> str:
+        return f"proper({self.loss})"
+
+    @cached_property
+    def max_eta(self) -> float:
+        return self.loss.max_eta
+
+    def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        return self.loss(self.loss.prediction(forecast), outcome)

@@ -1,0 +1,140 @@
+"""Proper losses from a Schervish weight, the beta family among them."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from protocols.errors import InputError
+from protocols.losses.custom import function_name, on_arrays
+from protocols.losses.loss import Known, Loss, number
+from protocols.numerics import ALMOST_ONE, INF, Array, Forecast
+
+
+@attrs.frozen(slots=False)
+class Schervish(Loss):
+    """The proper loss λ(π, 0) = ∫₀^π t·w(t) dt, λ(π, 1) = ∫_π¹ (1 − t)·w(t) dt of a weight w.
+
+    >>> Schervish(lambda t: 2).max_eta  # square loss
+    2.0
+    """
+
+    function: Callable[[Any], Any]
+    name: str = attrs.field(default=attrs.Factory(function_name, takes_self=True))
+
+    @cached_property
+    def _integrals(self) -> tuple["_Integral", "_Integral"]:
+        weight = on_arrays(self.function)
+        return _Integral(weight, 0), _Integral(weight, 1)
+
+    def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        return self._integrals[outcome](np.asarray(forecast, dtype=float))[()]
+
+
+@attrs.frozen(slots=False)
+class Beta(Known):
+    """The loss with Schervish weight π^(a−1)·(1−π)^(b−1), written `beta(a,b)` (Buja et al.)."""
+
+    a: float = attrs.field(converter=float)
+    b: float = attrs.field(converter=float)
+
+    def __attrs_post_init__(self) -> None:
+        if not (0 <= self.a <= 50 and 0 <= self.b <= 50):
+            raise InputError(f"a beta loss needs a and b from 0 to 50, not {self.a} and {self.b}")
+
+    @cached_property
+    def name(self) -> str:
+        return f"beta({number(self.a)},{number(self.b)})"
+
+    @cached_property
+    def max_eta(self) -> float:
+        a, b = self.a, self.b
+        return float((a + b) ** (a + b) / (a**a * b**b))
+
+    def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        from scipy.special import beta, betainc, betaincc
+
+        a, b = self.a, self.b
+        if (a if outcome else b) < 0.01:  # the beta function diverges, or nearly
+            return self._by_quadrature(forecast, outcome)
+        if outcome:
+            return beta(a, b + 1) * betaincc(a, b + 1, forecast)
+        return beta(a + 1, b) * betainc(a + 1, b, forecast)
+
+    @cached_property
+    def _by_quadrature(self) -> Schervish:
+        return Schervish(self._weight)
+
+    def _weight(self, t: Array) -> Array:
+        return np.asarray(t ** (self.a - 1) * (1 - t) ** (self.b - 1))
+
+
+class _Integral:
+    """One outcome's integral: quadrature on panels in logit t, and a power law in each tail."""
+
+    # Lobatto's rule, because it samples a panel's ends and so cannot overlook a jump there.
+    LEGENDRE = np.polynomial.Legendre.basis(10)
+    NODES = np.concatenate([[-1], LEGENDRE.deriv().roots(), [1]])
+    WEIGHTS = 2 / (110 * LEGENDRE(NODES) ** 2)
+    LOWEST = 2.0**-300
+
+    def __init__(self, weight: Callable[[Array], Array], outcome: int) -> None:
+        self.weight, self.outcome = weight, outcome
+        edges = np.linspace(_logit(self.LOWEST), _logit(ALMOST_ONE), 500)
+        for _ in range(45):  # halve the panels in which the weight jumps or bends
+            left, right, middle = edges[:-1], edges[1:], (edges[:-1] + edges[1:]) / 2
+            whole = self.between(left, right)
+            error = np.abs(whole - self.between(left, middle) - self.between(middle, right))
+            rough = (error > 1e-14 * (whole + whole[np.abs(middle) < 3].sum())) & (middle < 20)
+            if not rough.any() or len(edges) > 20_000:
+                break
+            edges = np.sort(np.append(edges, middle[rough]))
+        self.edges = edges
+        panels = self.between(edges[:-1], edges[1:])
+        self.below = self.tail(self.LOWEST, 1024 * self.LOWEST)
+        self.above = self.tail(ALMOST_ONE, 1 - 2.0**-43)
+        if outcome:
+            self.sums = np.cumsum(np.append(_beyond(*self.above, INF), panels[::-1]))[::-1]
+        else:
+            self.sums = np.cumsum(np.append(_beyond(*self.below, INF), panels))
+
+    def density(self, t: Array) -> Array:
+        return np.asarray((1 - t if self.outcome else t) * (t * (1 - t) * self.weight(t)))
+
+    def between(self, left: Array, right: Array) -> Array:
+        half = (right - left) / 2
+        logits = (left + half)[..., None] + half[..., None] * self.NODES
+        t = np.minimum(1 / (1 + np.exp(-logits)), ALMOST_ONE)
+        return np.asarray(half * (self.density(t) * self.WEIGHTS).sum(axis=-1))
+
+    def tail(self, last: float, earlier: float) -> tuple[float, float]:
+        """The density at the last point, and the rate at which it decays from there on."""
+        end, before = self.density(np.array([last, earlier])).tolist()
+        rate = math.log(before / end) / math.log(1024) if end > 0 and before > 0 else 1.0
+        return end, rate if abs(rate) > 1e-9 else 0.0
+
+    def __call__(self, forecast: Array) -> Array:
+        logit = _logit(forecast)
+        inside = np.clip(logit, self.edges[0], self.edges[-1])
+        panel = np.clip(np.searchsorted(self.edges, inside) - 1, 0, len(self.edges) - 2)
+        below = _beyond(*self.below, np.maximum(inside - logit, 0))
+        above = _beyond(*self.above, np.where(forecast == 1, INF, 0))
+        if self.outcome:
+            value = self.sums[panel + 1] + self.between(inside, self.edges[panel + 1]) + below
+        else:
+            value = self.sums[panel] + self.between(self.edges[panel], inside) + above - below
+        return np.where(forecast == self.outcome, 0.0, value)
+
+
+def _logit(t: Any) -> Any:
+    with np.errstate(divide="ignore"):
+        return np.log(t) - np.log1p(np.negative(t))
+
+
+def _beyond(density: float, rate: float, distance: Any) -> Any:
+    """∫ density·e^(−rate·z) dz from 0 to `distance`."""
+    with np.errstate(over="ignore"):
+        return density * (-np.expm1(-rate * distance) / rate if rate else distance)

@@ -1,0 +1,175 @@
+"""The losses that have names, with their closed forms."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from protocols.bets import NO_BET, Bet
+from protocols.errors import InputError
+from protocols.losses.loss import Known, Loss, number
+from protocols.losses.pools import LogPool, SquarePool
+from protocols.losses.wider import Brier, ClassLog, RangeSquare
+from protocols.numerics import INF, Array, Forecast, log
+from protocols.outcomes import BINARY, Classes, Interval, Outcomes
+
+
+@attrs.frozen(slots=False)
+class Log(Known):
+    """Minus the logarithm of the probability given to the outcome. Largest η: 1."""
+
+    name = "log"
+    max_eta = 1.0
+
+    def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        with np.errstate(divide="ignore"):
+            return 0.0 - (np.log(forecast) if outcome else np.log1p(np.negative(forecast)))
+
+    def _point(self, forecast: float) -> Sequence[float]:
+        return -math.log1p(-forecast) if forecast < 1 else INF, -log(forecast)
+
+    def _pool(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+        return LogPool(self, eta, log_weights, forecasts)
+
+    def _on(self, outcomes: Outcomes) -> Loss:
+        return ClassLog(outcomes) if isinstance(outcomes, Classes) else super()._on(outcomes)
+
+
+@attrs.frozen(slots=False)
+class Square(Known):
+    """The square of the error. Largest η: 2; over classes 1; on a range 2 / width²."""
+
+    name = "square"
+    max_eta = 2.0
+
+    def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        return np.square(np.subtract(forecast, outcome) if outcome else forecast)
+
+    def _point(self, forecast: float) -> Sequence[float]:
+        return forecast * forecast, (1 - forecast) * (1 - forecast)
+
+    def _pool(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+        return SquarePool(self, eta, log_weights, forecasts)
+
+    def _on(self, outcomes: Outcomes) -> Loss:
+        if isinstance(outcomes, Interval):
+            return RangeSquare(outcomes)
+        return Brier(outcomes) if isinstance(outcomes, Classes) else self
+
+
+@attrs.frozen(slots=False)
+class Spherical(Known):
+    """One minus the outcome's probability over the length of the forecast. Largest η: √2."""
+
+    name = "spherical"
+    max_eta = math.sqrt(2)
+
+    def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        other = np.subtract(1, forecast)
+        right, wrong = (forecast, other) if outcome else (other, forecast)
+        length = np.hypot(right, wrong)
+        return np.square(wrong) / (length * (length + right))  # 1 − right / length, uncancelled
+
+
+@attrs.frozen(slots=False)
+class Hellinger(Known):
+    """One minus the root of the outcome's probability. Improper; largest η: √2."""
+
+    name = "hellinger"
+    max_eta = math.sqrt(2)
+    proper = False
+
+    def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        return 1 - np.sqrt(forecast if outcome else np.subtract(1, forecast))
+
+    def prediction(self, probability: ArrayLike) -> Any:
+        p = np.asarray(probability)
+        return p**2 / (p**2 + (1 - p) ** 2)
+
+    def reparameterised(self) -> Loss:
+        return Spherical()
+
+    def _probabilities(self, forecast: float) -> Sequence[float]:
+        zero, one = math.sqrt(1 - forecast), math.sqrt(forecast)
+        return zero / (zero + one), one / (zero + one)
+
+
+@attrs.frozen(slots=False)
+class Absolute(Known):
+    """The size of the error. Improper and not mixable."""
+
+    name = "absolute"
+    max_eta = 0.0
+    proper = False
+
+    def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        return np.abs(np.subtract(forecast, outcome))
+
+
+@attrs.frozen(slots=False)
+class Boosting(Known):
+    """The root of the odds against the outcome (exponential loss). Proper, but not mixable."""
+
+    name = "boosting"
+    max_eta = 0.0
+
+    def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        one, zero = np.sqrt(forecast), np.sqrt(np.subtract(1, forecast))
+        with np.errstate(divide="ignore"):
+            return zero / one if outcome else one / zero
+
+
+@attrs.frozen(slots=False)
+class Trivial(Known):
+    """The same loss whatever happens, written `zero` or `constant(1)`. Any η will do."""
+
+    value: float = attrs.field(default=0.0, converter=float)
+    outcomes: Outcomes = attrs.field(default=BINARY, kw_only=True, repr=False)
+    max_eta = INF
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 <= self.value < 1e100:
+            raise InputError(f"a constant loss must be finite and not negative, not {self.value}")
+
+    @cached_property
+    def name(self) -> str:
+        return f"constant({number(self.value)})" if self.value else "zero"
+
+    def __call__(self, forecast: Forecast, outcome: Any) -> Any:
+        shape = np.shape(forecast)
+        return np.full(shape[: len(shape) - len(self.outcomes.shape)], self.value)[()]
+
+    def _pool(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+        return NO_BET
+
+    def _on(self, outcomes: Outcomes) -> Loss:
+        return Trivial(self.value, outcomes=outcomes)
+
+
+@attrs.frozen(slots=False)
+class Mirrored(Known):
+    """The loss of the opposite forecast, λ(1 − γ, ω). It fits with no unmirrored loss."""
+
+    loss: Loss
+    proper = False
+
+    @cached_property
+    def name(self) -> str:
+        return f"mirrored({self.loss})"
+
+    @cached_property
+    def max_eta(self) -> float:
+        return self.loss.max_eta
+
+    def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        return self.loss(np.subtract(1, forecast), outcome)
+
+    def prediction(self, probability: ArrayLike) -> Any:
+        return np.subtract(1, self.loss.prediction(probability))
+
+    def _probabilities(self, forecast: float) -> Sequence[float]:
+        return self.loss._probabilities(1 - forecast)

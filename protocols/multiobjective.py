@@ -1,0 +1,100 @@
+"""Multiobjective prediction with expert advice (section 5 of the paper)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
+
+from protocols.errors import InputError, suggest
+from protocols.evaluations import Criterion
+from protocols.losses.names import LossLike, as_loss
+from protocols.protocol import Experts, Protocol, Rules, expert_names
+
+if TYPE_CHECKING:
+    import networkx
+
+Relation: TypeAlias = (
+    "networkx.Graph[Any] | Mapping[str, str | Sequence[str]] | Iterable[Sequence[str]]"
+)
+
+
+class Multiobjective(Protocol):
+    """Every expert is compared under each of M losses. Corollary 3: regret ≤ ln MN / ηᵐ.
+
+        Expert n announces γⁿ, n = 1, ..., N.
+        Learner announces γ.
+        Reality announces ω.
+        L⁽ᵐ⁾ += λᵐ(γ, ω);  Lⁿᵐ += λᵐ(γⁿ, ω).
+
+    With a `relation` R between the experts' and the losses' names, only its K pairs are
+    compared, and the bound is ln K / ηᵐ. R is a NetworkX graph, pairs, or a mapping from an
+    expert to his losses. A newcomer whom R does not name is compared under every loss.
+    """
+
+    def __init__(
+        self,
+        experts: Experts,
+        losses: Sequence[LossLike] = ("log", "square"),
+        etas: Sequence[float | None] | None = None,
+        relation: "Relation | None" = None,
+        **rules: Unpack[Rules],
+    ) -> None:
+        chosen = [as_loss(loss) for loss in ([losses] if isinstance(losses, str) else losses)]
+        etas = [None] * len(chosen) if etas is None else etas
+        if not chosen or len(etas) != len(chosen):
+            raise InputError("give at least one loss, and as many etas as losses or none")
+        named = {loss.name: Criterion(loss, eta) for loss, eta in zip(chosen, etas, strict=True)}
+        if len(named) < len(chosen):
+            raise InputError(f"a loss is named twice in {', '.join(map(str, chosen))}")
+        self._all = list(named.values())
+        self._related: dict[str, list[Criterion]] = {}
+        if relation is not None:
+            experts = expert_names(experts)
+            self._related = {expert: [] for expert in experts}
+            for expert, loss in pairs(relation, set(experts)):
+                self._relate(expert, loss, named, rules.get("newcomers", False))
+        super().__init__(experts, **rules)
+
+    def _relate(self, expert: str, loss: Any, named: dict[str, Criterion], open: bool) -> None:
+        if expert not in self._related and not open:
+            hint = suggest(expert, self._related)
+            raise InputError(f"relation: there is no expert {expert!r}; {hint}")
+        name = loss if loss in named else as_loss(loss).name
+        if name not in named:
+            raise InputError(f"relation: {name!r} is not among the losses; {suggest(name, named)}")
+        related = self._related.setdefault(expert, [])
+        if named[name] not in related:
+            related.append(named[name])
+            related.sort(key=self._all.index)
+
+    def criteria(self, expert: str) -> Sequence[Criterion]:
+        return self._related.get(expert, self._all)
+
+    @property
+    def relation(self) -> "networkx.Graph[Any]":
+        """R as a bipartite graph, with the losses themselves as the nodes of side 1."""
+        import networkx
+
+        graph: networkx.Graph[Any] = networkx.Graph()
+        graph.add_nodes_from(self.experts, bipartite=0)
+        graph.add_nodes_from((criterion.loss for criterion in self._all), bipartite=1)
+        graph.add_edges_from(
+            (expert, criterion.loss)
+            for expert in self.experts
+            for criterion in self.criteria(expert)
+        )
+        return graph
+
+
+def pairs(relation: Any, experts: set[str]) -> list[tuple[str, Any]]:
+    """The relation as (expert, loss) pairs."""
+    if hasattr(relation, "edges"):
+        return [(a, b) if a in experts or b not in experts else (b, a) for a, b in relation.edges()]
+    if isinstance(relation, Mapping):
+        return [
+            (expert, loss)
+            for expert, losses in relation.items()
+            for loss in ([losses] if isinstance(losses, str) or callable(losses) else losses)
+        ]
+    listed = [tuple(pair) for pair in relation]
+    if any(len(pair) != 2 for pair in listed):
+        raise InputError("relation: each entry must be a pair of an expert and a loss")
+    return listed

@@ -1,0 +1,109 @@
+"""Arithmetic on numbers that span thousands of orders of magnitude, infinities included."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Forecast: TypeAlias = Any  # a float, or an array with a probability for each class
+
+INF = math.inf
+EPSILON = 2.0**-52
+TINY = 5e-324  # the float next to 0
+ALMOST_ONE = 1 - 2.0**-53  # the float next to 1
+
+
+def tolerance(rounds: int) -> float:
+    """How far η·regret may pass η·bound through rounding."""
+    return 1e-9 + 1e-15 * rounds
+
+
+def exp(x: float) -> float:
+    """e^x, capped short of overflow so that differences of such terms keep their sign."""
+    return math.exp(x if x < 690.0 else 690.0)
+
+
+def log(x: float) -> float:
+    """ln x, with ln 0 = −∞."""
+    return math.log(x) if x else -INF
+
+
+def log_add(terms: Sequence[float]) -> float:
+    """ln Σ e^term for a few floats."""
+    top = max(terms, default=-INF)
+    if len(terms) == 1 or math.isinf(top):
+        return top
+    return top + math.log(sum([math.exp(term - top) for term in terms]))
+
+
+def log_sum(terms: Array) -> Any:
+    """ln Σ e^term along the last axis; no term may be +∞."""
+    if terms.shape[-1] <= 16:
+        return np.logaddexp.reduce(terms, axis=-1, initial=-INF)
+    top = np.maximum(terms.max(axis=-1), -1e300)
+    with np.errstate(divide="ignore"):
+        return top + np.log(np.exp(terms - top[..., None]).sum(axis=-1))
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.setflags(write=False)
+    return array
+
+
+def padded(array: NDArray[Any], size: int, fill: float = 0) -> NDArray[Any]:
+    """The array with its last axis extended to `size`."""
+    tail = np.full((*array.shape[:-1], size - array.shape[-1]), fill, array.dtype)
+    return np.concatenate([array, tail], axis=-1)
+
+
+class Immutable:
+    """Forks of a game share these objects instead of copying them."""
+
+    __slots__ = ()
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+
+class Tally(Immutable):
+    """Running sums that keep their digits through long excursions. A sum at −∞ stays there.
+
+    Adding straight to a sum near −5000 drops 1e-12 a round, all in one direction when the
+    steps repeat. So steps collect in `recent`, which is folded exactly into `base` now and then.
+    """
+
+    __slots__ = ("age", "base", "recent")
+    FOLD = 16
+
+    def __init__(self, base: Array, recent: Array | None = None, age: int = 0) -> None:
+        self.base = base
+        self.recent = np.zeros_like(base) if recent is None else recent
+        self.age = age
+
+    @property
+    def value(self) -> Array:
+        return self.base + self.recent
+
+    def plus(self, steps: Array, finite: bool) -> "Tally":
+        """The tally after `steps`; `finite` promises that none of them is infinite."""
+        base = self.base
+        if not finite:
+            infinite = np.isinf(steps)
+            base = np.where(infinite & (base > -INF), steps, base)
+            steps = np.where(infinite, 0.0, steps)
+        recent = self.recent + steps
+        if self.age + 1 < self.FOLD:
+            return Tally(base, recent, self.age + 1)
+        total = base + recent
+        with np.errstate(invalid="ignore"):
+            taken = total - base
+            lost = (base - (total - taken)) + (recent - taken)  # Knuth's two-sum
+        return Tally(total, np.where(np.isfinite(total), lost, 0.0))
+
+    def grown(self, size: int) -> "Tally":
+        if size == self.base.shape[-1]:
+            return self
+        return Tally(padded(self.base, size), padded(self.recent, size), self.age)
