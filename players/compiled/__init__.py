@@ -1,0 +1,1 @@
+"""The game on recorded advice in compiled loops. Only `engine` may be imported cheaply."""

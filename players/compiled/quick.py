@@ -1,0 +1,204 @@
+"""One round of log and square loss in vectors, for forecasts away from the numerical edges."""
+
+import math
+from typing import Any
+
+from players.compiled import layout as at
+from players.compiled.careful import cell, record
+from players.compiled.jit import inlined, part
+from players.compiled.simd import (
+    exp,
+    fma,
+    larger,
+    largest,
+    load,
+    load_some,
+    log,
+    prefetch,
+    splat,
+    store,
+    total,
+    where,
+)
+from protocols.balance import EDGE
+from protocols.numerics import INF, Tally
+
+UNSURE = -1.0  # in place of a forecast: the round needs the careful path
+_NEAREST = 1e-4  # to 0 or 1
+_FOLD = Tally.FOLD
+_SIXTH = 1 / 6
+
+
+@inlined
+def _tally(game: Any, place: int) -> Any:
+    return load(game, place) + load(game, place + at.RECENT)
+
+
+@inlined
+def _add(game: Any, place: int, step: Any) -> Any:
+    recent = load(game, place + at.RECENT) + step
+    store(game, place + at.RECENT, recent)
+    return recent
+
+
+@inlined
+def read(game: Any, table: Any, start: int) -> bool:
+    """Take in a round's advice and its plain mean; false if a forecast is not a probability."""
+    experts = int(game[at.EXPERTS])
+    sums = counts = outside = splat(0.0)
+    for first in range(0, experts, at.WIDTH):
+        if first + at.WIDTH <= experts:
+            advice = load(table, start + first)
+        else:
+            advice = load_some(table, start + first, experts - first)
+        advice = advice + 0.0  # −0.0 becomes 0.0
+        store(game, at.ADVICE + first, advice)
+        outside = larger(advice * (advice - 1.0), outside)
+        sums = sums + where(advice == advice, advice, 0.0)
+        counts = counts + where(advice == advice, 1.0, 0.0)
+    awake = total(counts)
+    game[at.MEAN] = total(sums) / awake if awake else 0.5
+    return bool(largest(outside) == 0)
+
+
+@part
+def _recentre(game: Any, criterion: int) -> None:
+    top, place = splat(-INF), cell(game, criterion, 0)
+    for block in range(int(game[at.BLOCKS])):
+        advice = load(game, at.ADVICE + at.WIDTH * block)
+        top = larger(_tally(game, place + at.BLOCK * block + at.WEIGHT) + (advice - advice), top)
+    game[record(criterion) + at.SHIFT] = max(largest(top), -1e300)
+
+
+@inlined
+def _stakes(game: Any, criterion: int, square: bool) -> tuple[float, float, float]:
+    """Σ weight·exp(−η·loss) / e^shift on outcome 0 and on outcome 1; zeros if they are unusable.
+
+    The third sum, for square loss, has the terms of both multiplied by their forecasts.
+    """
+    own, place = record(criterion), cell(game, criterion, 0)
+    for _ in range(2):
+        shift, rate = game[own + at.SHIFT], -game[own + at.RATE]
+        zeros = ones = moments = splat(0.0)
+        for block in range(int(game[at.BLOCKS])):
+            advice = load(game, at.ADVICE + at.WIDTH * block)
+            here, rest = place + at.BLOCK * block + at.WEIGHT, 1.0 - advice
+            weight = (load(game, here) - shift) + load(game, here + at.RECENT)
+            if square:
+                on_zero = exp(fma(advice * rate, advice, weight))
+                on_one = exp(fma(rest * rate, rest, weight))
+                zeros, ones = zeros + on_zero, ones + on_one
+                moments = fma(on_zero + on_one, larger(advice, 0.0), moments)
+            else:
+                weight = exp(weight)
+                zeros = fma(weight, larger(rest, 0.0), zeros)
+                ones = fma(weight, larger(advice, 0.0), ones)
+        zero, one = total(zeros), total(ones)
+        if 1e-2 < zero + one < 1e7:  # any further from 1, and the exponents would lose digits
+            return zero, one, total(moments)
+        _recentre(game, criterion)
+    return 0.0, 0.0, 0.0
+
+
+@inlined
+def _meet(a0: float, a1: float, b0: float, b1: float, rate: float, x: float) -> float:
+    """The root of a1/x − a0/(1−x) + b1·exp(r(1−x)²) − b0·exp(rx²), by Householder's method."""
+    for _ in range(10):
+        y = 1 - x
+        e0, e1 = b0 * exp(rate * x * x), b1 * exp(rate * y * y)
+        both = 1 / (x * y)
+        u, v, p, q = y * both, x * both, 2 * rate * x, 2 * rate * y
+        f0, f1 = a0 * v, a1 * u
+        # The function at x + s is gap − fall·s + bend·s² − twist·s³ + ...
+        gap = (f1 - f0) + (e1 - e0)
+        fall = fma(e1, q, fma(e0, p, f1 * u + f0 * v))
+        bend = fma(e1, q * q / 2 + rate, fma(-e0, p * p / 2 + rate, f1 * u * u - f0 * v * v))
+        twist = fma(e1, q * (q * q * _SIXTH + rate), f1 * u * (u * u) + f0 * v * (v * v))
+        twist = fma(e0, p * (p * p * _SIXTH + rate), twist)
+        slope = fma(-gap, bend, fall * fall)
+        step = gap * slope / fma(fall, slope, gap * fma(gap, twist, -fall * bend))
+        if abs(gap) * both < 1e-4 * fall:  # the next step would be the fourth power of this one
+            return x + step
+        x = min(max(x + step, x / 16), 1 - y / 16)
+    return UNSURE
+
+
+@inlined
+def defend(game: Any) -> float:
+    logs, squares = int(game[at.LOG_AT]), int(game[at.SQUARE_AT])
+    a0, a1, _ = _stakes(game, logs, False) if logs >= 0 else (0.0, 0.0, 0.0)
+    b0, b1, moment = _stakes(game, squares, True) if squares >= 0 else (0.0, 0.0, 0.0)
+    if (logs >= 0 and not min(a0, a1) > 1e-200) or (squares >= 0 and b0 == 0):
+        return UNSURE
+    rate, lead = game[record(max(squares, 0)) + at.RATE], INF if squares < 0 else -INF
+    if logs >= 0 and squares >= 0:
+        lead = game[record(logs) + at.SHIFT] - game[record(squares) + at.SHIFT]
+    if lead > 80:
+        upper, small = a1 > a0, min(a0, a1) / (a0 + a1)
+    elif lead < -80:
+        upper, small = b1 > b0, 0.5 - log(max(b0, b1) / min(b0, b1)) / (2 * rate)
+    else:
+        # Start between the two losses' mean forecasts, each weighted by its slope.
+        scale, a = exp(lead), a0 + a1
+        logarithmic, quadratic = scale * (a * a), 2 * rate * (a0 * a1)
+        start = fma(logarithmic, a1, quadratic * moment) / fma(logarithmic, a, quadratic * (b0 + b1))
+        upper = start > 0.5
+        if upper:
+            a0, a1, b0, b1, start = a1, a0, b1, b0, 1 - start
+        small = _meet(scale * a0, scale * a1, b0, b1, rate, max(start, _NEAREST / 2))
+    if not _NEAREST < small < 1 - _NEAREST:
+        return UNSURE
+    small *= 1 + 2e-15 * (small < EDGE)
+    # Rounding 1 − small inward, as `protocols.balance.inward` does, but without a branch.
+    forecast = 1 - small
+    return forecast - 2.0**-53 * (1 - forecast < small) if upper else small
+
+
+@inlined
+def _settle(game: Any, criterion: int, square: bool, outcome: float, table: Any, next: int) -> None:
+    place, rate = cell(game, criterion, 0), game[record(criterion) + at.RATE]
+    sign, offset = 2 * outcome - 1, 1 - outcome
+    forecast = game[at.FORECAST]
+    learner = rate * (forecast - outcome) ** 2 if square else -log(forecast * sign + offset)
+    for block in range(int(game[at.BLOCKS])):
+        advice, here = load(game, at.ADVICE + at.WIDTH * block), place + at.BLOCK * block
+        prefetch(table, next + at.WIDTH * block)  # the next round's advice
+        if square:
+            theirs = (advice - outcome) * (advice - outcome) * rate
+        else:
+            right = fma(advice, sign, offset)
+            theirs = where(right == 0.0, INF, 0.0 - log(right))
+        awake = advice == advice
+        mine, theirs = where(awake, learner, 0.0), where(awake, theirs, 0.0)
+        _add(game, here + at.WEIGHT, mine - theirs)
+        _add(game, here + at.LEARNER_LOSS, mine)
+        _add(game, here + at.EXPERT_LOSS, theirs)
+        regret = load(game, here + at.REGRET) + _add(game, here + at.REGRET, mine - theirs)
+        store(game, here + at.PEAK, larger(regret, load(game, here + at.PEAK)))
+
+
+@inlined
+def settle(game: Any, outcome: float, table: Any, next: int) -> None:
+    """Score the announced forecast into the ledger, and hand Learner the same gains."""
+    if game[at.LOG_AT] >= 0:
+        _settle(game, int(game[at.LOG_AT]), False, outcome, table, next)
+    if game[at.SQUARE_AT] >= 0:
+        _settle(game, int(game[at.SQUARE_AT]), True, outcome, table, next)
+
+
+@part
+def fold(game: Any) -> None:
+    """Fold each tally as `Tally` does, and mark the guarantees whose peak has passed the bound."""
+    start, tolerance = cell(game, 0, 0), 1e-9 + 1e-15 * (game[at.ROUNDS] - _FOLD)
+    for block in range(int(game[at.BLOCKS] * game[at.CRITERIA])):
+        here = start + at.BLOCK * block
+        for place in range(here, here + at.RECENT, at.WIDTH):
+            base, recent = load(game, place), load(game, place + at.RECENT)
+            both = base + recent
+            taken = both - base
+            lost = (base - (both - taken)) + (recent - taken)
+            store(game, place, both)
+            store(game, place + at.RECENT, where(lost == lost, lost, 0.0))
+        beyond = load(game, here + at.PEAK) - load(game, here + at.ALLOWANCE)
+        if largest(beyond) > tolerance:
+            store(game, here + at.BROKEN, where(beyond > tolerance, 1.0, load(game, here + at.BROKEN)))
