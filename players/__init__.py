@@ -1,6 +1,7 @@
 """The strategies, a folder for each role, and the match that brings them together."""
 
 from players import experts, learners, realities, sceptics
+from players.adversaries.adversary import Adversary
 from players.match import Match
 
-__all__ = ["Match", "experts", "learners", "realities", "sceptics"]
+__all__ = ["Adversary", "Match", "experts", "learners", "realities", "sceptics"]

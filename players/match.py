@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from players.experts.pool import Pool
 from players.sceptics.regret import Regret
@@ -52,7 +52,7 @@ class Match:
         sceptic: Sceptic | None = None,
         seed: int = 0,
     ) -> None:
-        self.game, self.seed = Game(protocol), seed
+        self._game, self.seed = Game(protocol), seed
         self.experts = experts if experts is None or isinstance(experts, Expert) else Pool(experts)
         self.reality = reality
         if self.experts is not None and self.experts.size != len(protocol.experts):
@@ -60,12 +60,21 @@ class Match:
                 f"the protocol names {len(protocol.experts)} experts, and {self.experts.size} play"
             )
         pair = learner, Regret() if sceptic is None else sceptic
-        self._unused = copy.deepcopy(pair) if protocol.late else pair
+        self._unused = _spare(pair) if protocol.late else pair
         self._lanes: list[tuple[Learner, Sceptic]] = []
         self._open_lane(*pair)
         # Reality starts first: an adversary plans the moves of the experts who serve her.
         self._start(Role.REALITY, self.reality)
         self._start(Role.EXPERTS, self.experts)
+
+    @property
+    def game(self) -> Game:
+        return self._game
+
+    @property
+    def round(self) -> Round:
+        """What has been announced in the current round."""
+        return self._game.round
 
     def play(self, rounds: int) -> Game:
         """Play so many more rounds."""
@@ -75,19 +84,33 @@ class Match:
 
     def step(self) -> Moves:
         """Play one round."""
-        if self.experts is None or self.reality is None:
-            raise InputError("a match without experts or Reality is played by offer and reveal")
-        forecast = self.offer(_ask(Role.EXPERTS, self.experts.advise, self.game.round))
-        round = self.game.round
-        outcome = _ask(Role.REALITY, self.reality.decide, round)
-        settled = self.reveal(outcome)
+        if self.reality is None:
+            raise InputError("a match without a Reality is played by offer and reveal")
+        forecast = self.offer()
+        round = self.round
+        settled = self.reveal(_ask(Role.REALITY, self.reality.decide, round))
         if round.protocol.late:
             return Moves(round.advice, forecast, {each.number: each.outcome for each in settled})
         return Moves(round.advice, forecast, settled[0].outcome)
 
-    def offer(self, advice: Advice | Any) -> Forecast:
-        """Make the experts' move, let Sceptic and Learner move, and return the forecast."""
-        game = self.game
+    def offer(self, advice: Advice | Any = None) -> Forecast:
+        """Announce this advice, or the experts' own, and return Learner's forecast."""
+        if advice is None and self.experts is not None:
+            advice = _ask(Role.EXPERTS, self.experts.advise, self.round)
+        return self._answer(advice)
+
+    def reveal(self, outcome: Any) -> list[Round]:
+        """Make Reality's move, let everybody learn from it, and return the settled rounds."""
+        settled = self._settle(outcome)
+        for round in settled:
+            if self.experts is not None:
+                _ask(Role.EXPERTS, self.experts.update, round)
+            if self.reality is not None:
+                _ask(Role.REALITY, self.reality.update, round)
+        return settled
+
+    def _answer(self, advice: Advice | Any) -> Forecast:
+        game = self._game
         game.advise(advice)
         if game.round.lane == len(self._lanes):
             self._open_lane(*copy.deepcopy(self._unused))
@@ -96,23 +119,18 @@ class Match:
         game.predict(_ask(Role.LEARNER, learner.predict, game.round))
         return game.round.forecast
 
-    def reveal(self, outcome: Any) -> list[Round]:
-        """Make Reality's move, let everybody learn from it, and return the settled rounds."""
-        settled = self.game.decide(outcome)
+    def _settle(self, outcome: Any) -> list[Round]:
+        settled = self._game.decide(outcome)
         for round in settled:
             learner, sceptic = self._lanes[round.lane]
             _ask(Role.SCEPTIC, sceptic.update, round)
             _ask(Role.LEARNER, learner.update, round)
-            if self.experts is not None:
-                _ask(Role.EXPERTS, self.experts.update, round)
-            if self.reality is not None:
-                _ask(Role.REALITY, self.reality.update, round)
         return settled
 
-    def fork(self) -> "Match":
+    def fork(self) -> Self:
         """An independent match in the same position; the players are deep copies."""
         twin = copy.copy(self)
-        twin.game = self.game.fork()
+        twin._game = self._game.fork()
         players = copy.deepcopy((self._lanes, self.experts, self.reality))
         twin._lanes, twin.experts, twin.reality = players
         return twin
@@ -127,11 +145,18 @@ class Match:
             return
         seed = seed_for(self.seed, role, lane)
         try:
-            player.start(self.game.protocol, seed)
+            player.start(self._game.protocol, seed)
         except (InputError, PlayerError):
             raise
         except (Exception, SystemExit) as error:
-            raise _failure(role, self.game.round, error) from error
+            raise _failure(role, self._game.round, error) from error
+
+
+def _spare(pair: T) -> T:
+    try:
+        return copy.deepcopy(pair)
+    except Exception as error:
+        raise InputError(f"late outcomes need players who can be copied: {error}") from error
 
 
 def _ask(role: Role, method: Callable[[Round], T], round: Round) -> T:

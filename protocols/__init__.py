@@ -13,7 +13,6 @@ from protocols.losses.names import as_loss
 from protocols.losses.schervish import Schervish
 from protocols.moves import Advice, Round
 from protocols.multiobjective import Multiobjective
-from protocols.outcomes import Binary, Classes, Interval
 from protocols.protocol import Protocol
 from protocols.roles import Expert, Learner, Reality, Role, Sceptic
 from protocols.specialist import Specialist
@@ -23,8 +22,6 @@ from protocols.transcript import Moves, Transcript
 __all__ = [
     "Advice",
     "Bet",
-    "Binary",
-    "Classes",
     "ConstantEvaluators",
     "Criterion",
     "Evaluations",
@@ -34,7 +31,6 @@ __all__ = [
     "Guarantee",
     "IllegalMove",
     "InputError",
-    "Interval",
     "Learner",
     "Ledger",
     "Loss",

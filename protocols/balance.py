@@ -68,12 +68,18 @@ def balance(gap: Callable[[float], float], low: float = 0.0, high: float = 1.0) 
         return -(1 - share) * gap(nearest) - share * gap(other)
 
     near, far = (1 - high, 1 - low) if upper else (low, high)
-    if from_edge(far) >= 0:
+    below = from_edge(far)
+    if below >= 0:
         return low if upper else high
-    if from_edge(near) > 0:
+    above = from_edge(near)
+    if above > 0:
         while far > 4 * near:  # find the order of magnitude first
-            between = math.sqrt(near) * math.sqrt(far)
-            near, far = (between, far) if from_edge(between) > 0 else (near, between)
+            value = from_edge(between := math.sqrt(near) * math.sqrt(far))
+            if value > 0:
+                near, above = between, value
+            else:
+                far, below = between, value
         scale = math.ldexp(1.0, math.frexp(near)[1])  # keeps Brent's products from underflow
-        near = scale * root(lambda x: from_edge(scale * x), near / scale, far / scale)
+        known = {near / scale: above, far / scale: below}
+        near = scale * root(lambda x: known.get(x) or from_edge(scale * x), *known)
     return min(max(inward(near, upper), low), high)

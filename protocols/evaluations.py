@@ -133,7 +133,7 @@ class Evaluations(Immutable):
     def score(self, forecast: Forecast, outcome: Any) -> "Scores":
         """What the round adds to the paper's accumulators."""
         table = np.zeros((3, len(self.eta)))
-        learner, expert, regret = table
+        learner, expert, regret = table[0], table[1], table[2]
         for loss, eta, rows in self.groups:
             learner[rows] = eta * loss(forecast, outcome)
             expert[rows] = eta * loss(self.forecast[rows], outcome)

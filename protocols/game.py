@@ -47,6 +47,15 @@ class Game:
     def protocol(self) -> Protocol:
         return self.round.protocol
 
+    @classmethod
+    def _resumed(cls, ledger: Ledger, number: int, previous: Any, log_capital: float) -> "Game":
+        """The game between two rounds, with no round open."""
+        game = object.__new__(cls)
+        game.turn, game.ledger, game.log_capital = Role.EXPERTS, ledger, log_capital
+        game.round = Round(number, ledger.protocol, ledger, previous)
+        game.open, game._returns = (), {}
+        return game
+
     def fork(self) -> "Game":
         """An independent game in the same position, made in constant time."""
         twin = object.__new__(type(self))

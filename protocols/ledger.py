@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols.evaluations import Criterion, Scores
-from protocols.numerics import INF, Array, Immutable, Tally, padded, read_only, tolerance
+from protocols.numerics import INF, Array, Immutable, Tally, beyond, padded, read_only, tolerance
 from protocols.switching import Sequences
 
 if TYPE_CHECKING:
@@ -42,9 +42,6 @@ class Ledger(Immutable):
 
     Sums are kept multiplied by η, which is the scale of Theorem 2 and of the tolerance.
     """
-
-    __slots__ = ("_allowance", "_broken", "_peak", "_sequences", "_sums")
-    __slots__ += ("excess", "lanes", "protocol", "rounds")  # type: ignore[assignment]
 
     def __init__(
         self,
@@ -94,11 +91,10 @@ class Ledger(Immutable):
             sequences = sequences.after(protocol.panel, table, tolerance(rounds))
         sums = self._sums.plus(table, scores.finite)
         regret = sums.base[2] + sums.recent[2]
-        beyond = regret - np.minimum(allowance, 1e300)  # with no prior, even ∞ is within bounds
-        excess = float(beyond.max())
-        if excess > 1e-9:
-            beyond[allowance == INF] = -INF
-            excess, broken = float(beyond.max()), broken | (beyond > tolerance(rounds))
+        past = beyond(regret, allowance)
+        excess = float(past.max())
+        if excess > tolerance(rounds):
+            broken = broken | (past > tolerance(rounds))
         if sequences:
             excess = max(excess, sequences.excess)
         peak = np.maximum(self._peak, regret)
@@ -120,6 +116,20 @@ class Ledger(Immutable):
     def bound(self) -> Array:
         """For each row of the protocol's panel."""
         return read_only(self._allowance / self.protocol.panel.eta)
+
+    @property
+    def _standing(self) -> Array:
+        """η·(regret − bound) for each row: ln of the capital that backs it."""
+        if self._sequences:
+            return self._sequences.standing
+        return beyond(self._sums.base[2] + self._sums.recent[2], self._allowance)
+
+    @property
+    def tightness(self) -> float:
+        """The largest regret / bound at this moment, among the positive and finite bounds."""
+        regret, allowance = self._sums.base[2] + self._sums.recent[2], self._allowance
+        usable = (allowance > 0) & (allowance < INF)
+        return float((regret[usable] / allowance[usable]).max(initial=0.0))
 
     @property
     def guarantees(self) -> tuple[Guarantee, ...]:

@@ -11,9 +11,7 @@ from protocols.protocol import Experts, Protocol, Rules, expert_names
 if TYPE_CHECKING:
     import networkx
 
-Relation: TypeAlias = (
-    "networkx.Graph[Any] | Mapping[str, str | Sequence[str]] | Iterable[Sequence[str]]"
-)
+Relation: TypeAlias = Mapping[str, str | Sequence[str]] | Iterable[Sequence[str]]
 
 
 class Multiobjective(Protocol):
@@ -34,7 +32,7 @@ class Multiobjective(Protocol):
         experts: Experts,
         losses: Sequence[LossLike] = ("log", "square"),
         etas: Sequence[float | None] | None = None,
-        relation: "Relation | None" = None,
+        relation: Relation | None = None,
         **rules: Unpack[Rules],
     ) -> None:
         chosen = [as_loss(loss) for loss in ([losses] if isinstance(losses, str) else losses)]

@@ -33,7 +33,10 @@ def log(x: float) -> float:
 
 def log_add(terms: Sequence[float]) -> float:
     """ln Σ e^term for a few floats."""
-    top = max(terms, default=-INF)
+    if len(terms) == 2:
+        top, other = terms if terms[0] > terms[1] else terms[::-1]
+        return top if math.isinf(top) else top + math.log1p(math.exp(other - top))
+    top = max(terms) if terms else -INF
     if len(terms) == 1 or math.isinf(top):
         return top
     return top + math.log(sum([math.exp(term - top) for term in terms]))
@@ -46,6 +49,21 @@ def log_sum(terms: Array) -> Any:
     top = np.maximum(terms.max(axis=-1), -1e300)
     with np.errstate(divide="ignore"):
         return top + np.log(np.exp(terms - top[..., None]).sum(axis=-1))
+
+
+def extremes(values: Array) -> tuple[float, float]:
+    """The least and the greatest of some numbers, none NaN. Lists are quicker for a few."""
+    if len(values) > 32:
+        return float(values.min()), float(values.max())
+    listed = values.tolist()
+    return min(listed), max(listed)
+
+
+def beyond(regret: Array, bound: Array) -> Array:
+    """regret − bound, and −∞ where the bound is infinite: with no prior, even ∞ is within it."""
+    difference = np.full(len(regret), -INF)
+    np.subtract(regret, bound, out=difference, where=bound < INF)
+    return difference
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -60,6 +60,11 @@ class Outcomes(Immutable, ABC):
     def balance(self, bet: Bet) -> Forecast:
         """The forecast at which the bet returns the same whatever happens (Lemma 1)."""
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """What gives a protocol this space."""
+        return {}
+
     def certain(self, outcome: Any) -> Forecast:
         """The forecast of one who knows the outcome."""
         return float(outcome)
@@ -152,6 +157,10 @@ class Interval(_Line):
     def corners(self) -> tuple[float, float]:
         return self.low, self.high
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {"range": self.corners}
+
     def check_outcome(self, outcome: object) -> float:
         return self._within(outcome, "an outcome")
 
@@ -191,11 +200,15 @@ class Classes(Outcomes):
         return (len(self.labels),)
 
     @property
+    def keywords(self) -> dict[str, Any]:
+        return {"classes": self.labels}
+
+    @property
     def centre(self) -> Array:
         return np.full(self.shape, 1 / len(self.labels))
 
     def certain(self, outcome: int) -> Array:
-        return (np.arange(len(self.labels)) == outcome).astype(float)
+        return np.where(np.arange(len(self.labels)) == outcome, 1.0, 0.0)
 
     def check_outcome(self, outcome: Any) -> int:
         if isinstance(outcome, str) and outcome in self.labels:
@@ -212,8 +225,8 @@ class Classes(Outcomes):
         return read_only(self.check_advice(point[None])[1][0])
 
     def check_advice(self, advice: Array) -> tuple[NDArray[np.bool_] | None, Array]:
-        awake = ~np.isnan(advice).all(axis=-1)
-        inside = ((advice >= 0) & (advice <= 1)).all(axis=-1)
+        awake = np.asarray(~np.isnan(advice).all(axis=-1))
+        inside = np.asarray(((advice >= 0) & (advice <= 1)).all(axis=-1))
         totals = np.where(inside[..., None], advice, 0.0).sum(axis=-1)
         error = np.abs(totals - 1)
         wrong = awake & ~(error <= 1e-6)
@@ -238,6 +251,14 @@ class Classes(Outcomes):
 
 
 BINARY = Binary()
+
+
+def space(classes: int | Iterable[str] | None, range: Sequence[float] | None) -> Outcomes:
+    if range is None:
+        return BINARY if classes is None else Classes(classes)
+    if classes is not None or len(range) != 2:
+        raise InputError("a range is a lowest and a highest outcome, and does not go with classes")
+    return Interval(*range)
 
 
 def _shown(value: object) -> str:

@@ -9,17 +9,16 @@ from typing import Any, Self, TypeAlias, TypedDict
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from protocols.errors import InputError, suggest
 from protocols.evaluations import Criterion, Evaluations, Panel
 from protocols.losses.fit import checked_eta, common_scale
 from protocols.moves import Advice, Round
 from protocols.numerics import Array, Forecast, Immutable
-from protocols.outcomes import BINARY, BadAdvice, Outcomes
+from protocols.outcomes import BadAdvice, space
 
 Experts: TypeAlias = int | Iterable[str]
-Priors: TypeAlias = Mapping[str, float] | Sequence[float] | Array | None
+Priors: TypeAlias = Mapping[str, float] | Iterable[float] | None
 MAX_EXPERTS = 1_000_000
 
 
@@ -27,7 +26,8 @@ class Rules(TypedDict, total=False):
     """The pieces that any protocol can be given; `Protocol` explains them."""
 
     priors: Priors
-    outcomes: Outcomes
+    classes: int | Sequence[str] | None
+    range: tuple[float, float] | None
     sleep: bool
     newcomers: bool
     switching: float
@@ -46,7 +46,8 @@ class Protocol(Immutable, ABC):
 
     priors: a weight for each expert, split evenly among his criteria. By default all
         comparisons weigh the same.
-    outcomes: `Binary()`, `Classes(labels)` or `Interval(low, high)`.
+    classes: the labels, or the number, of the outcomes, if they are not just 0 and 1.
+    range: the lowest and the highest outcome, if outcomes are real numbers.
     sleep: experts may abstain (NaN) or announce a partial confidence.
     newcomers: experts may join. The founders share half of the prior, and the k-th
         newcomer gets 1 / (2k(k + 1)).
@@ -72,7 +73,8 @@ class Protocol(Immutable, ABC):
         experts: Experts,
         *,
         priors: Priors = None,
-        outcomes: Outcomes = BINARY,
+        classes: int | Sequence[str] | None = None,
+        range: tuple[float, float] | None = None,
         sleep: bool = False,
         newcomers: bool = False,
         switching: float = 0.0,
@@ -90,7 +92,7 @@ class Protocol(Immutable, ABC):
                 "switching and late outcomes have no bound together: a switch would have to "
                 "move capital that is still at stake in an open round"
             )
-        self.experts, self.outcomes = expert_names(experts), outcomes
+        self.experts, self.outcomes = expert_names(experts), space(classes, range)
         self.sleep, self.newcomers, self.switching = sleep, newcomers, switching
         self.second_guessing, self.late = second_guessing, late
         self.share, self.unchecked = share, unchecked
@@ -206,7 +208,9 @@ def expert_names(experts: Experts) -> tuple[str, ...]:
     return names
 
 
-def by_name(values: Mapping[str, Any] | Iterable[Any], names: Sequence[str], what: str) -> list[Any]:
+def by_name(
+    values: Mapping[str, Any] | Iterable[Any], names: Sequence[str], what: str
+) -> list[Any]:
     """One value for each expert, from a mapping by name or a sequence in the experts' order."""
     if isinstance(values, Mapping):
         known = set(names)
@@ -222,8 +226,8 @@ def by_name(values: Mapping[str, Any] | Iterable[Any], names: Sequence[str], wha
     return listed
 
 
-def per_expert(values: Mapping[str, float] | ArrayLike, names: Sequence[str], what: str) -> Array:
-    weights = np.array(by_name(values, names, what), dtype=float)  # type: ignore[arg-type]
+def per_expert(values: Iterable[Any], names: Sequence[str], what: str) -> Array:
+    weights = np.array(by_name(values, names, what), dtype=float)
     if not (((weights >= 0) & (weights < 1e300)).all() and weights.any()):
         raise InputError(f"{what} must be finite, none negative and not all zero")
     return weights

@@ -50,7 +50,7 @@ def _powell(log_returns: Returns, start: Array) -> Array:
 
     def point(shifts: Array) -> Array:
         tilted = start * np.exp(np.clip(np.append(shifts - 1, 0.0), -300, 300))
-        return np.maximum(tilted / tilted.sum(), TINY)
+        return np.asarray(np.maximum(tilted / tilted.sum(), TINY))
 
     def differences(shifts: Array) -> Array:
         return np.diff(np.clip(log_returns(point(shifts)), -1e4, 1e4))

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols.evaluations import Panel
-from protocols.numerics import INF, Array, Immutable, log_sum, padded
+from protocols.numerics import INF, Array, Immutable, beyond, log_sum, padded
 
 _LEARNER, _EXPERT, _REGRET, _PEAK, _COST, _SWITCHES = range(6)
 
@@ -44,6 +44,10 @@ class Sequences(Immutable):
         books[_COST, known:] = 0.0 - panel.log_prior[known:]
         return Sequences(books, padded(self.broken, size))
 
+    @property
+    def standing(self) -> Array:
+        return _scores(self.books)
+
     def switched(self, panel: Panel, rate: float) -> tuple["Sequences", Array]:
         """The sequences after the chance to switch, and what it costs a sequence to stay."""
         staying = -np.log1p(rate * np.expm1(panel.log_share))
@@ -63,8 +67,8 @@ class Sequences(Immutable):
         np.add(books[_REGRET], scores[_REGRET], out=books[_REGRET], where=~ruined)
         books[_REGRET, ruined] = -INF
         books[_PEAK] = np.maximum(books[_PEAK], books[_REGRET])
-        beyond = _scores(books)
-        return Sequences(books, self.broken | (beyond > tolerance), float(beyond.max()))
+        past = _scores(books)
+        return Sequences(books, self.broken | (past > tolerance), float(past.max()))
 
     def tightest(self, panel: Panel) -> Iterator[tuple[Array, int, bool]]:
         """For each criterion: a sequence's figures, its switches, and whether any ever failed."""
@@ -76,6 +80,4 @@ class Sequences(Immutable):
 
 def _scores(books: Array) -> Array:
     """η·(regret − bound); a sequence of probability 0 has no bound to break."""
-    possible = books[_COST] < INF
-    nothing = np.full(len(possible), -INF)
-    return np.subtract(books[_REGRET], books[_COST], out=nothing, where=possible)
+    return beyond(books[_REGRET], books[_COST])

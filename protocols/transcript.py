@@ -6,33 +6,36 @@ from typing import Any
 import attrs
 
 from protocols.game import Game
-from protocols.moves import Advice
+from protocols.moves import Advice, Round
 from protocols.numerics import Forecast
-from protocols.protocol import Protocol
 
 
 @attrs.frozen(eq=False)
 class Moves:
-    """One round as announced. With late outcomes, `outcome` maps round numbers to outcomes."""
+    """One round as announced.
 
-    advice: Advice
+    With late outcomes, `outcome` maps round numbers to outcomes, and with no advice it is a
+    move of Reality's between two rounds.
+    """
+
+    advice: Advice | None
     forecast: Forecast
     outcome: Any
 
 
 @attrs.frozen(eq=False)
 class Transcript:
-    """A protocol as it was at the start, and the moves of each round."""
+    """A game as it stood at the start, and the moves that were made from there."""
 
-    protocol: Protocol
+    start: Game
     moves: Iterable[Moves]
 
-    def positions(self) -> Iterator[Game]:
-        """The game after each round in turn, with every move checked again."""
-        game = Game(self.protocol)
+    def replayed(self) -> Iterator[tuple[Moves, list[Round], Game]]:
+        """Each entry checked again: with the rounds that it settles, and the game after it."""
+        game = self.start.fork()
         for moves in self.moves:
-            game.advise(moves.advice)
-            game.bet(None)
-            game.predict(moves.forecast)
-            game.decide(moves.outcome)
-            yield game.fork()
+            if moves.advice is not None:
+                game.advise(moves.advice)
+                game.bet(None)
+                game.predict(moves.forecast)
+            yield moves, game.decide(moves.outcome), game.fork()

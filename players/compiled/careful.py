@@ -135,7 +135,9 @@ def _gap(game: Any, top: float, small: float, upper: bool) -> float:
             continue
         lower = math.exp(min(share + game[own + at.MIX0] + loss(game, own, zero, one, 0.0), 690.0))
         if game[own + at.KIND] == at.SQUARE:
-            ahead = zero - game[own + at.SMALL] if game[own + at.UPPER] else game[own + at.SMALL] - one
+            ahead = (
+                zero - game[own + at.SMALL] if game[own + at.UPPER] else game[own + at.SMALL] - one
+            )
             gap += lower * math.expm1(2 * game[own + at.RATE] * ahead)
         else:
             higher = share + game[own + at.MIX1] + loss(game, own, zero, one, 1.0)

@@ -1,7 +1,7 @@
 """Carries a game's books into the compiled loops and back."""
 
-import copy
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from protocols.losses.schervish import Beta
 from protocols.numerics import INF, Array, Tally, tolerance
 from protocols.outcomes import BINARY
 
-_KINDS = {
+_KINDS: dict[type, int] = {
     standard.Log: at.LOG,
     standard.Square: at.SQUARE,
     standard.Spherical: at.SPHERICAL,
@@ -34,14 +34,23 @@ _SUMS = (at.LEARNER_LOSS, at.EXPERT_LOSS, at.REGRET)
 
 def _record(criterion: Criterion) -> tuple[float, float, float, float] | None:
     """The criterion's kind, rate and two parameters, if the loops know its loss."""
-    loss, rate = criterion.loss, criterion.eta or math.nan
+    loss: Any = criterion.loss
+    rate = criterion.eta or math.nan
     while isinstance(loss, Scaled):
-        loss, rate = loss.loss, rate * loss.factor
+        rate, loss = rate * loss.factor, loss.loss
     if type(loss) not in _KINDS or not 1e-6 < rate < 1e6:
         return None
     if isinstance(loss, Beta):
         return (at.BETA, rate, loss.a, loss.b) if min(loss.a, loss.b) >= 0.01 else None
     return _KINDS[type(loss)], rate, getattr(loss, "value", 0.0), 0.0
+
+
+def worthwhile(protocol: Protocol, rounds: int) -> bool:
+    """Whether a job would take the general path some seconds, as long as compiling might.
+
+    It depends on the size alone, and not on what is cached, so that a run repeats bit for bit.
+    """
+    return rounds * (1 + len(protocol.panel.prior) / 1000) >= 30_000
 
 
 def compilable(protocol: Protocol) -> bool:
@@ -54,6 +63,7 @@ def compilable(protocol: Protocol) -> bool:
         and len(panel.criteria) <= at.MOST_CRITERIA
         and all(map(_record, panel.criteria))
         and bool(panel.prior.all())
+        and not (protocol.unchecked and protocol.improper and len(panel.criteria) > 1)
     )
 
 
@@ -69,7 +79,7 @@ class Engine:
         start = at.ADVICE + blocks * at.WIDTH
         self.state = state = _aligned(start + criteria * blocks * at.BLOCK)
         state[[at.EXPERTS, at.BLOCKS, at.CRITERIA]] = experts, blocks, criteria
-        state[[at.LEARNER, at.ROUNDS]] = learner, ledger.rounds
+        state[[at.LEARNER, at.ROUNDS, at.SLEEP]] = learner, ledger.rounds, self.protocol.sleep
         records = state[at.HEADER : at.ADVICE].reshape(-1, at.RECORD)[:criteria]
         records[:, : at.SHIFT] = [_record(criterion) or () for criterion in panel.criteria]
         kinds, rates = records[:, at.KIND], records[:, at.RATE]
@@ -95,6 +105,11 @@ class Engine:
     def rounds(self) -> int:
         return int(self.state[at.ROUNDS])
 
+    @property
+    def advice(self) -> Array:
+        """Where `loops.predict` finds the round's advice."""
+        return self.state[at.ADVICE : at.ADVICE + len(self.protocol.experts)]
+
     def _field(self, field: int) -> Array:
         return self.state[field:][self._cells]
 
@@ -110,7 +125,9 @@ class Engine:
 
     def regret(self) -> Array:
         """As `Ledger.regret`, without the cost of a whole ledger."""
-        return (self._field(at.REGRET) + self._field(at.REGRET + at.RECENT)) / self.protocol.panel.eta
+        return (
+            self._field(at.REGRET) + self._field(at.REGRET + at.RECENT)
+        ) / self.protocol.panel.eta
 
     def ledger(self) -> Ledger:
         peak, allowance = self._field(at.PEAK), self._allowance
@@ -118,10 +135,14 @@ class Engine:
         sums = self._tally(*_SUMS)
         return Ledger(self.protocol, self.rounds, self._lanes, sums, peak, allowance, broken, None)
 
-    def fork(self) -> "Engine":
-        twin = copy.copy(self)
-        twin.state = self.state.copy()
+    def fork(self, state: Array | None = None) -> "Engine":
+        """An independent engine in the same position, or in an earlier `state`."""
+        twin = object.__new__(Engine)
+        twin.__dict__.update(self.__dict__, state=self.state.copy() if state is None else state)
         return twin
+
+    def __deepcopy__(self, memo: object) -> "Engine":
+        return self.fork()
 
 
 def _aligned(size: int) -> Array:

@@ -7,6 +7,7 @@ then the books: for each criterion and each block of WIDTH experts, a vector for
 WIDTH = 8
 
 EXPERTS, BLOCKS, CRITERIA, LEARNER, ROUNDS, FORECAST, MEAN, LOG_AT, SQUARE_AT, QUICK = range(10)
+SLEEP = 10
 HEADER = 16
 
 # A criterion's record. RATE is η times the loss's factor; SHIFT keeps its weights near 1.

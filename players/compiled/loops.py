@@ -44,10 +44,10 @@ def play(state: Array, advice: Array, outcomes: Array, forecasts: Array, means: 
 
 
 @entry
-def predict(state: Array, advice: Array) -> float:
-    """The forecast, or NaN if the advice is not legal."""
+def predict(state: Array) -> float:
+    """The forecast for the advice that is in the state, or NaN if that is not legal."""
     game = address(state)
-    if not quick.read(game, address(advice), 0):
+    if not quick.read(game, game, at.ADVICE):
         return math.nan
     _defend(game)
     return float(game[at.FORECAST])

@@ -1,6 +1,5 @@
 """One round of log and square loss in vectors, for forecasts away from the numerical edges."""
 
-import math
 from typing import Any
 
 from players.compiled import layout as at
@@ -43,7 +42,7 @@ def _add(game: Any, place: int, step: Any) -> Any:
 
 @inlined
 def read(game: Any, table: Any, start: int) -> bool:
-    """Take in a round's advice and its plain mean; false if a forecast is not a probability."""
+    """Take in a round's advice and its plain mean; false if the advice is not legal."""
     experts = int(game[at.EXPERTS])
     sums = counts = outside = splat(0.0)
     for first in range(0, experts, at.WIDTH):
@@ -58,7 +57,7 @@ def read(game: Any, table: Any, start: int) -> bool:
         counts = counts + where(advice == advice, 1.0, 0.0)
     awake = total(counts)
     game[at.MEAN] = total(sums) / awake if awake else 0.5
-    return bool(largest(outside) == 0)
+    return bool(largest(outside) == 0 and (game[at.SLEEP] != 0 or awake == experts))
 
 
 @part
@@ -118,7 +117,7 @@ def _meet(a0: float, a1: float, b0: float, b1: float, rate: float, x: float) -> 
         slope = fma(-gap, bend, fall * fall)
         step = gap * slope / fma(fall, slope, gap * fma(gap, twist, -fall * bend))
         if abs(gap) * both < 1e-4 * fall:  # the next step would be the fourth power of this one
-            return x + step
+            return float(x + step)
         x = min(max(x + step, x / 16), 1 - y / 16)
     return UNSURE
 
@@ -141,7 +140,9 @@ def defend(game: Any) -> float:
         # Start between the two losses' mean forecasts, each weighted by its slope.
         scale, a = exp(lead), a0 + a1
         logarithmic, quadratic = scale * (a * a), 2 * rate * (a0 * a1)
-        start = fma(logarithmic, a1, quadratic * moment) / fma(logarithmic, a, quadratic * (b0 + b1))
+        start = fma(logarithmic, a1, quadratic * moment) / fma(
+            logarithmic, a, quadratic * (b0 + b1)
+        )
         upper = start > 0.5
         if upper:
             a0, a1, b0, b1, start = a1, a0, b1, b0, 1 - start
@@ -201,4 +202,6 @@ def fold(game: Any) -> None:
             store(game, place + at.RECENT, where(lost == lost, lost, 0.0))
         beyond = load(game, here + at.PEAK) - load(game, here + at.ALLOWANCE)
         if largest(beyond) > tolerance:
-            store(game, here + at.BROKEN, where(beyond > tolerance, 1.0, load(game, here + at.BROKEN)))
+            store(
+                game, here + at.BROKEN, where(beyond > tolerance, 1.0, load(game, here + at.BROKEN))
+            )

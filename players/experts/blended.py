@@ -50,9 +50,11 @@ class Blender:
                 blend.update(probabilities, own, happened)
 
 
-def with_blends(priors: Array) -> Array:
-    """Priors for the experts and then the blends, who get half: that costs ln 2 / η."""
-    return np.append(priors, np.full(len(BLENDS), priors.sum() / len(BLENDS)))
+def priors_with_blends(protocol: Protocol) -> dict[str, float]:
+    """The priors of a protocol's experts, and as much again for the blends: ln 2 / η more."""
+    priors = np.bincount(protocol.panel.expert, protocol.panel.prior)
+    own = dict(zip(protocol.experts, priors.tolist(), strict=True))
+    return own | dict.fromkeys(BLENDS, float(priors.sum()) / len(BLENDS))
 
 
 class Blended(Wrapper):

@@ -10,15 +10,15 @@ from protocols.numerics import Array
 
 
 class Markov(Expert):
-    """Says how often each outcome has followed the last `order` ones, counting from `prior`."""
+    """Says how often each outcome has followed the last `order` ones, plus a `pseudocount`."""
 
-    def __init__(self, order: int = 1, prior: float = 0.5) -> None:
-        if not (0 <= order <= 1000 and 0 < prior < 1e100):
-            raise InputError("order must be from 0 to 1000, and prior must be positive")
-        self._order, self._prior = order, prior
+    def __init__(self, order: int = 1, pseudocount: float = 0.5) -> None:
+        if not (0 <= order <= 1000 and 0 < pseudocount < 1e100):
+            raise InputError("order must be from 0 to 1000, and pseudocount must be positive")
+        self._order, self._pseudocount = order, pseudocount
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
-        self._unseen = np.full(len(protocol.outcomes.corners), self._prior, dtype=float)
+        self._unseen = np.full(len(protocol.outcomes.corners), self._pseudocount, dtype=float)
         self._counts: dict[tuple[int, ...], Array] = {}
         self._context: tuple[int, ...] = ()
 
@@ -38,11 +38,11 @@ class Laplace(Markov):
     """Laplace's rule of succession: (ones + 1) / (rounds + 2)."""
 
     def __init__(self) -> None:
-        super().__init__(order=0, prior=1.0)
+        super().__init__(order=0, pseudocount=1.0)
 
 
 class KrichevskyTrofimov(Markov):
     """The estimator of Krichevsky and Trofimov: (ones + 1/2) / (rounds + 1)."""
 
     def __init__(self) -> None:
-        super().__init__(order=0, prior=0.5)
+        super().__init__(order=0, pseudocount=0.5)

@@ -1,11 +1,10 @@
 """Experts who do not learn."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.random import SeedSequence
-from numpy.typing import ArrayLike
 
 from protocols import Advice, Expert, InputError, Protocol, Round
 from protocols.numerics import Array, Forecast, Immutable
@@ -60,7 +59,7 @@ class Recorded(Immutable, Expert):
     A column of a table is one expert. A whole table is a pool, of the given `size`.
     """
 
-    def __init__(self, forecasts: ArrayLike, size: int = 1, repeat: bool = False) -> None:
+    def __init__(self, forecasts: Iterable[Any], size: int = 1, repeat: bool = False) -> None:
         self._forecasts = np.array(forecasts, dtype=float, ndmin=1)
         self.size, self._repeat = size, repeat
         if not self._forecasts.size or (size != 1 and self._forecasts.shape[1:2] != (size,)):
@@ -70,8 +69,15 @@ class Recorded(Immutable, Expert):
         pooled = self._forecasts.shape[1:] == (self.size, *protocol.outcomes.shape)
         _legal(self._forecasts, 2 if pooled or self.size > 1 else 1, protocol)
 
+    def lasts(self, rounds: int) -> bool:
+        return self._repeat or rounds <= len(self._forecasts)
+
+    @property
+    def sleeps(self) -> bool:
+        return bool(np.isnan(self._forecasts).any())
+
     def advise(self, round: Round) -> Any:
-        if round.number > len(self._forecasts) and not self._repeat:
+        if not self.lasts(round.number):
             raise IndexError(f"only {len(self._forecasts)} forecasts are recorded")
         return self._forecasts[(round.number - 1) % len(self._forecasts)]
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.random import SeedSequence
 
-from protocols import InputError, Learner, Protocol, Round
+from protocols import InputError, Learner, PlayerError, Protocol, Round
 from protocols.numerics import Forecast
 
 
@@ -32,6 +32,17 @@ class Adapter(Learner):
 
     def update(self, round: Round) -> None:
         self._model.update(round.advice.forecasts.copy(), round.outcome)
+
+
+def as_learner(given: Any) -> Learner:
+    """A Learner from a Learner, a user's model, or a function or class that makes either."""
+    try:
+        made = given() if is_factory(given) else given
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise PlayerError("Learner", 1, f"raised {type(error).__name__}: {error}") from error
+    return made if isinstance(made, Learner) else Adapter(made)
 
 
 def is_factory(given: Any) -> bool:

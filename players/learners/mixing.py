@@ -40,9 +40,9 @@ class _Mixing(Learner):
             self._eta,
             priors=priors,
             share=min(priors.sum(), 1.0),
-            outcomes=protocol.outcomes,
             switching=protocol.switching,
             unchecked=True,
+            **protocol.outcomes.keywords,
         )
 
     def _seen(self, round: Round) -> Round:

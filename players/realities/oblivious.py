@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.random import SeedSequence
 
-from protocols import InputError, Interval, Protocol, Reality, Round
+from protocols import InputError, Protocol, Reality, Round
+from protocols.outcomes import Interval
 
 
 class Oblivious(Reality):
@@ -107,6 +108,9 @@ class Recorded(Oblivious):
     def __deepcopy__(self, memo: object) -> "Recorded":
         return self  # she has no state, and a search forks her often
 
+    def lasts(self, rounds: int) -> bool:
+        return self._repeat or rounds <= len(self._outcomes)
+
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         try:
             for outcome in set(self._outcomes):
@@ -115,6 +119,6 @@ class Recorded(Oblivious):
             raise InputError(f"Reality's outcomes: {error}") from None
 
     def decide(self, round: Round) -> Any:
-        if round.number > len(self._outcomes) and not self._repeat:
+        if not self.lasts(round.number):
             raise IndexError(f"only {len(self._outcomes)} outcomes are recorded")
         return self._outcomes[(round.number - 1) % len(self._outcomes)]

@@ -40,7 +40,9 @@ class Calibration(Sceptic):
 
         def factors(forecast: Forecast) -> Sequence[float]:
             tested = outcomes.probabilities(forecast)[first:]
-            stakes = [float(np.interp(p, knots, at)) for p, at in zip(tested, at_knots, strict=True)]
+            stakes = [
+                float(np.interp(p, knots, at)) for p, at in zip(tested, at_knots, strict=True)
+            ]
             price = sum(stake * p for stake, p in zip(stakes, tested, strict=True))
             return [1 + stake - price for stake in [0.0] * first + stakes]
 

@@ -31,8 +31,15 @@ class Mixture(Sceptic):
         shares = [p.share if isinstance(p, Mixture) else isinstance(p, Regret) for p in self._parts]
         return min(sum(s * w for s, w in zip(shares, self._weights, strict=True)), 1.0)
 
+    @property
+    def log_growth(self) -> list[float]:
+        """ln of the factor by which each part's capital has grown in this game."""
+        pairs = zip(self._capital, self._weights, strict=True)
+        return [self._scale + capital - math.log(weight) for capital, weight in pairs]
+
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         self._capital = [math.log(weight) for weight in self._weights]
+        self._scale = 0.0
         for index, part in enumerate(self._parts):
             part.start(protocol, part_of(seed, index))
 
@@ -52,3 +59,4 @@ class Mixture(Sceptic):
         total = log_add(self._capital)
         if math.isfinite(total):  # only the proportions matter, and near 0 they keep their digits
             self._capital = [capital - total for capital in self._capital]
+            self._scale += total

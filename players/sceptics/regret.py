@@ -28,7 +28,7 @@ class Regret(Sceptic):
         if self._infinitely_rich:
             return NO_BET
         protocol, capital = round.protocol, self._accounts.at(round).value
-        unborn = log(protocol.share - protocol.panel.prior.sum()) if protocol.newcomers else -INF
+        unborn = reserve(protocol)
         bet = _bet(round.evaluations, capital, unborn)
         if round.advice.react is None:
             return bet
@@ -39,6 +39,11 @@ class Regret(Sceptic):
         if not self._infinitely_rich:
             self._accounts = self._accounts.after(round, table[2], finite)
             self._infinitely_rich = not finite and self._accounts.tally.base.max() == INF
+
+
+def reserve(protocol: Protocol) -> float:
+    """ln of the prior that waits for newcomers."""
+    return log(protocol.share - protocol.panel.prior.sum()) if protocol.newcomers else -INF
 
 
 def _bet(evaluations: Evaluations, capital: Array, idle: float) -> Bet:

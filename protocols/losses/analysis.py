@@ -80,7 +80,9 @@ def _faults(loss: Loss, table: Array) -> list[str]:
     if not np.isfinite(table).all(axis=0).any():
         faults.append("Assumption 2 fails: no forecast has a finite loss on both outcomes")
     if (both := np.isinf(table).all(axis=0)).any():
-        faults.append(f"Assumption 3 fails: γ = {GRID[both][0]:g} loses infinitely on both outcomes")
+        faults.append(
+            f"Assumption 3 fails: γ = {GRID[both][0]:g} loses infinitely on both outcomes"
+        )
     return faults
 
 

@@ -89,7 +89,7 @@ class Loss(Immutable, ABC):
         """This loss as it reads on another space of outcomes."""
         if outcomes != self.outcomes:
             raise InputError(
-                f"{self} loss has no bound on {outcomes}: classes take log and square loss, "
+                f"{self} loss has no bound on these outcomes: classes take log and square loss, "
                 "and a range takes square loss"
             )
         return self

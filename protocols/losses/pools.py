@@ -8,7 +8,7 @@ import numpy as np
 
 from protocols.balance import inward
 from protocols.bets import NO_BET, Bet, Portfolio
-from protocols.numerics import INF, TINY, Array, Forecast, exp, log_sum
+from protocols.numerics import INF, TINY, Array, Forecast, exp, extremes, log_sum
 from protocols.simplex import interior
 
 if TYPE_CHECKING:
@@ -19,13 +19,13 @@ def stake(
     loss: "Loss", eta: float | Array, log_weights: Array, forecasts: Array
 ) -> tuple[float, Bet]:
     """The ln of the weights' sum, and the bet that returns Σ u·exp(η(λ(π, ω) − λ(γ, ω)))."""
-    if len(log_weights) and log_weights.min() == -INF:  # the ruined have no say
+    least, top = extremes(log_weights) if len(log_weights) else (-INF, -INF)
+    if top == -INF:
+        return -INF, NO_BET
+    if least == -INF:  # the ruined have no say
         alive = log_weights > -INF
         log_weights, forecasts = log_weights[alive], forecasts[alive]
         eta = eta[alive] if isinstance(eta, np.ndarray) else eta
-    if not len(log_weights):
-        return -INF, NO_BET
-    top = float(log_weights.max())
     relative = log_weights - top
     total = float(log_sum(relative))
     relative -= total
@@ -160,10 +160,11 @@ def _span(loss: "Loss", forecasts: Array) -> tuple[Forecast, Forecast] | None:
         return None
     if forecasts.ndim > 1:
         return forecasts.min(axis=0), forecasts.max(axis=0)
-    return float(forecasts.min()), float(forecasts.max())
+    return extremes(forecasts)
 
 
 def _within(centre: float, forecasts: Array) -> tuple[float, float]:
     """A closed form, with its rounding kept from taking it outside the advice."""
-    centre = min(max(centre, float(forecasts.min())), float(forecasts.max()))
+    low, high = extremes(forecasts)
+    centre = min(max(centre, low), high)
     return centre, centre

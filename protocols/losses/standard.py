@@ -26,8 +26,15 @@ class Log(Known):
     max_eta = 1.0
 
     def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        # NumPy's logarithm for one forecast too, so that equal forecasts lose exactly the same.
+        if type(forecast) is float and 0 < forecast < 1:
+            return -np.log(forecast) if outcome else -np.log1p(-forecast)
         with np.errstate(divide="ignore"):
             return 0.0 - (np.log(forecast) if outcome else np.log1p(np.negative(forecast)))
+
+    def _table(self, forecasts: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return -np.array([np.log1p(np.negative(forecasts)), np.log(forecasts)])
 
     def _point(self, forecast: float) -> Sequence[float]:
         return -math.log1p(-forecast) if forecast < 1 else INF, -log(forecast)

@@ -1,0 +1,1 @@
+"""A scenario played over a sweep of settings, in parallel and resumably."""

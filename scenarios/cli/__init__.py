@@ -1,0 +1,5 @@
+"""The `evaluators` command."""
+
+from scenarios.cli.commands import main
+
+__all__ = ["main"]

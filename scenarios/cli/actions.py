@@ -1,0 +1,241 @@
+"""What each command does. Each returns the exit status."""
+
+import re
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from protocols import InputError, PlayerError
+from scenarios.cli.catalogue import catalogue
+from scenarios.cli.screen import Screen
+from scenarios.files import scenario as files
+from scenarios.files.expectations import unmet
+from scenarios.results import terminal
+from scenarios.results.output import output
+from scenarios.running import play
+
+__all__ = ["audit", "campaign", "catalogue", "check", "combine", "replay", "run", "stress"]
+
+
+def _names(text: str | None) -> list[str] | None:
+    """The parts between commas; one in quotes or brackets may hold commas itself."""
+    if text is None:
+        return None
+    parts = re.findall(r'(?:"[^"]*"|\([^)]*\)|[^,])+', text)
+    return [part.strip().strip('"') for part in parts]
+
+
+def _number(text: str, option: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--{option}: {text!r} is not a number") from None
+
+
+def _pairs(text: str, option: str, sign: str) -> list[tuple[str, str]]:
+    pairs = [part.rpartition(sign) for part in _names(text) or ()]
+    if not all(name.strip() and value.strip() for name, _, value in pairs):
+        raise InputError(f"--{option}: write each entry of {text!r} as EXPERT{sign}VALUE")
+    return [(name.strip().strip('"'), value.strip()) for name, _, value in pairs]
+
+
+def _options(given: dict[str, Any]) -> dict[str, Any]:
+    """The flags as `combine` and `audit` take them."""
+    options = {
+        key: value for key, value in given.items() if value is not None and value is not False
+    }
+    for key in {"experts", "long", "classes"} & options.keys():
+        options[key] = _names(options[key])
+    for flag, key in (("range", "range"), ("eta", "etas"), ("priors", "priors")):
+        if flag in options and "=" not in options[flag]:
+            options[key] = [_number(each, flag) for each in _names(options.pop(flag)) or ()]
+        elif flag in options and flag != "priors":
+            raise InputError(f"--{flag} takes numbers with commas between them")
+    if isinstance(options.get("priors"), str):
+        pairs = _pairs(options["priors"], "priors", "=")
+        options["priors"] = {name: _number(value, "priors") for name, value in pairs}
+        if len(options["priors"]) < len(pairs):
+            raise InputError("--priors names an expert twice")
+    if "relation" in options:
+        pairs, options["relation"] = _pairs(options["relation"], "relation", ":"), {}
+        for name, loss in pairs:
+            options["relation"].setdefault(name, []).append(loss)
+    return options
+
+
+def combine(
+    screen: Screen,
+    table: str,
+    outcome: str,
+    loss: str | None,
+    state: Path | None,
+    repeats: bool,
+    delay: int,
+    out: Path | None,
+    **flags: Any,
+) -> int:
+    from scenarios.combining.batch import Job
+
+    job = Job(table, outcome, _names(loss), _options(flags), state, repeats, delay)
+    with screen.progress("Combining") as progress:
+        result = job.run(out, keep=False, progress=progress)
+    return screen.show(result)
+
+
+def audit(
+    screen: Screen,
+    table: str,
+    outcome: str,
+    forecast: str,
+    loss: str | None,
+    alpha: float,
+    out: Path | None,
+    **flags: Any,
+) -> int:
+    from scenarios.auditing import audited
+
+    with output(out, table) as folder, screen.progress("Auditing") as progress:
+        question = table, outcome, forecast, _names(loss), alpha, _options(flags)
+        result = audited(*question, folder, False, progress)
+        if folder:
+            folder.finish(result)
+    return screen.show(result)
+
+
+def _load(name: str, allow_code: bool, seed: int | None) -> files.Scenario:
+    scenario = files.load(name, allow_code).single()
+    if seed is None:
+        return scenario
+    values = scenario.top.without("expect").values | {"seed": seed}
+    return files.Scenario(attrs.evolve(scenario.top, values=values))
+
+
+def _note_expectations(scenario: files.Scenario, result: Any) -> None:
+    if "expect" in scenario.top.values:
+        misses = result._facts["unmet"] = unmet(scenario.top.child("expect"), result.summary())
+        result.notes += [f"Not as expected: {miss}." for miss in misses]
+
+
+def run(screen: Screen, scenario: str, seed: int | None, allow_code: bool, out: Path | None) -> int:
+    loaded = _load(scenario, allow_code, seed)
+    match = loaded.match()
+    with output(out, scenario, loaded.table_path) as folder, screen.progress("Playing") as progress:
+        result = play(loaded.name, match, loaded.rounds, folder, False, progress)
+        if "stress" not in loaded.top.values:
+            _note_expectations(loaded, result)
+        if folder:
+            folder.finish(result)
+    return screen.show(result)
+
+
+def stress(
+    screen: Screen,
+    scenario: str,
+    seconds: float | None,
+    steps: int | None,
+    methods: str | None,
+    seed: int | None,
+    allow_code: bool,
+    out: Path | None,
+) -> int:
+    from scenarios.stressing.attack import Attack
+
+    loaded = _load(scenario, allow_code, seed)
+    attack = Attack.of(loaded).overridden(None, seconds, steps, _names(methods), None)
+    with (
+        output(out, scenario, loaded.table_path) as folder,
+        screen.progress("Searching") as progress,
+    ):
+        verdict = attack.run(progress)
+        if "stress" in loaded.top.values:
+            _note_expectations(loaded, verdict)
+        if folder:
+            verdict._write(folder)
+            folder.finish(verdict)
+        elif verdict.verdict != "not-found":
+            verdict.save_witness(_free_name(loaded.name, verdict._file()))
+    return screen.show(verdict)
+
+
+def _free_name(stem: str, content: bytes) -> Path:
+    """A name in the current folder that writes over no other witness."""
+    paths = (Path(f"{stem}-witness{f'-{n}' * (n > 1)}.json") for n in count(1))
+    return next(p for p in paths if not p.exists() or (p.is_file() and p.read_bytes() == content))
+
+
+def replay(
+    screen: Screen, file: Path, against: str | None, allow_code: bool, out: Path | None
+) -> int:
+    from scenarios.replaying import replayed
+
+    learner = sceptic = None
+    if against is not None:
+        scenario = files.load(against, allow_code)
+        learner, sceptic = scenario.learner(), scenario.sceptic()
+    with output(out, file) as folder:
+        result = replayed(file, learner, None, allow_code, sceptic, folder, keep=False)
+        if folder:
+            folder.finish(result)
+    return screen.show(result)
+
+
+def campaign(
+    screen: Screen,
+    scenario: str,
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    allow_code: bool,
+) -> int:
+    from scenarios.campaigns.campaign import swept
+
+    with screen.progress("Playing cells") as progress:
+        result = swept(scenario, out, workers, scheduler, allow_code, progress)
+    if screen.json:
+        screen.emit(result.summary())
+    else:
+        terminal.show_campaign(screen.console, result)
+        terminal.say(screen.console, f"The table is {out / 'results.csv'}.")
+    return result._status
+
+
+def check(screen: Screen, scenarios: list[str], allow_code: bool) -> int:
+    names = [
+        str(each)
+        for name in scenarios
+        for each in (sorted(Path(name).rglob("*.toml")) if Path(name).is_dir() else [name])
+    ]
+    if not names:
+        raise InputError(f"there is no scenario file in {', '.join(scenarios)}")
+    checks = []
+    for name in names:
+        status, problems = _checked(name, allow_code)
+        checks.append({"scenario": name, "status": status, "problems": problems})
+        if not screen.json:
+            word = "FAIL" if status else "skip" if problems else "ok  "
+            terminal.say(
+                screen.console, f"{word} {name}{': ' * bool(problems)}{'; '.join(problems)}"
+            )
+    worst = max(int(each["status"]) for each in checks)  # type: ignore[call-overload]
+    if screen.json:
+        screen.emit({"passed": not worst, "scenarios": checks})
+    return int(worst)
+
+
+def _checked(name: str, allow_code: bool) -> tuple[int, list[str]]:
+    from scenarios.stressing.attack import Attack
+
+    try:
+        scenario = files.load(name, allow_code)
+        if "sweep" in scenario.top.values:
+            return 0, ["a sweep is played by `evaluators campaign`"]
+        if "stress" in scenario.top.values:
+            summary = Attack.of(scenario).run().summary()
+        else:
+            summary = play(scenario.name, scenario.match(), scenario.rounds, keep=False).summary()
+        misses = unmet(scenario.top.child("expect"), summary)
+    except (InputError, PlayerError) as error:
+        return 2 if isinstance(error, InputError) else 3, [str(error)]
+    return int(bool(misses)), misses

@@ -1,0 +1,106 @@
+"""`evaluators list`."""
+
+import inspect
+import json
+import textwrap
+from typing import Any
+
+from players import experts
+from players.adversaries.search import METHODS
+from protocols import Protocol
+from protocols.losses.names import NAMED
+from protocols.losses.standard import Mirrored
+from scenarios.cli.screen import Screen
+from scenarios.files import scenario as files
+from scenarios.files.kinds import KINDS, parameters
+from scenarios.files.sections import described
+from scenarios.results.terminal import say
+from scenarios.tables import Layout
+
+_SUPPLIED = {"experts", "expert", "reality", "learner", "sceptic"}  # by the rest of the file
+_KEYS = {
+    "every expert": {
+        "name": "text",
+        "prior": "a number",
+        "loss": "a loss, or a list to go through",
+        "eta": "a number, or a list to go through",
+        "every": "how many rounds each of those lasts",
+        "awake": "a table; see `awake`",
+        "joins": "the round in which he joins",
+    },
+    "every reality": {"delay": "a whole number", "random_delay": "true or false"},
+}
+
+
+def _entry(maker: Any, skipped: Any = ()) -> dict[str, Any]:
+    keys = {
+        name: described(each.hint)
+        + (
+            ""
+            if each.required
+            else " (optional)"
+            if each.default is None
+            else f" = {json.dumps(each.default)}"
+        )
+        for name, each in parameters(maker)[0].items()
+        if name not in _SUPPLIED and name not in skipped
+    }
+    return {"about": _about(maker), "parameters": keys}
+
+
+def _about(thing: Any) -> str:
+    return (inspect.getdoc(thing) or "").split("\n")[0]
+
+
+def entries() -> dict[str, dict[str, Any]]:
+    own = {"about": "A class or function of your own.", "parameters": {"target": '"mine.py:Name"'}}
+    skipped = {"protocol": parameters(Protocol)[0]}
+    listing = {
+        role: {kind: _entry(maker, skipped.get(role, ())) for kind, maker in kinds.items()}
+        for role, kinds in KINDS.items()
+    }
+    listing["expert"]["column"] = {
+        "about": "A column of the [table].",
+        "parameters": {"column": "text"},
+    }
+    adversary = listing["reality"]["adversary"]["parameters"]
+    adversary["coalition"] = "how many experts she commands (optional)"
+    del adversary["rounds"]
+    for kinds in listing.values():
+        kinds["python"] = own
+    listing["loss name"] = {
+        name: {"about": _about(maker), "parameters": {}}
+        for name, maker in (NAMED | {"mirrored": Mirrored}).items()
+    }
+    listing["keys"] = {
+        "every protocol": _entry(Protocol) | {"about": ""},
+        **{name: {"about": "", "parameters": keys} for name, keys in _KEYS.items()},
+        "awake": _entry(experts.Sleeping),
+        "[table]": {"about": "", "parameters": {"path": "text"} | _entry(Layout)["parameters"]},
+    }
+    listing["search method"] = {
+        name: {"about": _about(method), "parameters": {}} for name, (method, _) in METHODS.items()
+    }
+    listing["shipped scenario"] = {
+        name: {"about": files.load(path).top.get("description", str, ""), "parameters": {}}
+        for name, path in files.shipped().items()
+    }
+    return listing
+
+
+def catalogue(screen: Screen) -> int:
+    if screen.json:
+        screen.emit(entries())
+        return 0
+    for heading, kinds in entries().items():
+        say(screen.console, heading.upper(), "bold")
+        for kind, entry in kinds.items():
+            width = max(screen.console.width, 50)
+            for line in textwrap.wrap(
+                f"  {kind:<21} {entry['about']}", width, subsequent_indent=" " * 24
+            ):
+                say(screen.console, line)
+            for name, text in entry["parameters"].items():
+                say(screen.console, f"{'':<26}{name}: {text}", "dim")
+        screen.console.print()
+    return 0

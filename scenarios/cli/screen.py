@@ -1,0 +1,65 @@
+"""Standard output and standard error, for people or with `--json` for programs."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from scenarios.files.storage import dumps
+from scenarios.results import terminal
+
+
+class Screen:
+    def __init__(self, json: bool) -> None:
+        self.json = json
+        self._stdout = sys.stdout
+        width = None if sys.stdout.isatty() else 120
+        self.console = Console(file=sys.stdout, width=width, highlight=False)
+
+    @contextmanager
+    def quiet(self) -> Iterator[None]:
+        """Send whatever a user's code prints to standard error."""
+        with redirect_stdout(sys.stderr):
+            yield
+
+    def emit(self, summary: dict[str, Any]) -> None:
+        print(dumps(summary), file=self._stdout, flush=True)
+
+    def show(self, result: Any) -> int:
+        if self.json:
+            self.emit(result.summary())
+        else:
+            terminal.show(self.console, result)
+        return int(result._status)
+
+    def refuse(self, error: object, status: int) -> int:
+        print(f"error: {terminal.printable(error)}", file=sys.stderr)
+        if self.json:
+            self.emit({"error": str(error), "status": status})
+        return status
+
+    @contextmanager
+    def progress(self, label: str) -> Iterator[Callable[[float], None] | None]:
+        """A bar on a terminal, once the work has gone on for half a second."""
+        if not sys.stderr.isatty():
+            yield None
+            return
+        bar = Progress(console=Console(stderr=True), transient=True, auto_refresh=False)
+        task, due = bar.add_task(label, total=1.0), time.monotonic() + 0.5
+
+        def advance(share: float) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + 0.1
+                bar.start()
+                bar.update(task, completed=share, refresh=True)
+
+        try:
+            yield advance
+        finally:
+            if bar.live.is_started:
+                bar.stop()

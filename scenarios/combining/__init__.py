@@ -1,0 +1,1 @@
+"""Combining real forecasts, live or from a table."""

@@ -1,0 +1,182 @@
+"""A table's rows, played through a Forecaster."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from players.compiled.engine import Engine
+from protocols import InputError, Moves
+from protocols.numerics import Array, read_only
+from scenarios.combining.forecaster import Forecaster
+from scenarios.combining.repeats import Seen
+from scenarios.files.transcripts import Bulk
+from scenarios.results.recorder import Recorder
+from scenarios.results.trace import Snapshot
+from scenarios.tables import Chunk, Table
+from scenarios.tables.layout import fold
+
+_CELLS = 4_000_000  # in one call of the compiled loop, so that Ctrl-C is heard within moments
+
+
+class Feeder:
+    def __init__(
+        self,
+        forecaster: Forecaster,
+        table: Table,
+        recorder: Recorder,
+        seen: Seen,
+        *,
+        compiled: bool,
+        by_id: bool,
+        delay: int,
+        columns: dict[str, str],
+    ) -> None:
+        """`columns` maps each identifying column of the output to its attribute of a chunk."""
+        self._forecaster, self._table, self._recorder, self._seen = (
+            forecaster,
+            table,
+            recorder,
+            seen,
+        )
+        self._compiled = compiled and not (by_id or delay or forecaster._blender)
+        self._by_id, self._delay, self._columns = by_id, delay, columns
+        self._due: deque[tuple[Any, float]] = deque()
+        self.provisional: list[dict[str, Any]] = []
+        self._map_columns()
+
+    def _map_columns(self) -> None:
+        """Find each expert's column, −1 if he has none, and the columns that have yet to join."""
+        experts, names = self._forecaster.experts, self._table.experts
+        self._order, self._waiting = None, []
+        if experts != names:
+            column = {fold(name): at for at, name in enumerate(names)}
+            self._order = [column.pop(fold(name), -1) for name in experts]
+            self._waiting = list(column.values())
+
+    def _aligned(self, advice: Array, more: list[int]) -> Array:
+        if self._order is None:
+            return advice
+        asleep = np.full((len(advice), 1, *advice.shape[2:]), np.nan)
+        return np.concatenate([advice, asleep], axis=1).take(self._order + more, axis=1)
+
+    def feed(self, chunk: Chunk) -> None:
+        at, known = 0, int(np.count_nonzero(chunk.outcomes == chunk.outcomes))
+        while at < len(chunk.outcomes):
+            stop = known
+            if self._waiting and self._compiled:
+                joins = _awake(chunk.advice[at:known, self._waiting]).any(axis=1)
+                stop = at + int(joins.argmax()) if joins.any() else known
+            engine = self._forecaster._match.compile() if self._compiled and at < stop else None
+            if engine is not None:
+                at = self._in_bulk(engine, chunk, at, stop)
+            if at < len(chunk.outcomes):
+                try:
+                    self._forecaster._match.leave()
+                    self._one(chunk, at)
+                except InputError as error:
+                    raise InputError(
+                        f"{self._table.name}, row {chunk.lines[at]}: {error}"
+                    ) from None
+                at += 1
+
+    def finish(self) -> None:
+        while self._due:
+            self._reveal(*self._due.popleft())
+        self._recorder.finish(self._forecaster._game())
+
+    def _in_bulk(self, engine: Engine, chunk: Chunk, start: int, stop: int) -> int:
+        """Play rows in the compiled loop, up to `stop` or to advice that is not legal."""
+        advice = read_only(self._aligned(chunk.advice[start:stop], [])[:])
+        outcomes = read_only(np.ascontiguousarray(chunk.outcomes[start:stop])[:])
+        forecasts, means = np.empty((2, len(outcomes)))
+        trace, bound, done = self._recorder.trace, self._forecaster._match._game.ledger.bound, 0
+        while done < len(outcomes):
+            rows = slice(done, done + min(trace.due - engine.rounds, 1 + _CELLS // len(bound)))
+            played = engine.loops.play(
+                engine.state, advice[rows], outcomes[rows], forecasts[rows], means[rows]
+            )
+            done += played
+            self._recorder.advance(played)
+            if engine.rounds >= trace.due:
+                trace.add(Snapshot(engine.rounds, engine.regret(), bound))
+            if played < len(outcomes[rows]):
+                break
+        if done:
+            self._forecaster._match.advanced(int(outcomes[done - 1]))
+            columns = {
+                key: getattr(chunk, name)[start : start + done]
+                for key, name in self._columns.items()
+            }
+            self._recorder.bulk(
+                Bulk(advice[:done], forecasts[:done], outcomes[:done]), means[:done], columns
+            )
+        return start + done
+
+    def _one(self, chunk: Chunk, at: int) -> None:
+        forecaster, outcome = self._forecaster, float(chunk.outcomes[at])
+        columns = {key: getattr(chunk, name)[at] for key, name in self._columns.items()}
+        new = [each for each in self._waiting if not np.isnan(chunk.advice[at, each]).all()]
+        row = self._aligned(chunk.advice[at : at + 1], new)[0]
+        id: Any = chunk.labels[at] if self._by_id and chunk.labels else None
+        if id is not None and self._is_old(id, row, outcome, columns):
+            return
+        late = np.isnan(outcome) and id is not None
+        ticket = (
+            id if late else int(chunk.lines[at]) if self._delay and outcome == outcome else None
+        )
+        if outcome != outcome and not late:
+            while self._due:
+                self._reveal(*self._due.popleft())
+        moves = forecaster._announce(row, [self._table.experts[each] for each in new], ticket)
+        if ticket is not None:
+            self._recorder.played(moves, columns)
+        elif outcome == outcome:
+            self._note(forecaster._resolve(outcome, None), columns)
+        else:
+            forecaster._take_back()
+            self._recorder.provisional(moves.advice, moves.forecast, columns)  # type: ignore[arg-type]
+        if outcome != outcome:
+            self.provisional.append({"row": int(chunk.lines[at]), "forecast": moves.forecast})
+        elif id is not None:
+            self._seen.settle(id)
+        elif self._delay:
+            self._due.append((ticket, outcome))
+            if len(self._due) > self._delay:
+                self._reveal(*self._due.popleft())
+        if new:
+            self._map_columns()
+
+    def _is_old(self, id: str, row: Array, outcome: float, columns: dict[str, Any]) -> bool:
+        """Deal with a row that is about an event which was forecast in an earlier run."""
+        forecaster = self._forecaster
+        if id not in forecaster._ids:
+            if self._seen.settled(id):
+                raise InputError(f"the state has already been given {id!r} with its outcome")
+            if np.isnan(row).all() and outcome == outcome:
+                raise InputError(f"{id!r} has an outcome but no forecasts, and is not outstanding")
+            return False
+        number = forecaster._ids[id]
+        round = next(each for each in forecaster._game().open if each.number == number)
+        given = dict(zip(round.protocol.experts, round.advice.forecasts, strict=True))
+        for name, value in zip(forecaster.experts, row, strict=False):
+            if not (np.isnan(value).all() or np.allclose(value, given.get(name, np.nan), 0, 1e-12)):
+                raise InputError(f"{name}'s forecast for {id!r} is not the one given before")
+        self._recorder.name(number, columns)
+        if outcome == outcome:
+            self._reveal(id, outcome)
+            self._seen.settle(id)
+        return True
+
+    def _reveal(self, id: Any, outcome: float) -> None:
+        self._note(self._forecaster._resolve(outcome, id), None)
+
+    def _note(self, moves: Moves, columns: dict[str, Any] | None) -> None:
+        self._recorder.played(moves, columns)
+        game = self._forecaster._game()
+        if game.ledger.rounds >= self._recorder.trace.due:
+            self._recorder.trace.take(game)
+
+
+def _awake(advice: Array) -> Any:
+    return ~np.isnan(advice.reshape(*advice.shape[:2], -1)[..., 0])

@@ -1,0 +1,92 @@
+"""What a combination of forecasts is asked to guarantee."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypedDict
+
+from players.experts.blended import BLENDS
+from protocols import InputError, Multiobjective, Protocol
+from protocols.errors import suggest
+from protocols.losses.names import LossLike
+from protocols.multiobjective import Relation
+from protocols.protocol import Priors
+from scenarios.files.describing import with_blends
+from scenarios.tables.layout import fold
+
+
+class Settings(TypedDict, total=False):
+    """The keywords of `Forecaster` and `combine`; `Forecaster` explains them."""
+
+    etas: Sequence[float | None] | None
+    priors: Priors
+    relation: Relation | None
+    classes: int | Sequence[str] | None
+    range: tuple[float, float] | None
+    blend: bool
+    switching: float
+    newcomers: bool
+    unchecked: bool
+
+
+def check_keywords(given: Iterable[str], valid: Iterable[str]) -> None:
+    valid = list(valid)
+    for key in given:
+        if key not in valid:
+            raise InputError(f"there is no option {key!r}; {suggest(key, valid)}")
+
+
+def settings_among(options: Mapping[str, Any], experts: Sequence[str]) -> dict[str, Any]:
+    """The options that are settings, with experts' names spelt as the table spells them."""
+    settings = {key: options[key] for key in Settings.__annotations__ if key in options}
+    for key in ("priors", "relation"):
+        if isinstance(settings.get(key), Mapping):
+            spelt = {fold(name): name for name in experts}
+            settings[key] = {spelt.get(fold(str(k)), k): v for k, v in settings[key].items()}
+    return settings
+
+
+def protocols_for(
+    experts: int | Iterable[str], losses: Sequence[LossLike] | None, settings: Mapping[str, Any]
+) -> tuple[Multiobjective, Multiobjective]:
+    """The protocol as the user set it, and as it is played: with the blends, if there are any."""
+    check_keywords(settings, Settings.__annotations__)
+    rules = {key: value for key, value in settings.items() if key != "blend"}
+    if losses is None:
+        losses = ["square"] if rules.get("range") is not None else ["log", "square"]
+    # Allowing late outcomes costs nothing until one is late.
+    asked = Multiobjective(experts, losses, sleep=True, late=not rules.get("switching"), **rules)
+    return asked, Multiobjective(**with_blends(asked)) if settings.get("blend") else asked
+
+
+def own_experts(protocol: Protocol, blend: bool) -> tuple[str, ...]:
+    """The experts whose advice comes from outside."""
+    if not blend:
+        return protocol.experts
+    return (
+        protocol.experts[: protocol.founders - len(BLENDS)] + protocol.experts[protocol.founders :]
+    )
+
+
+def differences(saved: Multiobjective, wanted: Multiobjective) -> list[str]:
+    """In what two protocols for the same founders differ."""
+
+    def rows(protocol: Multiobjective) -> dict[tuple[str, str], tuple[float, float]]:
+        panel = protocol.panel
+        columns = zip(panel.expert, panel.criterion, panel.eta, panel.prior, strict=True)
+        return {
+            (protocol.experts[expert], str(panel.losses[loss])): (eta, float(f"{prior:.12g}"))
+            for expert, loss, eta, prior in columns
+        }
+
+    def facts(protocol: Multiobjective) -> dict[str, Any]:
+        return {
+            "losses": sorted(map(str, protocol.panel.losses)),
+            "outcomes": protocol.outcomes.keywords or "0 and 1",
+            "switching": protocol.switching,
+            "newcomers": protocol.newcomers,
+        }
+
+    was, now = facts(saved), facts(wanted)
+    changed = [f"{key} {was[key]}, not {now[key]}" for key in was if was[key] != now[key]]
+    if not changed and rows(saved) != rows(wanted):
+        changed = ["other priors, etas or relation"]
+    return changed

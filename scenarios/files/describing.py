@@ -1,0 +1,100 @@
+"""A protocol as the table that would make it, and the protocol rebuilt from such a table."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from players.experts.blended import BLENDS, priors_with_blends
+from protocols import ConstantEvaluators, InputError, Loss, Protocol, as_loss
+from protocols.losses.loss import Scaled
+from protocols.multiobjective import pairs
+from scenarios.files.code import target_of
+from scenarios.files.kinds import KINDS, parameters
+from scenarios.files.sections import Section
+
+
+def arguments_of(protocol: Protocol) -> dict[str, Any]:
+    """What the protocol was made with, by keyword, with the founders' names as `experts`."""
+    positional, keywords = protocol._arguments
+    names = list(inspect.signature(type(protocol).__init__).parameters)[1:]
+    arguments = dict(zip(names, positional, strict=False)) | keywords
+    founders = list(protocol.experts[: protocol.founders])
+    if "experts" in parameters(type(protocol))[0]:
+        arguments["experts"] = founders
+    if arguments.get("relation") is not None:
+        edges, arguments["relation"] = pairs(arguments["relation"], set(founders)), {}
+        for expert, loss in edges:
+            name = loss if isinstance(loss, str) else as_loss(loss).name
+            arguments["relation"].setdefault(expert, []).append(name)
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def describe(protocol: Protocol) -> dict[str, Any]:
+    return _kind("protocol", type(protocol)) | dict(_values(arguments_of(protocol)))
+
+
+def rebuild(section: Section) -> Protocol:
+    protocol: Protocol = section.build("protocol", Protocol)
+    return protocol
+
+
+def among(protocol: Protocol, experts: Iterable[str]) -> Protocol | None:
+    """The same protocol for some of its experts, if its arguments name them."""
+    kept, arguments = list(experts), arguments_of(protocol)
+    for name, value in arguments.items():
+        if isinstance(value, Mapping):
+            gone = set(protocol.experts) - set(kept)
+            arguments[name] = {key: item for key, item in value.items() if key not in gone}
+    arguments["experts"] = kept
+    try:
+        return type(protocol)(**arguments)
+    except (InputError, TypeError, LookupError):
+        return None
+
+
+def with_blends(protocol: Protocol) -> dict[str, Any]:
+    """The arguments of the same protocol with the blends among its experts."""
+    arguments = arguments_of(protocol)
+    arguments |= {"experts": [*protocol.experts, *BLENDS], "priors": priors_with_blends(protocol)}
+    if "relation" in arguments:
+        arguments["relation"] |= {name: list(map(str, protocol.panel.losses)) for name in BLENDS}
+    if isinstance(protocol, ConstantEvaluators):
+        raise InputError("the blends would need a loss of their own: use `multiobjective`")
+    return arguments
+
+
+def describe_loss(loss: Loss) -> Any:
+    """A built-in loss's name, or the table for a user's."""
+    try:
+        if as_loss(loss.name)._on(loss.outcomes) == loss:
+            return loss.name
+    except InputError:
+        pass
+    if isinstance(loss, Scaled):
+        inner = describe_loss(loss.loss)
+        return inner | {"factor": loss.factor * inner.get("factor", 1.0)}
+    fields = {each.alias: getattr(loss, each.name) for each in getattr(loss, "__attrs_attrs__", ())}
+    return _kind("loss", type(loss)) | _values({k: v for k, v in fields.items() if v is not None})
+
+
+def _kind(role: str, maker: type) -> dict[str, Any]:
+    for kind, known in KINDS[role].items():
+        if known is maker:
+            return {"kind": kind}
+    return {"kind": "python", "target": target_of(maker)}
+
+
+def _values(value: Any, key: str = "") -> Any:
+    if isinstance(value, Loss) or (callable(value) and "loss" in key):
+        return describe_loss(as_loss(value))
+    if callable(value):
+        return target_of(value)
+    if isinstance(value, Mapping):
+        return {str(name): _values(item, key or name) for name, item in value.items()}
+    if isinstance(value, (str, int, float, np.generic)) or value is None:
+        return value
+    if isinstance(value, Iterable):
+        return [_values(item, key) for item in value]
+    return repr(value)

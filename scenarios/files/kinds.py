@@ -1,0 +1,75 @@
+"""The kinds that a file can name. A kind's keys are its class's parameters."""
+
+import inspect
+import re
+import typing
+from collections.abc import Callable
+from functools import lru_cache
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from players import Adversary, experts, learners, realities, sceptics
+from protocols import (
+    ConstantEvaluators,
+    Evaluators,
+    Multiobjective,
+    Savage,
+    Schervish,
+    Specialist,
+    Standard,
+)
+from protocols.losses.custom import FunctionLoss
+from protocols.protocol import Protocol
+
+
+def _of(module: ModuleType, but: str = "") -> dict[str, Any]:
+    names = [name for name in module.__all__ if name not in but.split()]
+    return {re.sub("(?<!^)(?=[A-Z])", "-", name).lower(): getattr(module, name) for name in names}
+
+
+# The classes left out are wrappers and adapters, which a file asks for with a key of their own.
+KINDS: dict[str, dict[str, Any]] = {
+    "protocol": {
+        "standard": Standard,
+        "evaluators": Evaluators,
+        "constant": ConstantEvaluators,
+        "multiobjective": Multiobjective,
+        "specialist": Specialist,
+    },
+    "learner": _of(learners, but="Adapter"),
+    "sceptic": _of(sceptics),
+    "expert": _of(experts, but="Blended Evaluating Function Joining Sleeping"),
+    "reality": _of(realities, but="Delayed") | {"adversary": Adversary},
+    "loss": {"function": FunctionLoss, "savage": Savage, "schervish": Schervish},
+}
+
+
+class Parameter(NamedTuple):
+    hint: Any
+    default: Any
+
+    @property
+    def required(self) -> bool:
+        return self.default is inspect.Parameter.empty
+
+
+@lru_cache(maxsize=256)
+def parameters(maker: Callable[..., Any]) -> tuple[dict[str, Parameter], bool]:
+    """What a class or function takes by keyword, and whether it takes any other keyword too."""
+    function = maker.__init__ if isinstance(maker, type) else maker  # type: ignore[misc]
+    if function is object.__init__:
+        return {}, False
+    try:
+        hints = typing.get_type_hints(function)
+    except Exception:  # a user's annotations need not be resolvable
+        hints = {}
+    listed = list(inspect.signature(function).parameters.values())[function is not maker :]
+    named = {
+        each.name: Parameter(hints.get(each.name, Any), each.default)
+        for each in listed
+        if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+    }
+    open_ended = any(each.kind is each.VAR_KEYWORD for each in listed)
+    if open_ended and isinstance(maker, type) and issubclass(maker, Protocol):
+        return named | {k: v for k, v in parameters(Protocol)[0].items() if k not in named}, False
+    return named, open_ended

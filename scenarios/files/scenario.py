@@ -1,0 +1,185 @@
+"""A scenario file: a protocol, its players, and what is expected of them."""
+
+import tomllib
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from players import Adversary, realities, sceptics
+from players.compiled.match import CompiledMatch
+from players.learners.adapter import as_learner
+from protocols import InputError, Protocol, Reality, Sceptic
+from protocols.errors import suggest
+from protocols.protocol import expert_names
+from scenarios.files.code import Code
+from scenarios.files.lineup import Lineup, Recording
+from scenarios.files.sections import Section
+from scenarios.files.storage import VERSION, PathLike, read_text
+
+MAX_BYTES = 5_000_000
+MAX_ROUNDS = 100_000_000
+SHIPPED = Path(__file__).parents[1] / "shipped"
+_KEYS = (
+    "version description rounds seed blend protocol learner sceptic experts reality table "
+    "stress sweep expect"
+)
+
+
+def shipped() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
+
+
+def load(source: PathLike, allow_code: bool = False) -> "Scenario":
+    """Read a scenario file, or a shipped scenario by its name."""
+    path = Path(source)
+    if path.name == str(source) and len(path.name) < 200 and not path.is_file():
+        if path.name.removesuffix(".toml") in shipped():
+            path = shipped()[path.name.removesuffix(".toml")]
+        elif not path.suffix:
+            hint = suggest(source, shipped())
+            raise InputError(f"{source}: there is no such file or shipped scenario; {hint}")
+    text = read_text(path, MAX_BYTES, "a scenario file")
+    try:
+        values = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source}: this is not valid TOML: {error}") from None
+    return Scenario(Section(values, str(source), Code(path.parent, allow_code), text))
+
+
+@attrs.frozen(slots=False)
+class Scenario:
+    """Makes the file's objects when asked, and new players each time."""
+
+    top: Section
+
+    def __attrs_post_init__(self) -> None:
+        if self.top.get("version", int, VERSION) > VERSION:
+            raise self.top.error("it is for a newer release of expert-evaluators", "version")
+        self.top.only(_KEYS.split())
+        self.top.get("description", str)
+
+    @property
+    def name(self) -> str:
+        return Path(self.top.file).stem
+
+    @property
+    def seed(self) -> int:
+        seed: int = self.top.get("seed", int, 0)
+        if seed < 0:
+            raise self.top.error("it must not be negative", "seed")
+        return seed
+
+    @cached_property
+    def recording(self) -> Recording | None:
+        return Recording.read(self.top.child("table")) if "table" in self.top.values else None
+
+    @property
+    def table_path(self) -> Path | None:
+        path = self.top.child("table").get("path", str)
+        return path and self.top.code.folder / path  # type: ignore[no-any-return]
+
+    @property
+    def rounds(self) -> int:
+        most = len(self.recording.outcomes) if self.recording else MAX_ROUNDS
+        rounds: int | None = self.top.get("rounds", int, self.recording and most)
+        if rounds is None:
+            raise self.top.error("`rounds` is missing")
+        if not 1 <= rounds <= most:
+            raise self.top.error(f"it must be from 1 to {most:,}", "rounds")
+        return rounds
+
+    def single(self) -> "Scenario":
+        if "sweep" in self.top.values:
+            raise self.top.error("a sweep is played by `evaluators campaign`", "sweep")
+        return self
+
+    def learner(self) -> Any:
+        """A function that makes the Learner, or the user's model that will be adapted."""
+        maker, rest = self.top.child("learner", {"kind": "defensive"}).maker("learner")
+        arguments = rest.arguments(maker)
+        if isinstance(maker, type) and maker.__module__.startswith("players."):
+            return lambda: rest.call(maker, arguments)
+        return lambda: maker(**arguments)
+
+    def sceptic(self) -> Sceptic | None:
+        given = "sceptic" in self.top.values
+        return self.top.child("sceptic").build("sceptic", Sceptic) if given else None
+
+    def reality(self) -> Reality | None:
+        """Reality, before any delay; None if the file has none, or has an adversary."""
+        if "reality" not in self.top.values:
+            known = self.recording and self.recording.outcomes.tolist()
+            return realities.Recorded(known) if known else None
+        section = self.top.child("reality")
+        if section.values.get("kind") == "adversary":
+            return None
+        reality: Reality = section.build("reality", Reality, ["delay", "random_delay"])
+        return reality
+
+    def lineup(self) -> Lineup:
+        return Lineup.read(self.top, self.recording, self.reality(), self.rounds)
+
+    def protocol(self, lineup: Lineup) -> Protocol:
+        """The protocol, with the pieces that its players need unless the file says otherwise."""
+        if "protocol" not in self.top.values:
+            raise self.top.error("the table [protocol] is missing")
+        section = self.top.child("protocol")
+        maker, rest = section.maker("protocol")
+        if not (isinstance(maker, type) and issubclass(maker, Protocol)):
+            raise section.error("a protocol must be a subclass of protocols.Protocol", "target")
+        needed = lineup.needs | (self.recording.needs if self.recording else {})
+        if "delay" in self.top.child("reality").values:
+            needed["late"] = True
+        sceptic, learner = self.sceptic(), self.top.child("learner").values.get("kind", "defensive")
+        if isinstance(sceptic, sceptics.Mixture) and learner == "defensive" and sceptic.share:
+            needed["share"] = sceptic.share
+        return lineup.protocol(maker, rest, needed)
+
+    def coalition(self, section: Section, key: str) -> Lineup | None:
+        """The experts whom this key hands to the adversary."""
+        if key not in section.values:
+            return None
+        if "experts" in self.top.values or self.recording or self.top.get("blend", bool):
+            raise section.error("it takes the place of [[experts]]; keep one of the two", key)
+        count = section.get(key, int)
+        if not 1 <= count <= 10_000:
+            raise section.error("an adversary commands from 1 to 10,000 experts", key)
+        return Lineup(list(expert_names(count)), None)
+
+    def match(self) -> CompiledMatch:
+        section = self.top.child("reality")
+        adversarial = section.values.get("kind") == "adversary"
+        if "stress" in self.top.values and "reality" not in self.top.values and not self.recording:
+            raise self.top.error(
+                "there is no [reality]; a [stress] is played by `evaluators stress`"
+            )
+        lineup = (self.coalition(section, "coalition") if adversarial else None) or self.lineup()
+        protocol, players, reality = self.protocol(lineup), lineup.players, self.reality()
+        if adversarial:
+            rehearsal = None if players is None else self.lineup().players
+            reality = adversary = section.without("kind").make(
+                Adversary,
+                ["coalition"],
+                learner=self.learner(),
+                rounds=self.rounds,
+                experts=rehearsal,
+                sceptic=self.sceptic(),
+            )
+            players = players or [adversary.coalition(len(lineup.names))]
+        if reality is None:
+            raise self.top.error("the table [reality] is missing")
+        if isinstance(reality, realities.Recorded) and not reality.lasts(self.rounds):
+            raise section.error(
+                f"too few for {self.rounds} rounds; or say repeat = true", "outcomes"
+            )
+        if "delay" in section.values:
+            delay = section.get("delay", int), section.get("random_delay", bool, False)
+            with section.blamed("delay"):
+                reality = realities.Delayed(reality, *delay)
+        with self.top.blamed():
+            lineup.rehearse(protocol)
+            return CompiledMatch(
+                protocol, as_learner(self.learner()), players, reality, self.sceptic(), self.seed
+            )

@@ -1,0 +1,254 @@
+"""A table of a file, turned into objects, with errors that say where and why."""
+
+import re
+import types
+import typing
+from collections import abc
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import attrs
+import cattrs
+
+from protocols import InputError, Loss, Sceptic, as_loss
+from protocols.errors import suggest
+from scenarios.files.code import Code
+from scenarios.files.kinds import KINDS, parameters
+
+
+class _Placed(InputError):
+    """An error that already names its place."""
+
+
+@attrs.frozen
+class Section:
+    """A table of a file. `title` is its header, and `nth` counts among tables with that header."""
+
+    values: dict[str, Any]
+    file: str
+    code: Code
+    text: str = ""
+    title: str = ""
+    nth: int = 0
+
+    def error(self, cause: object, key: str | None = None) -> InputError:
+        line = self._line(key)
+        where = f"[{self.title}{f' {self.nth}' * bool(self.nth)}]" if self.title else ""
+        place = ", ".join(filter(None, [self.file, f"line {line}" if line else "", where, key]))
+        return _Placed(f"{place}: {cause}")
+
+    def _line(self, key: str | None) -> int | None:
+        title = re.escape(self.title.split(".")[0])
+        headers = [found.end() for found in re.finditer(rf"(?m)^[ \t]*\[+ *{title} *\]", self.text)]
+        start = headers[min(max(self.nth, 1), len(headers)) - 1] if headers else 0
+        pattern = rf"""(?m)(?:^|[{{,.\[])[ \t]*["']?{re.escape(key or "")}["']?[ \t]*[=.\]]"""
+        found = re.compile(pattern).search(self.text, start) if key else None
+        at = found.end() if found else start
+        return self.text.count("\n", 0, at) + 1 if at else None
+
+    @contextmanager
+    def blamed(self, key: str | None = None) -> Iterator[None]:
+        """Give this place to any refusal in the block."""
+        try:
+            yield
+        except _Placed:
+            raise
+        except InputError as error:
+            raise self.error(error, key) from None
+
+    def only(self, keys: Iterable[str]) -> None:
+        keys = list(keys)
+        for key in self.values:
+            if key not in keys:
+                raise self.error(f"there is no such key; {suggest(key, keys)}", key)
+
+    def without(self, *keys: str) -> "Section":
+        return attrs.evolve(self, values={k: v for k, v in self.values.items() if k not in keys})
+
+    def get(self, key: str, hint: Any, default: Any = None) -> Any:
+        """The value of a key, checked against a type."""
+        if key not in self.values:
+            return default
+        with self.blamed(key):
+            try:
+                return _CONVERTER.structure(_Value(self.values[key], self, key), hint)
+            except _Mismatch:
+                shown = repr(self.values[key])[:60]
+                raise InputError(f"it must be {described(hint)}, not {shown}") from None
+
+    def child(self, key: str, default: dict[str, Any] | None = None) -> "Section":
+        return self._nested(self.values.get(key, default or {}), key, self.nth)
+
+    def children(self, key: str) -> list["Section"]:
+        listed = self.values.get(key, [])
+        if not isinstance(listed, list):
+            raise self.error(f"it must be a list of tables, each headed [[{key}]]", key)
+        return [self._nested(values, key, nth) for nth, values in enumerate(listed, 1)]
+
+    def _nested(self, values: Any, key: str, nth: int) -> "Section":
+        if not isinstance(values, dict):
+            raise self.error(f"it must be a table, not {repr(values)[:60]}", key)
+        return attrs.evolve(self, values=values, title=f"{self.title}.{key}".lstrip("."), nth=nth)
+
+    def maker(self, role: str, extra: Iterable[str] = ()) -> tuple[Any, "Section"]:
+        """The class that `kind` names, a user's own included, and the other keys."""
+        kinds = [*KINDS[role], *extra, "python"]
+        if "kind" not in self.values:
+            near = [key for key in self.values if "did you" in suggest(key, ["kind"])]
+            if near:
+                raise self.error("there is no such key; did you mean 'kind'?", near[0])
+            raise self.error(f"`kind` is missing; choose from {', '.join(kinds)}")
+        kind = self.get("kind", str)
+        if kind not in kinds:
+            raise self.error(f"there is no {role} {kind!r}; {suggest(kind, kinds)}", "kind")
+        if kind != "python":
+            return KINDS[role].get(kind, kind), self.without("kind")
+        if "target" not in self.values:
+            raise self.error('`target` is missing; write it like "mine.py:Name"')
+        return self.get("target", abc.Callable), self.without("kind", "target")
+
+    def arguments(
+        self, maker: Callable[..., Any], given: Iterable[str] = (), others: Iterable[str] = ()
+    ) -> dict[str, Any]:
+        """The keys as arguments of `maker`. The caller supplies `given`, and reads `others`."""
+        named, open_ended = parameters(maker)
+        given, others = set(given), list(others)
+        if not open_ended:
+            self.only([*(name for name in named if name not in given), *others])
+        for name, parameter in named.items():
+            if parameter.required and name not in given and name not in self.values:
+                raise self.error(f"`{name}` is missing: {described(parameter.hint)}")
+        return {
+            key: self.get(key, named[key].hint if key in named else Any)
+            for key in self.values
+            if key not in others
+        }
+
+    def make(self, maker: Callable[..., Any], others: Iterable[str] = (), **given: Any) -> Any:
+        """Call `maker` with the keys, and with those of `given` that it takes."""
+        given = {name: value for name, value in given.items() if name in parameters(maker)[0]}
+        return self.call(maker, self.arguments(maker, given, others) | given)
+
+    def call(self, maker: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+        with self.blamed():
+            try:
+                return maker(**arguments)
+            except InputError:
+                raise
+            except Exception as error:
+                name = getattr(maker, "__name__", "it")
+                raise InputError(f"{name} raised {type(error).__name__}: {error}") from error
+
+    def build(self, role: str, base: type, others: Iterable[str] = (), **given: Any) -> Any:
+        maker, rest = self.maker(role)
+        built = rest.make(maker, others, **given)
+        if not isinstance(built, base):
+            raise self.error(f"a {role} must be a subclass of protocols.{base.__name__}", "target")
+        return built
+
+
+class _Mismatch(Exception):
+    pass
+
+
+@attrs.frozen
+class _Value:
+    """A value with its place, which the hooks for code, losses and Sceptics need."""
+
+    raw: Any
+    section: Section
+    key: str
+
+    def of(self, *kinds: type) -> Any:
+        if type(self.raw) not in kinds:
+            raise _Mismatch
+        return self.raw
+
+    def inner(self, raw: Any, hint: Any) -> Any:
+        return _CONVERTER.structure(_Value(raw, self.section, self.key), hint)
+
+    def table(self) -> Section:
+        return self.section._nested(self.of(dict), self.key, self.section.nth)
+
+
+def _number(value: _Value, hint: Any) -> float:
+    if type(value.raw) is int and abs(value.raw) > 1e300:
+        raise _Mismatch
+    return float(value.of(int, float, bool) if value.key == "pattern" else value.of(int, float))
+
+
+def _union(value: _Value, hint: Any) -> Any:
+    for member in typing.get_args(hint):
+        try:
+            return value.inner(value.raw, member)
+        except _Mismatch:
+            continue
+    raise _Mismatch
+
+
+def _list(value: _Value, hint: Any) -> Any:
+    items, hints = value.of(list), typing.get_args(hint) or (Any,)
+    fixed = typing.get_origin(hint) is tuple and ... not in hints
+    if fixed and len(items) != len(hints):
+        raise _Mismatch
+    made = [value.inner(item, hints[at * fixed]) for at, item in enumerate(items)]
+    return tuple(made) if typing.get_origin(hint) is tuple else made
+
+
+def _mapping(value: _Value, hint: Any) -> dict[str, Any]:
+    inner = (typing.get_args(hint) or (str, Any))[1]
+    return {key: value.inner(item, inner) for key, item in value.of(dict).items()}
+
+
+def _loss(value: _Value, hint: Any) -> Loss:
+    if isinstance(value.raw, str):
+        return as_loss(value.raw)
+    table = value.table()
+    loss: Loss = table.without("factor").build("loss", Loss)
+    return table.get("factor", float) * loss if "factor" in table.values else loss
+
+
+def _origin(*origins: Any) -> Callable[[Any], bool]:
+    return lambda hint: (typing.get_origin(hint) or hint) in origins
+
+
+_CONVERTER = cattrs.BaseConverter(structure_fallback_factory=lambda _: lambda value, _: value.raw)
+for _test, _hook in (
+    (_origin(Any), lambda value, _: value.raw),
+    (_origin(types.UnionType, typing.Union), _union),
+    (_origin(abc.Sequence, abc.Iterable, list, tuple), _list),
+    (_origin(abc.Mapping, dict), _mapping),
+    (_origin(abc.Callable), lambda value, _: value.section.code.load(value.of(str))),
+):
+    _CONVERTER.register_structure_hook_func(_test, _hook)
+for _kind in (bool, int, str, type(None)):
+    _CONVERTER.register_structure_hook(_kind, lambda value, kind: value.of(kind))
+_CONVERTER.register_structure_hook(float, _number)
+_CONVERTER.register_structure_hook(Loss, _loss)
+_CONVERTER.register_structure_hook(Sceptic, lambda v, _: v.table().build("sceptic", Sceptic))
+
+_WORDS = {
+    float: "a number",
+    int: "a whole number",
+    bool: "true or false",
+    str: "text",
+    Loss: "a loss",
+    Sceptic: "a Sceptic's table",
+    abc.Callable: "a target",
+}
+
+
+def described(hint: Any) -> str:
+    """A type in the words of a scenario file."""
+    origin, arguments = typing.get_origin(hint) or hint, typing.get_args(hint)
+    if origin in (types.UnionType, typing.Union):
+        members = [Loss] if Loss in arguments else arguments
+        return " or ".join(dict.fromkeys(described(m) for m in members if m is not type(None)))
+    if origin is tuple and ... not in arguments:
+        return f"a list of {len(arguments)}, each {described(arguments[0])}"
+    if origin in (abc.Sequence, abc.Iterable, list, tuple) and arguments:
+        return f"a list, each {described(arguments[0])}"
+    if origin is abc.Mapping:
+        return f"a table by name, each {described(arguments[1])}"
+    return _WORDS.get(origin, "a value")

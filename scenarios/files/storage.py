@@ -1,0 +1,134 @@
+"""Atomic writes, and JSON that is strict, versioned and safe to read."""
+
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+import numpy as np
+
+from protocols import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+VERSION = 1  # of transcripts, witnesses, saved state, campaign cells and summaries
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` once it is complete and on disk, or never."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            if target.exists():
+                os.chmod(draft, target.stat().st_mode & 0o777)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write(path: PathLike, text: str) -> None:
+    with atomic(path) as file:
+        file.write(text.encode(errors="replace"))
+
+
+@contextmanager
+def locked(path: PathLike) -> Iterator[None]:
+    """Hold the only right to write `path`. The system releases it if the process dies."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(f"{os.path.realpath(path)}.lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{path}: another run is using it; try again when that is done") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be locked: {error.strerror or error}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def read_text(path: PathLike, limit: int, what: str) -> str:
+    """A file of at most `limit` bytes, in UTF-8 or as its byte-order mark says."""
+    try:
+        if not Path(path).is_file():
+            raise InputError(f"{path}: there is no such file")
+        if Path(path).stat().st_size > limit:
+            raise InputError(f"{path}: {what} may have at most {limit // 10**6:,} MB")
+        data = Path(path).read_bytes()
+        return data.decode(json.detect_encoding(data))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8; save it as UTF-8") from None
+
+
+def plain(value: Any) -> Any:
+    """The value in strict JSON's terms: infinities as "inf" and "-inf", and NaN as null."""
+    if isinstance(value, (np.ndarray, np.generic)):
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [plain(item) for item in value]
+    return value
+
+
+def dumps(value: Any, indent: int | None = None) -> str:
+    return json.dumps(plain(value), indent=indent, allow_nan=False)
+
+
+def floats(value: Any, shape: tuple[int, ...] | None = None) -> Any:
+    """The array that `plain` was given."""
+    array = np.array(value, dtype=float)
+    if shape is not None and array.shape != shape:
+        raise ValueError(f"an array has shape {array.shape} in place of {shape}")
+    return array
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    return {"format": f"expert-evaluators {kind}", "version": VERSION}
+
+
+def check_stamp(document: Any, path: PathLike, *kinds: str) -> None:
+    formats = [stamp(kind)["format"] for kind in kinds]
+    if not isinstance(document, dict) or document.get("format") not in formats:
+        raise InputError(f"{path}: this is not a {' or '.join(kinds)} file of this program")
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: it is damaged: it has no format version")
+    if version > VERSION:
+        raise InputError(
+            f"{path}: its format version {version} is newer than this release reads ({VERSION}); "
+            "upgrade expert-evaluators"
+        )
+
+
+@contextmanager
+def undamaged(place: PathLike) -> Iterator[None]:
+    """Report anything that goes wrong in making sense of a stored file as damage to it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(place).split(",")[0]):
+            raise
+        raise InputError(f"{place}: {error}") from None
+    except KeyError as error:
+        raise InputError(f"{place}: it is damaged: {error} is missing") from None
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError) as e:
+        raise InputError(f"{place}: it is damaged: {e}") from None

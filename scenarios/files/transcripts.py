@@ -1,0 +1,125 @@
+"""Transcript and witness files: one JSON object, with a line for each round."""
+
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import attrs
+import numpy as np
+
+from protocols import Advice, Game, InputError, Moves, Protocol, Transcript
+from protocols.numerics import Array
+from scenarios.files import games
+from scenarios.files.code import Code
+from scenarios.files.describing import describe, rebuild
+from scenarios.files.sections import Section
+from scenarios.files.storage import PathLike, check_stamp, dumps, read_text, stamp, undamaged
+
+MAX_BYTES = 500_000_000  # for one line, or for a file that has been laid out anew
+_OPENING = b', "moves": [\n'
+
+
+@attrs.frozen(eq=False)
+class Bulk:
+    """Plain rounds on two outcomes, kept as arrays."""
+
+    advice: Array
+    forecasts: Array
+    outcomes: Array
+
+    def __iter__(self) -> Iterator[Moves]:
+        for advice, forecast, outcome in zip(
+            self.advice, self.forecasts, self.outcomes, strict=True
+        ):
+            yield Moves(Advice(advice), float(forecast), int(outcome))
+
+
+class Writer:
+    def __init__(self, file: IO[bytes], start: Game, kind: str, header: dict[str, Any]) -> None:
+        document = stamp(kind) | {"protocol": describe(start.protocol)} | header
+        if start.round.number > 1:
+            document["start"] = games.dump_game(start)
+        file.write(dumps(document)[:-1].encode() + _OPENING)
+        self._file, self._separator = file, b""
+
+    def add(self, moves: Iterable[Moves]) -> None:
+        if isinstance(moves, Bulk):
+            import polars as pl
+
+            step = 1 + 100_000 // moves.advice.shape[1]
+            for first in range(0, len(moves.outcomes), step):
+                rows = slice(first, first + step)
+                advice = pl.Series(moves.advice[rows]).arr.to_list()
+                outcomes = moves.outcomes[rows].astype(np.int8)
+                columns = {"advice": advice, "forecast": moves.forecasts[rows], "outcome": outcomes}
+                self._write(pl.DataFrame(columns).write_ndjson().rstrip().replace("\n", ",\n"))
+        else:
+            for each in moves:
+                self._write(dumps(games.dump_moves(each)))
+
+    def _write(self, lines: str) -> None:
+        self._file.write(self._separator + lines.encode())
+        self._separator = b",\n"
+
+    def close(self) -> None:
+        self._file.write(b"\n]}\n")
+
+
+def read(
+    path: PathLike, protocol: Protocol | None = None, allow_code: bool = False
+) -> tuple[Transcript, Section]:
+    """The transcript, whose moves are read as they are played, and the file's other fields."""
+    with undamaged(path):
+        header, entries = _streamed(path) or _whole(path)
+        check_stamp(header, path, "transcript", "witness")
+        top = Section(header, str(path), Code(Path(path).parent, allow_code))
+        protocol = protocol or rebuild(top.child("protocol"))
+        start = games.load_game(header["start"], protocol) if "start" in header else Game(protocol)
+
+    def moves() -> Iterator[Moves]:
+        with undamaged(path):
+            for count, entry in enumerate(entries, 1):
+                with undamaged(f"{path}, entry {count} of the moves"):
+                    loaded = games.load_moves(top._nested(entry, "moves", count))
+                yield loaded
+
+    return Transcript(start, moves()), top
+
+
+def _streamed(path: PathLike) -> tuple[Any, Iterator[Any]] | None:
+    """The header and the entries, if the file is still laid out as it was written."""
+
+    def entries() -> Iterator[Any]:
+        with open(path, "rb") as file:
+            file.seek(len(first))
+            for number, line in enumerate(iter(lambda: file.readline(MAX_BYTES), b""), 2):
+                if line.strip() == b"]}":
+                    if file.read(1000).strip():
+                        raise InputError(f"{path}, line {number}: it goes on after its end")
+                    return
+                if line.strip():
+                    with undamaged(f"{path}, line {number}"):
+                        entry = json.loads(line.rstrip().removesuffix(b","))
+                    yield entry
+        raise InputError(f"{path}: it is cut short")
+
+    try:
+        if not Path(path).is_file():
+            return None
+        with open(path, "rb") as file:
+            first = file.readline(MAX_BYTES) if file.peek(1).startswith(b'{"format"') else b""
+    except OSError:
+        return None
+    if not first.endswith(_OPENING):
+        return None
+    return json.loads(first.removesuffix(_OPENING) + b"}"), entries()
+
+
+def _whole(path: PathLike) -> tuple[Any, Iterable[Any]]:
+    try:
+        document = json.loads(read_text(path, MAX_BYTES, "a transcript that is not line by line"))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: this is not a transcript or witness: {error}") from None
+    check_stamp(document, path, "transcript", "witness")
+    return document, list(document["moves"])

@@ -1,0 +1,82 @@
+"""Scoring a saved game again, or playing its advice and outcomes against another Learner."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from players import Match
+from players.learners.adapter import as_learner
+from protocols import Advice, Game, IllegalMove, InputError, Moves, Protocol, Sceptic, Transcript
+from scenarios.files import games, transcripts
+from scenarios.files.storage import PathLike, undamaged
+from scenarios.results.output import Output
+from scenarios.results.recorder import Recorder, moves_of, rescored
+from scenarios.results.result import Result
+from scenarios.stressing.verdict import Verdict
+
+
+def replay(
+    path: PathLike,
+    learner: Any = None,
+    *,
+    protocol: Protocol | None = None,
+    allow_code: bool = False,
+) -> Result:
+    """Score a transcript or witness from its moves alone; a witness is also certified again.
+
+    Given a `learner`, he answers the recorded advice and outcomes in place of the recorded
+    forecasts. `protocol` replaces the file's, which is needed if that cannot be loaded by name.
+    """
+    return replayed(path, learner, protocol, allow_code)
+
+
+def replayed(
+    path: PathLike,
+    learner: Any,
+    protocol: Protocol | None,
+    allow_code: bool,
+    sceptic: Sceptic | None = None,
+    output: Output | None = None,
+    keep: bool = True,
+) -> Result:
+    transcript, top = transcripts.read(path, protocol, allow_code)
+    title, witness = Path(path).name, top.values["format"].endswith("witness")
+    with undamaged(path):
+        failure, seed = top.get("failure", str | None), top.get("seed", int, 0)
+        unanswered = "unanswered" in top.values and games.load_advice(top.child("unanswered"))
+    try:
+        if learner is not None:
+            if transcript.start.round.number > 1:
+                raise InputError(f"{path}: it begins in mid-game, where no new Learner can start")
+            match = Match(transcript.start.protocol, as_learner(learner), None, None, sceptic, seed)
+            recorder = Recorder(match.game, 0, output, keep)
+            game = _answer(match, transcript.moves, unanswered or None, recorder)
+            return Result(title, game, recorder)
+        if not witness:
+            return Result(title, *rescored(transcript, output, keep))
+        verdict = Verdict.of(title, Transcript(transcript.start, list(transcript.moves)))
+    except IllegalMove as error:
+        if learner is not None and error.player in ("Learner", "Sceptic"):
+            raise
+        raise InputError(f"{path}: it holds an illegal move: {error}") from None
+    verdict.failure, verdict._unanswered, verdict._seed = failure, unanswered or None, seed
+    if verdict.verdict == "not-found":
+        verdict.notes.append("This witness does not show the violation that it was saved for.")
+    if output:
+        verdict._write(output)
+    return verdict
+
+
+def _answer(match: Match, moves: Iterable[Moves], last: Advice | None, recorder: Recorder) -> Game:
+    for each in moves:
+        if each.advice is not None:
+            match.offer(each.advice)
+        round = None if each.advice is None else match.round
+        recorder.played(moves_of(match.reveal(each.outcome), round))
+        if match.game.ledger.rounds >= recorder.trace.due:
+            recorder.trace.take(match.game)
+    game = match.game.fork()
+    if last is not None:  # the round in which the witness's Learner failed
+        match.offer(last)
+    recorder.finish(game)
+    return game

@@ -1,0 +1,1 @@
+"""What a game leaves behind: its record, its summary and its report."""

@@ -1,0 +1,157 @@
+"""Follows a game as it is played, into memory or straight into files."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from players.experts.blended import BLENDS
+from protocols import Advice, Game, Moves, Round, Transcript
+from protocols.numerics import Array
+from scenarios.files.transcripts import Bulk
+from scenarios.results.output import Output
+from scenarios.results.trace import Rows, Totals, Trace
+
+Progress = Callable[[float], None]
+_BATCH = 4096
+
+
+class Recorder:
+    """With an `output` it streams to files. Only with `keep` does it remember the rounds."""
+
+    def __init__(
+        self,
+        start: Game,
+        rounds: int,
+        output: Output | None = None,
+        keep: bool = True,
+        progress: Progress | None = None,
+        totals: Totals | None = None,
+    ) -> None:
+        self.start, self.trace = start.fork(), Trace(start, rounds)
+        self.rows: list[Rows] = []
+        self.moves: list[Iterable[Moves]] = []
+        self.last_forecast: Any = None
+        self._protocol, self._output, self._keep = start.protocol, output, keep
+        self._progress, self._expected, self._done = progress, max(rounds, 1), 0
+        self._totals, self._untotalled = totals or Totals(), list[Rows]()
+        self._batch: list[Moves] = []
+        self._number = start.round.number
+        self._waiting: dict[int, list[Any]] = {}  # rounds whose row is not written yet
+        self._ready: list[list[Any]] = []
+        self._size = min(_BATCH, 1 + 1_000_000 // len(start.protocol.experts))
+        for each in start.open:
+            self._waiting[each.number] = [each.number, each.forecast, None, each.advice, None]
+        self.trace.take(start)
+        if output:
+            output.begin(self.start)
+
+    def played(self, moves: Moves, columns: dict[str, Any] | None = None) -> None:
+        """Take one round, or one move of Reality's between rounds."""
+        self._batch.append(moves)
+        outcomes = moves.outcome
+        if moves.advice is not None:
+            self.last_forecast, number = moves.forecast, self._number
+            self._waiting[number] = [number, moves.forecast, None, moves.advice, columns]
+            outcomes = outcomes if isinstance(outcomes, dict) else {number: outcomes}
+            self._number += 1
+            self.advance(1)
+        for number, outcome in outcomes.items():
+            self._waiting[number][2] = outcome
+        while self._waiting and self._waiting[first := next(iter(self._waiting))][2] is not None:
+            self._ready.append(self._waiting.pop(first))
+        if len(self._batch) >= self._size:
+            self._flush()
+
+    def name(self, number: int, columns: dict[str, Any]) -> None:
+        """Identify a round that was already open at the start."""
+        self._waiting[number][4] = columns
+
+    def provisional(self, advice: Advice, forecast: Any, columns: dict[str, Any]) -> None:
+        """Take a forecast that is no move of the game."""
+        self.last_forecast = forecast
+        self._waiting[self._number] = [self._number, forecast, None, advice, columns]
+        self._number += 1
+
+    def bulk(self, moves: Bulk, means: Array, columns: dict[str, Any]) -> None:
+        """Take rounds that the compiled loops have played."""
+        self._flush()
+        count = len(means)
+        numbers = range(self._number, self._number + count)
+        self._emit(Rows(numbers, moves.forecasts, moves.outcomes, means, columns), moves)
+        self.last_forecast, self._number = float(moves.forecasts[-1]), self._number + count
+
+    def advance(self, rounds: int) -> None:
+        self._done += rounds
+        if self._progress:
+            self._progress(min(self._done / self._expected, 1.0))
+
+    def finish(self, game: Game, played: bool = True) -> None:
+        self._ready += self._waiting.values()
+        self._waiting = {}
+        self._flush()
+        self.trace.take(game, played)
+
+    @property
+    def totals(self) -> Totals:
+        while self._untotalled:
+            self._totals.add(self._protocol, self._untotalled.pop(0))
+        return self._totals
+
+    def _flush(self) -> None:
+        rows = None
+        if self._ready:
+            numbers, forecasts, outcomes, advice, named = zip(*self._ready, strict=True)
+            keys = dict.fromkeys(key for each in named for key in each or ())
+            columns = {key: [(each or {}).get(key) for each in named] for key in keys}
+            known = np.array(outcomes, dtype=float)
+            rows = Rows(numbers, np.array(forecasts), known, self._means(advice), columns)
+        self._emit(rows, self._batch)
+        self._ready, self._batch = [], []
+
+    def _means(self, advice: tuple[Advice, ...]) -> Array:
+        """The plain mean of each round's awake experts, the blends apart."""
+        space, width = self._protocol.outcomes, max(len(each.forecasts) for each in advice)
+        table = np.full((len(advice), width, *space.shape), np.nan)
+        for row, each in zip(table, advice, strict=True):
+            row[: len(each.forecasts)] = each.forecasts
+        names = self._protocol.experts[:width]
+        table[:, [at for at, name in enumerate(names) if name in BLENDS]] = np.nan
+        awake = (~np.isnan(table)).sum(axis=1)
+        means = np.nansum(table, axis=1) / np.maximum(awake, 1)
+        return np.asarray(np.where(awake, means, space.centre))
+
+    def _emit(self, rows: Rows | None, moves: Iterable[Moves]) -> None:
+        if self._output:
+            self._output.add(rows, moves)
+        if rows is not None:
+            self._untotalled.append(rows)
+        if self._keep:
+            self.moves.append(moves)
+            self.rows += [] if rows is None else [rows]
+        else:
+            self._totals = self.totals
+
+
+def rescored(
+    transcript: Transcript, output: Output | None = None, keep: bool = True
+) -> tuple[Game, Recorder]:
+    """The end of a transcript's game, and its record."""
+    game, recorder = transcript.start, Recorder(transcript.start, 0, output, keep)
+    for moves, settled, game in transcript.replayed():
+        outcomes = {each.number: each.outcome for each in settled}
+        outcome = outcomes if isinstance(moves.outcome, dict) else settled[0].outcome
+        recorder.played(Moves(moves.advice, moves.forecast, outcome))
+        if game.ledger.rounds >= recorder.trace.due:
+            recorder.trace.take(game, played=False)
+    recorder.finish(game, played=False)
+    return game, recorder
+
+
+def moves_of(settled: list[Round], round: Round | None) -> Moves:
+    """The entry for a round, or for a move between rounds, that settled these rounds."""
+    outcomes = {each.number: each.outcome for each in settled}
+    if round is None:
+        return Moves(None, None, outcomes)
+    on_time = list(outcomes) == [round.number]
+    return Moves(round.advice, round.forecast, settled[0].outcome if on_time else outcomes)

@@ -1,0 +1,160 @@
+"""How a game came out."""
+
+from functools import cached_property
+from itertools import chain
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from protocols import Game, Guarantee, Protocol, Transcript
+from protocols.ledger import SWITCHING
+from protocols.numerics import INF, Array
+from scenarios.files.storage import VERSION, PathLike, plain
+from scenarios.results.output import Output, output
+from scenarios.results.recorder import Recorder
+
+
+def figure(value: float) -> str:
+    """A number as people read it."""
+    if abs(value) == INF:
+        return "∞" if value > 0 else "−∞"
+    return f"{value:,.4f}" if 1e-3 <= abs(value) < 1e9 or not value else f"{value:.3g}"
+
+
+def against(guarantee: Guarantee) -> str:
+    return f"{guarantee.expert} ({guarantee.label})" if guarantee.label else guarantee.expert
+
+
+def closeness(guarantee: Guarantee) -> float:
+    """The largest regret as a share of the bound."""
+    if 0 < guarantee.bound < INF:
+        return guarantee.max_regret / guarantee.bound
+    return 0.0 if guarantee.held else INF
+
+
+class Result:
+    """The forecasts, the guarantees, and whether they all held.
+
+    `print` gives a table, a notebook shows one, and `scenarios.plots` draws the rest.
+    """
+
+    _tabulated = True  # whether the guarantees are the point, and are shown
+
+    def __init__(self, title: str, game: Game, recorder: Recorder) -> None:
+        self.title, self._game, self._recorder = title, game, recorder
+        self.notes: list[str] = []  # what the user should know of how the input was read
+        self._facts: dict[str, Any] = {}
+
+    @property
+    def protocol(self) -> Protocol:
+        return self._game.protocol
+
+    @property
+    def rounds(self) -> int:
+        """How many rounds have been scored, those of a saved state included."""
+        return self._game.ledger.rounds
+
+    @property
+    def held(self) -> bool:
+        return self._game.ledger.held
+
+    @cached_property
+    def guarantees(self) -> tuple[Guarantee, ...]:
+        return self._game.ledger.guarantees
+
+    @cached_property
+    def forecasts(self) -> Array:
+        """Learner's forecast in each round, and then any provisional ones."""
+        parts = [rows.forecasts for rows in self._recorder.rows]
+        if len(parts) == 1:
+            return parts[0]
+        return np.concatenate([np.zeros((0, *self.protocol.outcomes.shape)), *parts])
+
+    @property
+    def transcript(self) -> Transcript:
+        return Transcript(self._recorder.start, list(chain.from_iterable(self._recorder.moves)))
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        summary = {
+            "version": VERSION,
+            "rounds": self.rounds,
+            "held": self.held,
+            **self._facts,
+            "last_forecast": self._recorder.last_forecast,
+            "outstanding": len(self._game.open),
+            "notes": self.notes,
+            "guarantees": [attrs.asdict(guarantee) for guarantee in self.guarantees],
+        }
+        return dict(plain(summary))
+
+    def to_frame(self, library: Literal["polars", "pandas"] = "polars") -> Any:
+        """The guarantees, a row each."""
+        return frame([attrs.asdict(guarantee) for guarantee in self.guarantees], library)
+
+    def save(self, folder: PathLike) -> None:
+        """Write what `--out` writes."""
+        with output(folder) as files:
+            assert files is not None
+            self._write(files)
+            files.finish(self)
+
+    def _write(self, files: Output) -> None:
+        """Pass on the rounds that were kept in memory."""
+        keys = (key for rows in self._recorder.rows for key in rows.columns)
+        files.columns = list(dict.fromkeys(keys))
+        files.begin(self._recorder.start)
+        for moves in self._recorder.moves:
+            files.add(None, moves)
+        for rows in self._recorder.rows:
+            files.add(rows, ())
+
+    @property
+    def _status(self) -> int:
+        return 0 if self.held else 1
+
+    def _verdict(self) -> list[str]:
+        """The outcome in plain words: a headline, and some sentences."""
+        rounds = f"{self.rounds:,} round{'s' * (self.rounds != 1)}"
+        broken = sum(not each.held for each in self.guarantees)
+        headline = f"{broken:,} of {len(self.guarantees):,} guarantees did not hold over {rounds}."
+        return [
+            headline if broken else f"Every guarantee held over {rounds}.",
+            self._closest_call(),
+        ]
+
+    def _closest_call(self) -> str:
+        worst = max(self.guarantees, key=lambda each: (not each.held, closeness(each)))
+        who = f"the {against(worst)}" if worst.expert == SWITCHING else against(worst)
+        loss = "the expert's own loss" if worst.loss == "own" else f"{worst.loss} loss"
+        return (
+            f"At its worst, Learner's forecast was {figure(worst.max_regret)} behind {who} under "
+            f"{loss}, where {'' if worst.held else 'only '}{figure(worst.bound)} is allowed."
+        )
+
+    def _closest(self, most: int) -> list[Guarantee]:
+        """The guarantees in order, or if there are too many, those nearest to their bounds."""
+        if len(self.guarantees) <= most:
+            return list(self.guarantees)
+        return sorted(self.guarantees, key=lambda each: (each.held, -closeness(each)))[:most]
+
+    def __repr__(self) -> str:
+        from scenarios.results.terminal import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from scenarios.results.report import fragment
+
+        return fragment(self)
+
+
+def frame(records: list[dict[str, Any]], library: str) -> Any:
+    if library == "pandas":
+        import pandas
+
+        return pandas.DataFrame(records)
+    import polars
+
+    return polars.DataFrame(records, infer_schema_length=None, strict=False)

@@ -1,0 +1,88 @@
+"""A result as a terminal shows it."""
+
+import io
+import unicodedata
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from scenarios.results.result import against, figure
+
+if TYPE_CHECKING:
+    from scenarios.campaigns.campaign import Campaign
+    from scenarios.results.result import Result
+
+_MOST = 40
+
+
+def printable(text: object) -> str:
+    """Text with its control characters spelt out, so that a name cannot drive the terminal."""
+    return "".join(
+        ascii(each)[1:-1] if unicodedata.category(each) in ("Cc", "Cf", "Cs") else each
+        for each in str(text)
+    )
+
+
+def say(console: Console, text: object, style: str = "") -> None:
+    console.print(Text(printable(text), style), soft_wrap=True)
+
+
+def grid(console: Console, header: list[str], rows: list[list[Any]], words: int) -> None:
+    """A table whose first `words` columns hold words, and the others numbers."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for at, name in enumerate(header):
+        side: Any = "left" if at < words else "right"
+        table.add_column(Text(printable(name)), justify=side, overflow="fold", no_wrap=at >= words)
+    for row in rows:
+        table.add_row(*(cell if isinstance(cell, Text) else Text(printable(cell)) for cell in row))
+    console.print(table)
+
+
+def show(console: Console, result: "Result") -> None:
+    for note in result.notes:
+        say(console, note, "dim")
+    headline, *details = result._verdict()
+    say(console, headline, "bold red" if result._status else "bold green")
+    for detail in details:
+        say(console, detail)
+    if result.rounds and result._tabulated:
+        rows = [
+            [
+                against(each),
+                each.loss,
+                *map(figure, (each.learner_loss, each.regret, each.max_regret, each.bound)),
+                Text("yes") if each.held else Text("NO", "bold red"),
+            ]
+            for each in result._closest(_MOST)
+        ]
+        header = ["expert", "loss", "Learner's loss", "regret", "largest", "bound", "held"]
+        grid(console, header, rows, 2)
+        if len(result.guarantees) > _MOST:
+            say(console, f"These are the {_MOST} closest of {len(result.guarantees):,} guarantees.")
+    provisional = result._facts.get("provisional", [])
+    for each in provisional[:_MOST]:
+        say(console, f"Provisional forecast for row {each['row']}: {each['forecast']}")
+    if len(provisional) > _MOST:
+        say(console, f"There are {len(provisional) - _MOST:,} more; --out writes them all.")
+
+
+def show_campaign(console: Console, campaign: "Campaign") -> None:
+    for sentence in campaign._verdict():
+        say(console, sentence, "bold red" if campaign._status else "bold green")
+    columns = [*campaign.settings, "verdict"]
+    rows = [
+        [*(row[key] for key in columns), "" if row["failure"] else figure(row["tightness"])]
+        for row in campaign.rows[:_MOST]
+    ]
+    grid(console, [*columns, "tightness"], rows, len(columns))
+    if len(campaign.rows) > _MOST:
+        say(console, f"These are the first {_MOST} cells.")
+
+
+def as_text(result: "Result") -> str:
+    text = io.StringIO()
+    show(Console(file=text, width=100, color_system=None, force_jupyter=False), result)
+    return "\n".join(line.rstrip() for line in text.getvalue().strip().splitlines())

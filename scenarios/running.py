@@ -1,0 +1,45 @@
+"""Playing a match, or a scenario file, to its end."""
+
+from players import Match
+from players.compiled.engine import worthwhile
+from players.compiled.match import CompiledMatch
+from protocols import InputError
+from scenarios.files import scenario as files
+from scenarios.files.storage import PathLike
+from scenarios.results.output import Output
+from scenarios.results.recorder import Progress, Recorder
+from scenarios.results.result import Result
+
+
+def run(game: Match | PathLike, rounds: int | None = None, *, allow_code: bool = False) -> Result:
+    """Play so many rounds of a match, or a scenario: a file, or a shipped one by its name.
+
+    >>> run("standard").held
+    True
+    """
+    if not isinstance(game, Match):
+        scenario = files.load(game, allow_code).single()
+        return play(scenario.name, scenario.match(), rounds or scenario.rounds)
+    if rounds is None:
+        raise InputError("say how many rounds the match is to last")
+    return play("match", game, rounds)
+
+
+def play(
+    title: str,
+    match: Match,
+    rounds: int,
+    output: Output | None = None,
+    keep: bool = True,
+    progress: Progress | None = None,
+) -> Result:
+    recorder = Recorder(match.game, rounds, output, keep, progress)
+    if isinstance(match, CompiledMatch) and worthwhile(match.game.protocol, rounds):
+        match.compile()
+    played = match.game.ledger.rounds
+    for count in range(played + 1, played + rounds + 1):
+        recorder.played(match.step())
+        if count >= recorder.trace.due:
+            recorder.trace.take(match.game)
+    recorder.finish(match.game)
+    return Result(title, match.game.fork(), recorder)

@@ -1,0 +1,1 @@
+"""A stress test from end to end: search, shrink, certify."""

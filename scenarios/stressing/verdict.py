@@ -1,0 +1,121 @@
+"""How a stress test came out."""
+
+import io
+from pathlib import Path
+from typing import Any, Self
+
+import attrs
+
+from protocols import Advice, Transcript
+from scenarios.files import games, transcripts
+from scenarios.files.storage import PathLike, atomic, plain
+from scenarios.results.output import Output
+from scenarios.results.recorder import rescored
+from scenarios.results.result import Result, closeness, figure
+from scenarios.stressing.certificate import Certificate, certify
+
+
+class Verdict(Result):
+    """The result of the witness's game, or of the closest game if there is no witness.
+
+    verdict: "violated", "not-found", or "failed" if a player raised or moved illegally.
+    tightness: the largest regret divided by its bound.
+    certificate: what interval arithmetic confirms of a violation.
+    failure: what the player did.
+    exhaustive: the games that were all tried, in words. Nothing else has been proved.
+    """
+
+    certificate: Certificate | None = None
+    failure: str | None = None
+    exhaustive: str | None = None
+    tightness = 0.0
+    _witness: Path | None = None
+    _unanswered: Advice | None = None
+    _seed = 0
+
+    @classmethod
+    def of(cls, title: str, transcript: Transcript) -> Self:
+        verdict = cls(title, *rescored(transcript))
+        verdict.certificate = certify(transcript)
+        verdict.tightness = max(map(closeness, verdict.guarantees))
+        return verdict
+
+    @property
+    def verdict(self) -> str:
+        return "violated" if self.certificate else "failed" if self.failure else "not-found"
+
+    @property
+    def held(self) -> bool:
+        return self.certificate is None
+
+    @property
+    def witness_rounds(self) -> int | None:
+        if self.verdict == "not-found":
+            return None
+        return self._game.round.number - 1 + (self._unanswered is not None)
+
+    def summary(self) -> dict[str, Any]:
+        facts = {
+            "verdict": self.verdict,
+            "tightness": self.tightness,
+            "witness": self._witness and str(self._witness),
+            "witness_rounds": self.witness_rounds,
+            "certificate": self.certificate and attrs.asdict(self.certificate),
+            "failure": self.failure,
+            "exhaustive": self.exhaustive,
+        }
+        return dict(plain(facts)) | super().summary()
+
+    def save_witness(self, path: PathLike) -> None:
+        """Write the game alone, for `replay`."""
+        with atomic(path) as file:
+            file.write(self._file())
+        self._witness = None if self.verdict == "not-found" else Path(path)
+
+    def _file(self) -> bytes:
+        file = io.BytesIO()
+        writer = transcripts.Writer(file, self._recorder.start, *self._header())
+        writer.add(self.transcript.moves)
+        writer.close()
+        return file.getvalue()
+
+    def _header(self) -> tuple[str, dict[str, Any]]:
+        if self.verdict == "not-found":
+            return "transcript", {}
+        certificate = self.certificate and attrs.asdict(self.certificate)
+        header = {"seed": self._seed, "failure": self.failure, "certificate": certificate}
+        last = {"unanswered": games.dump_advice(self._unanswered)} if self._unanswered else {}
+        return "witness", header | last
+
+    def _write(self, files: Output) -> None:
+        files.kind, files.header = self._header()
+        if files.kind == "witness":
+            self._witness = files.folder / "witness.json"
+        super()._write(files)
+
+    @property
+    def _status(self) -> int:
+        return {"not-found": 0, "violated": 1, "failed": 3}[self.verdict]
+
+    def _verdict(self) -> list[str]:
+        saved = [f"The witness is {self._witness}."] if self._witness else []
+        rounds = f"{self.witness_rounds} round{'s' * (self.witness_rounds != 1)}"
+        if self.certificate:
+            proof = (
+                f"Interval arithmetic confirms it: η times the regret is past its bound by "
+                f"{figure(self.certificate.excess)} or more."
+            )
+            return [
+                f"Violated: a game of {rounds} breaks the bound.",
+                self._closest_call(),
+                proof,
+                *saved,
+            ]
+        if self.failure:
+            return [f"A player failed, in a game of {rounds}.", self.failure, *saved]
+        scope = f"It tried {self.exhaustive}. Of other games, this" if self.exhaustive else "This"
+        return [
+            "No violation was found.",
+            f"The closest game reached {self.tightness:.6f} of the bound.",
+            f"{scope} proves nothing.",
+        ]

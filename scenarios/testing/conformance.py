@@ -1,0 +1,143 @@
+"""Checks that a player or a protocol keeps its side of the rules. Each raises AssertionError."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from players import Match, learners, realities, sceptics
+from players.adversaries.edges import EDGES
+from players.learners.adapter import as_learner, is_factory
+from protocols import (
+    Expert,
+    Learner,
+    PlayerError,
+    Protocol,
+    Reality,
+    Round,
+    Sceptic,
+    Specialist,
+    Standard,
+)
+from protocols.numerics import Forecast
+from scenarios.files.games import dump_moves
+from scenarios.files.storage import dumps
+from scenarios.stressing.attack import stress
+
+_ROUNDS = 40
+
+
+def assert_keeps_guarantee(protocol: Protocol, learner: Any, **options: Any) -> None:
+    """Fail with the shortest game found if a stress test breaks the bound. It takes its options.
+
+    The budget is in steps (30,000 unless told), so that the test repeats exactly.
+    """
+    __tracebackhide__ = True
+    budget: dict[str, Any] = {} if "seconds" in options else {"steps": 30_000}
+    verdict = stress(protocol, learner, **budget | options)
+    if verdict.verdict != "not-found":
+        moves = [dumps(dump_moves(each)) for each in verdict.transcript.moves]
+        last = [f"then the advice {verdict._unanswered.forecasts}"] if verdict._unanswered else []
+        raise AssertionError("\n".join([*verdict._verdict(), *moves[-100:], *last]))
+
+
+def check_learner(learner: Any, protocol: Protocol | None = None) -> None:
+    """His moves are legal, at the edges too; they follow from the seed; a copy plays alike."""
+    protocol = protocol or Standard(2, "square")
+    pool = _Wild(len(protocol.experts), protocol.sleep)
+
+    def match(players: list[Any]) -> Match:
+        return Match(protocol, as_learner(players[0]), pool, realities.Independent())
+
+    _check(
+        learner
+        if isinstance(learner, Learner) or is_factory(learner)
+        else partial(copy.deepcopy, learner),
+        match,
+    )
+
+
+def check_expert(expert: Expert, protocol: Protocol | None = None) -> None:
+    """His advice is legal; it follows from the seed; `start` resets him; a copy plays alike."""
+    protocol = protocol or Specialist(expert.size, "square", second_guessing=True)
+    _check(expert, lambda own: Match(protocol, learners.Defensive(), own, realities.Independent()))
+
+
+def check_reality(reality: Reality, protocol: Protocol | None = None) -> None:
+    """Her outcomes are legal; they follow from the seed; `start` resets her; a copy plays alike."""
+    protocol = protocol or Standard(2, "square", late=True)
+    pool = _Wild(len(protocol.experts), protocol.sleep)
+    _check(reality, lambda own: Match(protocol, learners.Defensive(), pool, own[0]))
+
+
+def check_sceptic(sceptic: Sceptic, protocol: Protocol | None = None) -> None:
+    """His bets are fair at any forecast, and continuous: the defensive Learner holds him down."""
+    protocol = protocol or Standard(2, "square")
+    pool = _Wild(len(protocol.experts), protocol.sleep)
+    _check(
+        sceptic, lambda own: Match(protocol, _WildLearner(), pool, realities.Independent(), own[0])
+    )
+    match = Match(protocol, learners.Defensive(), pool, realities.Contrarian(), sceptic)
+    for _ in range(_ROUNDS):
+        before = match.game.log_capital
+        _played(match, 1)
+        if match.game.log_capital > before + 1e-9:
+            raise AssertionError(
+                "his capital grew against the defensive Learner: is the bet continuous?"
+            )
+
+
+def check_protocol(protocol: Protocol) -> None:
+    """It keeps no state, its bets are fair, and the defensive Learner cannot be beaten in it."""
+    check_sceptic(sceptics.Regret(), protocol)
+    assert_keeps_guarantee(protocol, learners.Defensive(), rounds=_ROUNDS, steps=2_000)
+
+
+def _check(player: Any, new_match: Callable[[list[Any]], Match]) -> None:
+    first = _played(new_match([player]), _ROUNDS)
+    again = new_match([player])
+    opening = _played(again, _ROUNDS // 2)
+    if opening != first[: len(opening)]:
+        raise AssertionError("the same seed gave another game: does `start` reset all state?")
+    try:
+        twin = again.fork()
+    except Exception:  # such a player is replayed from the start, which has just been checked
+        return
+    if not _played(twin, _ROUNDS // 2) == _played(again, _ROUNDS // 2) == first[len(opening) :]:
+        raise AssertionError("a copy played another game: is some state shared between objects?")
+
+
+def _played(match: Match, rounds: int) -> list[str]:
+    try:
+        return [dumps(dump_moves(match.step())) for _ in range(rounds)]
+    except PlayerError as error:
+        raise AssertionError(str(error)) from error
+
+
+def _wild(round: Round, salt: int, sleep: bool) -> Forecast:
+    """A forecast that depends only on the round's number, and is often at an edge."""
+    random, space = np.random.default_rng([round.number, salt]), round.protocol.outcomes
+    if sleep and random.random() < 0.3:
+        return np.full(space.shape, np.nan)
+    p = (
+        random.choice(EDGES)
+        if round.number > _ROUNDS // 2 and random.random() < 0.3
+        else random.random()
+    )
+    rest = random.dirichlet(np.ones(len(space.corners) - 1)) * (1 - p)
+    return space.from_probabilities(np.insert(rest, 1, p))
+
+
+class _Wild(Expert):
+    def __init__(self, size: int, sleep: bool) -> None:
+        self.size, self._sleep = size, sleep
+
+    def advise(self, round: Round) -> Any:
+        return [_wild(round, expert + 1, self._sleep) for expert in range(self.size)]
+
+
+class _WildLearner(Learner):
+    def predict(self, round: Round) -> Forecast:
+        return _wild(round, 0, False)
