@@ -53,10 +53,11 @@ def regret(result: Result, loss: str | None = None, ax: "Axes | None" = None) ->
         )
     colours, shown = _colours(result), np.sort(order[:_NAMED])
     spare = [colour for colour in _COLOURS if colour not in map(colours.get, panel.expert[shown])]
+    lines = []
     for row in shown:
         name = f"{result.protocol.experts[panel.expert[row]]} {panel.label[row]}".strip()
         colour = colours.pop(panel.expert[row], None) or (spare.pop() if spare else _GREY)
-        ax.plot(rounds, finite[:, row], color=colour, lw=1.3, label=_label(name))
+        lines += ax.plot(rounds, finite[:, row], color=colour, lw=1.3, label=_label(name))
         if np.isposinf(regrets[:, row]).any():
             ax.axvline(
                 rounds[np.isposinf(regrets[:, row]).argmax()],
@@ -64,10 +65,15 @@ def regret(result: Result, loss: str | None = None, ax: "Axes | None" = None) ->
                 ls=":",
                 label="regret becomes ∞",
             )
-    limits = np.unique(np.nan_to_num(bounds[:, shown], nan=-1, posinf=-1), axis=1)
-    limits = np.where(limits < 0, np.nan, limits)
-    for at, line in enumerate(limits.T):
-        ax.plot(rounds, line, color=_RED, ls="--", lw=1.2, label=None if at else "bound")
+    limits = np.where(np.isfinite(bounds[:, shown]), bounds[:, shown], np.nan)
+    alike: dict[bytes, list[int]] = {}
+    for at in range(len(shown)):
+        alike.setdefault(limits[:, at].round(9).tobytes(), []).append(at)
+    for same in alike.values():  # a bound that is not everybody's says whose it is
+        first = lines[same[0]]
+        whose = f" for {first.get_label()}" + f" and {len(same) - 1} more" * (len(same) > 1)
+        colour, name = (first.get_color(), whose) if len(alike) > 1 else (_RED, "")
+        ax.plot(rounds, limits[:, same[0]], color=colour, ls="--", lw=1.2, label=f"bound{name}")
     top = np.fmax.reduce(np.append(limits, [0.0, np.fmax.reduce(finite[:, rows], axis=None)]))
     if top > 0:  # an expert far behind would otherwise flatten all that matters
         ax.set_ylim(max(ax.get_ylim()[0], -4 * top), 1.15 * top)

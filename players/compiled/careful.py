@@ -41,11 +41,14 @@ def _incomplete_beta(p: float, q: float, x: float, rest: float) -> float:
     if x > (p + 1) / (p + q + 2):
         whole, sign = math.gamma(p) * math.gamma(q) / math.gamma(p + q), -1.0
         p, q, x, rest = q, p, rest, x
-    fraction = 1.0
-    for m in range(40, -1, -1):
-        even = (m + 1) * (q - m - 1) * x / ((p + 2 * m + 1) * (p + 2 * m + 2))
-        odd = -(p + m) * (p + q + m) * x / ((p + 2 * m) * (p + 2 * m + 1))
-        fraction = 1 + odd / (1 + even / fraction)
+    fraction, c, d = 1.0, 1.0, 0.0
+    for n in range(1, 200):  # Lentz's method
+        m = n // 2
+        term = x * (-(p + m) * (p + q + m) if n % 2 else m * (q - m)) / ((p + n - 1) * (p + n))
+        c, d = 1 + term / c, 1 / (1 + term * d)
+        fraction *= c * d
+        if abs(c * d - 1) <= EPSILON:
+            break
     return float(whole + sign * math.pow(x, p) * math.pow(rest, q) / (p * fraction))
 
 

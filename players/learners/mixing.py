@@ -67,8 +67,9 @@ class _Mixing(Learner):
         table, finite = (
             round.scores if seen is round else seen.evaluations.score(round.forecast, round.outcome)
         )
-        # Being infinitely wrong himself says nothing of how the experts compare.
-        gain = table[2] if finite else np.where(table[2] == INF, -table[1], table[2])
+        gain = table[2]
+        if not finite and ((gain == INF) & (self._accounts.at(seen).base > -INF)).any():
+            gain = -table[1]  # his own infinite loss says nothing of how the experts compare
         self._accounts = self._accounts.after(seen, gain, finite)
 
 

@@ -12,7 +12,7 @@ from protocols.losses.names import NAMED
 from protocols.losses.standard import Mirrored
 from scenarios.cli.screen import Screen
 from scenarios.files import scenario as files
-from scenarios.files.kinds import KINDS, parameters
+from scenarios.files.kinds import KINDS, Parameter, parameters
 from scenarios.files.sections import described
 from scenarios.results.terminal import say
 from scenarios.tables import Layout
@@ -34,18 +34,17 @@ _KEYS = {
 
 def _entry(maker: Any, skipped: Any = ()) -> dict[str, Any]:
     keys = {
-        name: described(each.hint)
-        + (
-            ""
-            if each.required
-            else " (optional)"
-            if each.default is None
-            else f" = {json.dumps(each.default)}"
-        )
+        name: described(each.hint) + _default(each)
         for name, each in parameters(maker)[0].items()
         if name not in _SUPPLIED and name not in skipped
     }
     return {"about": _about(maker), "parameters": keys}
+
+
+def _default(parameter: Parameter) -> str:
+    if isinstance(parameter.default, (int, float, str, tuple)):
+        return f" = {json.dumps(parameter.default)}"
+    return "" if parameter.required else " (optional)"
 
 
 def _about(thing: Any) -> str:

@@ -101,7 +101,8 @@ class Job:
                     compiled=compiled, by_id=by_id, delay=self.delay, columns=columns,
                 )  # fmt: skip
                 self._feed(feeder, table, chunks, None if by_id or not self.state else memory.seen)
-                result = _result(table, forecaster, feeder, recorder)
+                found = layout.experts is None and isinstance(self.outcomes, str)
+                result = _result(table, forecaster, feeder, recorder, found)
                 if files:
                     files.finish(result)
             if self.state is not None:  # last, so that a run that fails can be made again
@@ -166,11 +167,14 @@ def layout_of(options: dict[str, Any]) -> Layout:
     return Layout(**given)
 
 
-def _result(table: Table, forecaster: Forecaster, feeder: Feeder, recorder: Recorder) -> Result:
+def _result(
+    table: Table, forecaster: Forecaster, feeder: Feeder, recorder: Recorder, found: bool
+) -> Result:
     result = Result(Path(table.name).name, forecaster._game(), recorder)
     result.notes += table.notes
-    if table.left:
+    if found:
         result.notes.append(f"Experts: {_few(list(table.experts))}.")
+    if table.left:
         result.notes.append(f"Left out: {_few([f'{k} ({why})' for k, why in table.left.items()])}.")
     result._facts = {"experts": forecaster.experts, "left_out": table.left}
     result._facts["provisional"] = feeder.provisional

@@ -83,11 +83,13 @@ class Forecaster:
         if id is None and not joining:
             engine = self._engine or self._speed_up()
             if engine is not None:
+                standing = self._row.copy() if self._predicted else math.nan
                 self._row[:] = advice
                 forecast = engine.loops.predict(engine.state)
-                self._predicted = forecast == forecast  # if not, the general path will say why
-                if self._predicted:
+                if forecast == forecast:
+                    self._predicted = True
                     return forecast
+                self._row[:] = standing  # the advice is not legal, and the general path says why
         self._catch_up()
         return self._announce(advice, joining, id).forecast
 

@@ -10,7 +10,7 @@ import numpy as np
 from protocols import InputError
 from scenarios.tables import Chunk
 
-_RECENT, _HEAD, _FILES, _IDS = 512, 8, 1000, 5000
+_RECENT, _HEAD, _FILES, _IDS, _SCANNED = 512, 8, 1000, 5000, 20_000
 
 
 def _digest(*parts: bytes) -> str:
@@ -30,13 +30,13 @@ class Seen:
 
     def check(self, chunk: Chunk, names: tuple[str, ...], file: str, repeats: bool) -> None:
         """Look at the first chunk of a file, and refuse it if it goes over old ground."""
-        rows = self._hashes(chunk, names, slice(_RECENT))
+        rows = self._hashes(chunk, names, slice(_SCANNED if self.files else _RECENT))
         if not rows:
             return
-        whole = _digest("".join(rows).encode())
-        if not repeats and self._overlaps(rows, whole):
+        whole = _digest("".join(rows[:_RECENT]).encode())
+        if not repeats and (at := self._overlap(rows, whole)) is not None:
             raise InputError(
-                f"{file}, row {chunk.lines[0]}: the state has already been given these rows; pass "
+                f"{file}, row {chunk.lines[at]}: the state has already been given these rows; pass "
                 "only the new ones, or if they are new and merely look the same, --repeats"
             )
         if chunk.times is not None and self.time is not None and chunk.times[0] < self.time:
@@ -45,7 +45,8 @@ class Seen:
             )
         self.files = [*self.files[1 - _FILES :], (whole, rows[:_HEAD])]
 
-    def _overlaps(self, rows: list[str], whole: str) -> bool:
+    def _overlap(self, rows: list[str], whole: str) -> int | None:
+        """Where the rows begin to repeat earlier ones."""
         # Coarse forecasts repeat by chance, so a longer match is needed to show anything.
         counts, total = Counter(self.recent).values(), max(len(self.recent), 2)
         chance = sum(count * (count - 1) for count in counts) / (total * (total - 1))
@@ -54,8 +55,15 @@ class Seen:
         for earlier in starts + [head for _, head in self.files]:
             length = min(len(earlier), len(rows))
             if length >= needed and earlier[:length] == rows[:length]:
-                return True
-        return any(whole == digest for digest, _ in self.files)
+                return 0
+        if any(whole == digest for digest, _ in self.files):
+            return 0
+        size = math.ceil(min(max(needed, 3), _RECENT + 1))
+        earlier_runs = [self.recent, *(head for _, head in self.files)]
+        known = {
+            tuple(run[at : at + size]) for run in earlier_runs for at in range(len(run) - size + 1)
+        }
+        return next((at for at in range(len(rows)) if tuple(rows[at : at + size]) in known), None)
 
     def note(self, chunk: Chunk, names: tuple[str, ...]) -> None:
         self.recent = (self.recent + self._hashes(chunk, names, slice(-_RECENT, None)))[-_RECENT:]

@@ -12,6 +12,7 @@ from players import Adversary, experts, learners, realities, sceptics
 from protocols import (
     ConstantEvaluators,
     Evaluators,
+    Loss,
     Multiobjective,
     Savage,
     Schervish,
@@ -63,6 +64,8 @@ def parameters(maker: Callable[..., Any]) -> tuple[dict[str, Parameter], bool]:
         hints = typing.get_type_hints(function)
     except Exception:  # a user's annotations need not be resolvable
         hints = {}
+    if isinstance(maker, type) and issubclass(maker, Protocol):
+        hints = {"loss": Loss, "losses": list[Loss] | dict[str, Loss]} | hints  # if not annotated
     listed = list(inspect.signature(function).parameters.values())[function is not maker :]
     named = {
         each.name: Parameter(hints.get(each.name, Any), each.default)

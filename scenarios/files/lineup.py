@@ -68,6 +68,7 @@ class Lineup:
     own: dict[str, dict[str, Any]] = attrs.Factory(dict)  # each key's value by expert
     blend: bool = False
     _entries: list[tuple[Section, list[str], Expert]] = attrs.Factory(list)
+    _seated: list[Expert] = attrs.Factory(list)  # the same experts with all their wrappers
 
     @classmethod
     def read(
@@ -121,7 +122,7 @@ class Lineup:
 
     def _seat(self, evaluating: bool = False) -> None:
         """Put the last wrappers on, which depend on the protocol, and fill in `players`."""
-        founders, newcomers = [], []
+        self._seated = []
         for section, names, expert in self._entries:
             with section.blamed():
                 own = [self.own.get(key, {}).get(names[0], []) for key in ("loss", "eta")]
@@ -129,9 +130,10 @@ class Lineup:
                     losses, etas = (each if isinstance(each, list) else [each] for each in own)
                     expert = experts.Evaluating(expert, losses, etas, section.get("every", int, 1))
                 if "joins" in section.values:
-                    newcomers.append(experts.Joining(expert, names, section.get("joins", int)))
-                else:
-                    founders.append(expert)
+                    expert = experts.Joining(expert, names, section.get("joins", int))
+            self._seated.append(expert)
+        founders = [expert for expert in self._seated if expert.size]
+        newcomers = [expert for expert in self._seated if not expert.size]
         self.players = [*([experts.Blended(founders)] if self.blend else founders), *newcomers]
 
     def protocol(self, maker: type[Protocol], section: Section, needs: dict[str, Any]) -> Protocol:
@@ -187,7 +189,7 @@ class Lineup:
 
     def rehearse(self, protocol: Protocol) -> None:
         """Let each built-in expert refuse the protocol while his place in the file is known."""
-        for section, _, expert in self._entries:
+        for (section, _, _), expert in zip(self._entries, self._seated, strict=True):
             if section.values.get("kind") != "python":
                 with section.blamed():
                     expert.start(protocol, seed_for(0, Role.EXPERTS))

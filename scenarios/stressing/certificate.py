@@ -42,7 +42,11 @@ def certify(transcript: Transcript) -> Certificate | None:
     protocol, ledger = game.protocol, game.ledger
     panel = protocol.panel
     # A sequence may pass through any row; otherwise the floats say which rows are worth it.
-    rows = range(len(panel.prior)) if protocol.switching else np.flatnonzero(ledger._broken)[:20]
+    rows = (
+        range(len(panel.prior))
+        if protocol.switching
+        else np.flatnonzero(ledger._broken)[:200].tolist()
+    )
     with _precision():
         cost = {row: -iv.log(iv.mpf(panel.prior[row])) for row in rows if panel.prior[row]}
         regret: dict[int, Any] = {}
@@ -52,15 +56,16 @@ def certify(transcript: Transcript) -> Certificate | None:
             }
             if protocol.switching and count > 1:
                 known = _switched(known, cost, round)
-            for row, before in known.items():
-                regret[row] = _add(before, _gain(round, row))
-                excess = float((regret[row] - lanes * cost[row]).a)
-                if excess > tolerance(count) * (1 + 1e-15):
-                    loss = panel.criteria[panel.criterion[row]].loss
-                    excess = excess if excess == INF else math.nextafter(excess, 0)
-                    return Certificate(
-                        protocol.experts[panel.expert[row]], str(loss or "own"), count, excess
-                    )
+            regret |= {row: _add(before, _gain(round, row)) for row, before in known.items()}
+            past = {row: float((regret[row] - lanes * cost[row]).a) for row in known}
+            row = max(past, key=past.__getitem__, default=None)
+            if row is not None and past[row] > tolerance(count) * (1 + 1e-15):
+                expert, loss = (
+                    protocol.experts[panel.expert[row]],
+                    panel.losses[panel.criterion[row]],
+                )
+                excess = past[row] if past[row] == INF else math.nextafter(past[row], 0)
+                return Certificate(expert, str(loss or "own"), count, excess)
     return None
 
 

@@ -117,7 +117,8 @@ class Shrinker:
 
     def _with(self, script: Script, change: Callable[[float], float]) -> Script:
         def edit(advice: Advice) -> Advice:
-            forecasts = np.vectorize(change, otypes=[float])(advice.forecasts)
+            changed = [change(value) for value in advice.forecasts.ravel().tolist()]
+            forecasts = np.reshape(changed, advice.forecasts.shape)
             if forecasts.ndim == 2:  # the last class takes what rounding leaves
                 forecasts[:, -1] = np.round(1 - forecasts[:, :-1].sum(axis=1), 15)
             return attrs.evolve(advice, forecasts=forecasts)

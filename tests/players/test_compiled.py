@@ -1,0 +1,223 @@
+"""The compiled loops against the general path, which is their definition."""
+
+import os
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from players import Match, experts, learners, realities
+from players.adversaries.arena import Arena, Budget, Target
+from players.adversaries.compiled import CompiledArena, learner_code
+from players.adversaries.runs import GREEDY, Run
+from players.compiled import layout, simd
+from players.compiled.match import CompiledMatch
+from protocols import Advice, IllegalMove, InputError, Multiobjective, Specialist
+from scenarios import Forecaster, combine
+from scenarios.testing import games
+from tests.helpers import figures, noisy
+
+pytestmark = pytest.mark.xdist_group("compiled")
+
+
+def assert_paths_agree(advice, outcomes, losses, **settings):
+    fast, general = (
+        combine(advice, outcomes, losses, compiled=c, **settings) for c in (True, False)
+    )
+    assert type(fast._recorder.moves[1]).__name__ == "Bulk"
+    assert fast.forecasts == pytest.approx(general.forecasts, abs=1e-9)
+    np.testing.assert_allclose(figures(fast.guarantees), figures(general.guarantees), 1e-12, 1e-9)
+    assert fast._game.log_capital == pytest.approx(general._game.log_capital, rel=1e-12, abs=1e-9)
+    assert fast.held
+
+
+@pytest.mark.parametrize(
+    "losses",
+    [
+        "log",
+        "square",
+        "log square",
+        "hellinger",
+        "3*log 0.5*square",
+        "log spherical beta(0.5,2) constant(1)",
+    ],
+)
+@given(games(Specialist(3, "log"), 40))
+def test_the_paths_agree_on_sleep_infinities_and_edges(losses, game):
+    advice, outcomes = zip(*((each.forecasts, outcome) for each, outcome in game), strict=True)
+    assert_paths_agree(np.array(advice), outcomes, losses.split())
+
+
+@pytest.mark.parametrize("count", [1, 7, 8, 9, 100])
+def test_the_paths_agree_for_any_width_with_priors_and_a_relation(count):
+    names = [f"e{n}" for n in range(count)]
+    relation = {name: [["log", "square"], "log", "square"][n % 3] for n, name in enumerate(names)}
+    settings = {"experts": names, "relation": relation, "priors": np.arange(1, count + 1)}
+    assert_paths_agree(*noisy(150, count, asleep=0.2), None, **settings)
+
+
+@pytest.mark.parametrize(
+    "stretches",
+    [
+        [([1e-220, 0.5], 1, 10), ([0.5, 1e-220], 1, 12)],
+        [([1, 0.3], 1, 31), ([1, 0.3], 0, 2)],
+        [([0, 0.7], 0, 700), ([0, 0.7], 1, 2)],
+        [
+            ([0.5, 1e-300], 1, 8),
+            ([np.nan, 0.2], 1, 2),
+            ([np.nan, np.nan], 0, 1),
+            ([0.3, 0.6], 0, 3),
+        ],
+        [([0, 0.5], 1, 1), ([0.9, 0], 1, 1), ([0, 1e-300], 1, 20)],
+    ],
+)
+@pytest.mark.parametrize("losses", [["log"], ["log", "square"]])
+def test_the_paths_agree_on_the_hard_cases(stretches, losses):
+    advice, outcomes, lengths = zip(*stretches, strict=True)
+    assert_paths_agree(np.repeat(advice, lengths, axis=0), np.repeat(outcomes, lengths), losses)
+
+
+@pytest.mark.parametrize("advice", [[0.3], [0.97], [2e-4], [0.6, 0.2], [0.99, 0.5]])
+@pytest.mark.parametrize("losses", [["log"], ["square"], ["log", "square"]])
+def test_rounding_does_not_add_up_over_three_million_equal_rounds(advice, losses):
+    for outcome in (0, 1):
+        assert combine(np.tile(advice, (3_000_000, 1)), np.full(3_000_000, outcome), losses).held
+
+
+def test_the_compiled_ledger_scores_the_announced_forecasts_and_not_the_weights():
+    forecaster = Forecaster(2, ["square"], compiled=True)
+    for _ in range(20):
+        forecaster.predict([0.3, 0.7])
+        forecaster._engine.state[layout.FORECAST] = 0.0  # announce something else
+        forecaster.update(1)
+    assert [each.regret for each in forecaster.guarantees] == pytest.approx([20 * 0.51, 20 * 0.91])
+    assert not forecaster.held
+
+
+def test_the_compiled_ledger_remembers_a_violation():
+    advice, outcomes = np.tile([0.3, 0.7], (80, 1)), [1] * 10 + [0] * 70
+    result = combine(advice, outcomes, ["square"], etas=[2.2], unchecked=True, compiled=True)
+    assert not result.guarantees[1].held
+    assert result.guarantees[1].regret < 0
+
+
+def test_illegal_advice_is_placed_on_the_compiled_path_too():
+    advice, outcomes = noisy(50, 11)
+    advice[30, 9] = -1e-300
+    with pytest.raises(InputError, match=r"row 31: expert10: .* not -1e-300"):
+        combine(advice, outcomes, compiled=True)
+
+
+@given(
+    st.lists(
+        st.tuples(st.sampled_from(["plain", "plain", "again", "id", "look"]), st.integers(0, 1)),
+        max_size=12,
+    )
+)
+def test_a_live_forecaster_moves_between_the_paths_unnoticed(steps):
+    pair = [Forecaster(2, compiled=compiled) for compiled in (True, False)]
+    for (step, outcome), advice in zip(steps, noisy(12, 2)[0], strict=False):
+        said = []
+        for each in pair:
+            if step == "again":
+                each.predict([0.5, 0.5])
+            id = "x" if step == "id" else None
+            said.append(each.predict(advice, id))
+            if step == "look":
+                assert each.held
+            each.update(outcome, id)
+        assert said[0] == pytest.approx(said[1], abs=1e-12)
+    np.testing.assert_allclose(*(figures(each.guarantees) for each in pair), atol=1e-12)
+
+
+@pytest.mark.parametrize("reality", [realities.Bernoulli(0.7), realities.Greedy()])
+def test_a_compiled_match_plays_as_the_general_one(reality):
+    def new(kind):
+        doubtful = experts.Sleeping(experts.Markov(), [1] * 20 + [0, 0.5])
+        pool = [experts.Laplace(), experts.Constant(0.4), doubtful]
+        return kind(Multiobjective(3, sleep=True), learners.Defensive(), pool, reality)
+
+    match = new(CompiledMatch)
+    assert match.compile() is not None
+    fast, general = match.play(40), new(Match).play(40)
+    np.testing.assert_allclose(
+        figures(fast.ledger.guarantees), figures(general.ledger.guarantees), atol=1e-12
+    )
+    assert fast.log_capital == pytest.approx(general.log_capital)
+
+
+@pytest.mark.parametrize("advice", [[0.2, np.nan], [0.2, 2], [0.2], Advice([0.2, 0.3], [1, 0.5])])
+def test_a_compiled_match_refuses_what_the_general_one_does(advice):
+    match = CompiledMatch(Multiobjective(2), learners.Defensive())
+    match.compile()
+    with pytest.raises(IllegalMove, match="Experts, round 1"):
+        match.offer(advice)
+
+
+@pytest.mark.parametrize("name", ["Defensive", "WeightedAverage", "FollowTheLeader", "Mean"])
+def test_the_compiled_arena_measures_as_the_general_one(name):
+    target = Target(Multiobjective(3, sleep=True, priors=[3, 2, 1]), getattr(learners, name)())
+    runs = [Run((1, 0, 1), (0.55, 0.45, 0.5)), Run((GREEDY, 1), (0.42, np.nan, 0.6))]
+    arenas = (
+        Arena(target, 9, Budget(None, None)),
+        CompiledArena(target, 9, Budget(None, None), learner_code(target)),
+    )
+    general, fast = (
+        [p.capital, p.excess, p.worst, p.tightness] for p in (a.play(*runs) for a in arenas)
+    )
+    assert fast == pytest.approx(general, abs=1e-12)
+
+
+def test_exp_and_log_are_accurate_and_are_vector_instructions():
+    @numba.njit
+    def both(x, y):
+        for at in range(0, len(x), 8):
+            simd.store(simd.address(x), at, simd.exp(simd.load(simd.address(x), at)))
+            simd.store(simd.address(y), at, simd.log(simd.load(simd.address(y), at)))
+
+    x = np.linspace(-2, 2, 8000)
+    y = np.concatenate([np.geomspace(5e-324, 1, 4000), np.linspace(0.5, 1, 4000)])
+    exps, logs = x.copy(), y.copy()
+    both(exps, logs)
+    np.testing.assert_allclose(exps, np.exp(x), 5e-16)
+    np.testing.assert_allclose(logs, np.log(y), 5e-16)
+    code = both.inspect_llvm(both.signatures[0])
+    assert "fmuladd.v8f64" in code
+    assert not any(call in code for call in ("@exp", "@log", "llvm.exp", "llvm.log"))
+
+
+def python(code, **environment):
+    run = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout.strip()
+
+
+def test_a_small_job_does_not_even_import_the_compiler():
+    code = "import scenarios, sys; scenarios.combine([[.1, .2]] * 99, [1] * 99); scenarios.run('standard')"
+    assert (
+        python(f"{code}; print({{'numba', 'polars', 'matplotlib'}} & set(sys.modules))") == "set()"
+    )
+
+
+def test_a_second_process_loads_the_loops_from_the_cache():
+    combine(*noisy(5, 2), compiled=True)
+    code = "import scenarios; scenarios.combine([[.1, .2]], [1], compiled=True)\n"
+    code += "from players.compiled.loops import play; print(sum(play.stats.cache_hits.values()))"
+    assert python(code) == "1"
+
+
+def test_the_loops_compile_where_no_cache_can_be_written(monkeypatch):
+    from players.compiled.jit import entry
+
+    def nowhere(self):
+        raise PermissionError
+
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", nowhere)
+    doubled = entry(lambda x: 2 * x)
+    assert (doubled(21), doubled.stats.cache_path) == (42, None)

@@ -1,0 +1,158 @@
+"""The samples of each format version still open, and no damage to one gives a traceback."""
+
+import copy
+import json
+import shutil
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+
+import attrs
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from protocols import InputError, PlayerError
+from scenarios import Forecaster, campaign, combine, replay
+from scenarios.combining.state import _checksum
+from scenarios.files import scenario as files
+from scenarios.files.expectations import unmet
+from scenarios.running import play
+from scenarios.stressing.attack import Attack
+
+V1 = Path(__file__).parent / "formats" / "v1"
+
+
+@pytest.mark.parametrize("name", ["transcript", "evaluators", "late-classes", "witness"])
+def test_a_version_1_game_gives_the_figures_that_it_gave(name):
+    expected = json.loads((V1 / "figures.json").read_text())[name]
+    assert [each.regret for each in replay(V1 / f"{name}.json").guarantees] == pytest.approx(
+        expected
+    )
+
+
+def test_a_version_1_state_continues_and_remembers_its_rows(here):
+    shutil.copy(V1 / "state.json", here)
+    with pytest.raises(InputError, match="already been given"):
+        combine(V1 / "first.csv", "y", state="state.json")
+    result = combine(V1 / "second.csv", "y", state="state.json")
+    expected = json.loads((V1 / "figures.json").read_text())["transcript"]
+    assert [each.regret for each in result.guarantees] == pytest.approx(expected)
+    live = Forecaster.load(V1 / "live.json")
+    live.update(1)
+    live.update(0, "open")
+    assert (live.rounds, live.held) == (3, True)
+
+
+def test_a_version_1_campaign_is_not_played_again(here, monkeypatch):
+    shutil.copytree(V1 / "cells", here / "cells")
+    monkeypatch.setattr("scenarios.campaigns.workers.play_cell", None)
+    rows = campaign(V1 / "campaign.toml", here, workers=1).rows
+    assert [row["verdict"] for row in rows] == ["held", "violated"]
+
+
+WORDS = [
+    "",
+    "log",
+    "python",
+    "inf",
+    "grid",
+    "adversary",
+    "mixture",
+    "column",
+    "a",
+    "x.py:y",
+    "3*log",
+]
+ATOMS = st.sampled_from(
+    [0, 1, -1, 2, 0.5, 1e308, 10**400, float("inf"), float("nan"), True, *WORDS]
+)
+KEYS = st.sampled_from(
+    ["kind", "loss", "eta", "size", "classes", "range", "awake", "joins", "priors", "1", "x"]
+)
+VALUES = st.recursive(
+    ATOMS,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=2),
+    max_leaves=4,
+)
+
+
+@st.composite
+def damaged(draw, document, values=VALUES):
+    """The document with one or two places replaced, removed or added to."""
+    document = copy.deepcopy(document)
+    for _ in range(draw(st.integers(1, 2))):
+        parent = document
+        while parent:
+            key = draw(
+                st.sampled_from(list(parent) if isinstance(parent, dict) else range(len(parent)))
+            )
+            if isinstance(parent[key], (dict, list)) and parent[key] and draw(st.integers(0, 5)):
+                parent = parent[key]
+                continue
+            action = draw(st.sampled_from(["replace", "replace", "remove", "add"]))
+            if action == "remove":
+                del parent[key]
+            else:
+                parent[draw(KEYS) if action == "add" and isinstance(parent, dict) else key] = draw(
+                    values
+                )
+            break
+    return document
+
+
+MORE = settings(max_examples=max(150, settings().max_examples))
+SCENARIOS = [
+    tomllib.loads(path.read_text())
+    for path in files.shipped().values()
+    if path.stem != "open-question"
+]
+
+
+@MORE
+@given(st.sampled_from(SCENARIOS).flatmap(damaged))
+def test_a_damaged_scenario_gives_only_our_own_errors(document):
+    with suppress(InputError, PlayerError):
+        scenario = files.Scenario(attrs.evolve(files.load("standard").top, values=document))
+        if "stress" in document:
+            result = Attack.of(scenario).overridden(3, None, 20, None, None).run()
+        else:
+            result = play("fuzz", scenario.match(), min(scenario.rounds, 3))
+        assert all(
+            isinstance(miss, str) for miss in unmet(scenario.top.child("expect"), result.summary())
+        )
+
+
+def samples(*names):
+    documents = [json.loads((V1 / f"{name}.json").read_text()) for name in names]
+    return st.sampled_from(documents).flatmap(
+        lambda document: damaged(document, VALUES | st.none())
+    )
+
+
+@MORE
+@given(samples("transcript", "evaluators", "late-classes", "witness"))
+def test_a_damaged_transcript_gives_only_our_own_errors(here, document):
+    (here / "t.json").write_text(json.dumps(document))
+    with suppress(InputError):
+        assert "NaN" not in json.dumps(replay("t.json").summary())
+
+
+@MORE
+@given(samples("state", "live"))
+def test_a_damaged_state_gives_only_our_own_errors_even_with_a_fresh_checksum(here, document):
+    (here / "s.json").write_text(
+        json.dumps(document | {"checksum": _checksum(document.get("state"))})
+    )
+    with suppress(InputError):
+        assert combine(V1 / "second.csv", "y", state="s.json").rounds > 0
+
+
+@given(
+    st.binary(max_size=40) | st.sampled_from([b"[" * 100_000, b"a=" + b"[" * 5000, b"\xff\xfe\x00"])
+)
+def test_arbitrary_bytes_are_refused_by_every_reader(here, data):
+    (here / "file").write_bytes(data)
+    for read in (replay, Forecaster.load, lambda path: files.load(path).match()):
+        with pytest.raises(InputError, match="file"):
+            read("file")
