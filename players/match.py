@@ -1,33 +1,19 @@
 """Players brought together over a game."""
 
-import copy
-from collections.abc import Callable, Sequence
-from typing import Any, Self, TypeVar
+import math
+from collections.abc import Sequence
+from typing import Any, Self, cast
 
-from players.experts.pool import Pool
+from players.compiled.engine import Engine, compilable, worthwhile
+from players.compiled.view import View
+from players.learners.defensive import Defensive
 from players.sceptics.regret import Regret
-from players.seeds import seed_for
-from protocols import (
-    Advice,
-    Expert,
-    Game,
-    InputError,
-    Learner,
-    Moves,
-    PlayerError,
-    Protocol,
-    Reality,
-    Role,
-    Round,
-    Sceptic,
-)
+from players.turns import Turns
+from protocols import Advice, Expert, Game, Learner, Protocol, Reality, Role, Round, Sceptic
 from protocols.numerics import Forecast
-from protocols.roles import Player
-
-T = TypeVar("T")
 
 
-class Match:
+class Match(Turns):
     """A game and those who play it. The same seed gives the same game, bit for bit.
 
     >>> from players import experts, learners, realities
@@ -41,6 +27,11 @@ class Match:
     Sceptic is the paper's unless another is given. With late outcomes, each lane gets its
     own copy of Learner and Sceptic, who thus see an ordinary game. A player who raises an
     exception is reported as a PlayerError.
+
+    The referee, the defensive Learner and the paper's Sceptic can play in compiled code, if the
+    losses are built in: at once with `compiled`, and by default in a long `play`. Any move that
+    the loops do not know (partial confidence, a newcomer, a late outcome, anything illegal)
+    hands the game back to the general path, which then plays or refuses it.
     """
 
     def __init__(
@@ -51,122 +42,95 @@ class Match:
         reality: Reality | None = None,
         sceptic: Sceptic | None = None,
         seed: int = 0,
+        *,
+        compiled: bool | None = None,
     ) -> None:
-        self._game, self.seed = Game(protocol), seed
-        self.experts = experts if experts is None or isinstance(experts, Expert) else Pool(experts)
-        self.reality = reality
-        if self.experts is not None and self.experts.size != len(protocol.experts):
-            raise InputError(
-                f"the protocol names {len(protocol.experts)} experts, and {self.experts.size} play"
-            )
-        pair = learner, Regret() if sceptic is None else sceptic
-        self._unused = _spare(pair) if protocol.late else pair
-        self._lanes: list[tuple[Learner, Sceptic]] = []
-        self._open_lane(*pair)
-        # Reality starts first: an adversary plans the moves of the experts who serve her.
-        self._start(Role.REALITY, self.reality)
-        self._start(Role.EXPERTS, self.experts)
-
-    @property
-    def game(self) -> Game:
-        return self._game
-
-    @property
-    def round(self) -> Round:
-        """What has been announced in the current round."""
-        return self._game.round
+        super().__init__(protocol, learner, experts, reality, sceptic, seed)
+        self._compiled = compiled
+        self._engine: Engine | None = None
+        if compiled:
+            self._compile()
 
     def play(self, rounds: int) -> Game:
         """Play so many more rounds."""
+        self._prepare(rounds)
         for _ in range(rounds):
             self.step()
         return self.game
 
-    def step(self) -> Moves:
-        """Play one round."""
-        if self.reality is None:
-            raise InputError("a match without a Reality is played by offer and reveal")
-        forecast = self.offer()
-        round = self.round
-        settled = self.reveal(_ask(Role.REALITY, self.reality.decide, round))
-        if round.protocol.late:
-            return Moves(round.advice, forecast, {each.number: each.outcome for each in settled})
-        return Moves(round.advice, forecast, settled[0].outcome)
+    def _prepare(self, rounds: int) -> None:
+        if self._compiled or (self._compiled is None and worthwhile(self.round.protocol, rounds)):
+            self._compile()
 
-    def offer(self, advice: Advice | Any = None) -> Forecast:
-        """Announce this advice, or the experts' own, and return Learner's forecast."""
-        if advice is None and self.experts is not None:
-            advice = _ask(Role.EXPERTS, self.experts.advise, self.round)
-        return self._answer(advice)
+    def _compile(self) -> Engine | None:
+        """Move into the compiled loops between two rounds, if they can play this game."""
+        game, (learner, sceptic) = self._game, self._lanes[0]
+        if (
+            self._engine is None
+            and (type(learner), type(sceptic)) == (Defensive, Regret)
+            and (game.turn, game.open, game.ledger.lanes) == (Role.EXPERTS, (), 1)
+            and compilable(game.protocol)
+        ):
+            self._engine = Engine(game.ledger, cast(Regret, sceptic)._accounts.at(game.round))
+            self._advanced(game.round.previous)
+        return self._engine
 
-    def reveal(self, outcome: Any) -> list[Round]:
-        """Make Reality's move, let everybody learn from it, and return the settled rounds."""
-        settled = self._settle(outcome)
-        for round in settled:
-            if self.experts is not None:
-                _ask(Role.EXPERTS, self.experts.update, round)
-            if self.reality is not None:
-                _ask(Role.REALITY, self.reality.update, round)
-        return settled
+    def _advanced(self, previous: Any) -> None:
+        """Take note that the engine has played on, up to this outcome."""
+        assert self._engine is not None
+        self._view: View = View(
+            self._engine, self._engine.state.copy(), self._engine.rounds + 1, previous
+        )
 
-    def _answer(self, advice: Advice | Any) -> Forecast:
-        game = self._game
-        game.advise(advice)
-        if game.round.lane == len(self._lanes):
-            self._open_lane(*copy.deepcopy(self._unused))
-        learner, sceptic = self._lanes[game.round.lane]
-        game.bet(_ask(Role.SCEPTIC, sceptic.bet, game.round))
-        game.predict(_ask(Role.LEARNER, learner.predict, game.round))
-        return game.round.forecast
+    @property
+    def game(self) -> Game:
+        return self._game if self._engine is None else self._view.general()[0]
 
-    def _settle(self, outcome: Any) -> list[Round]:
-        settled = self._game.decide(outcome)
-        for round in settled:
-            learner, sceptic = self._lanes[round.lane]
-            _ask(Role.SCEPTIC, sceptic.update, round)
-            _ask(Role.LEARNER, learner.update, round)
-        return settled
+    @property
+    def round(self) -> Round:
+        return self._game.round if self._engine is None else cast(Round, self._view)
+
+    def _leave(self) -> None:
+        """Go back to the general path."""
+        if self._engine is not None:
+            self._game, sceptic = self._view.general()
+            self._lanes[0], self._engine = (self._lanes[0][0], sceptic), None
 
     def fork(self) -> Self:
-        """An independent match in the same position; the players are deep copies."""
-        twin = copy.copy(self)
-        twin._game = self._game.fork()
-        players = copy.deepcopy((self._lanes, self.experts, self.reality))
-        twin._lanes, twin.experts, twin.reality = players
+        twin = super().fork()
+        twin._engine = self._engine and self._engine.fork()
         return twin
 
-    def _open_lane(self, learner: Learner, sceptic: Sceptic) -> None:
-        self._start(Role.LEARNER, learner, len(self._lanes))
-        self._start(Role.SCEPTIC, sceptic, len(self._lanes))
-        self._lanes.append((learner, sceptic))
+    def _answer(self, advice: Advice | Any) -> Forecast:
+        if self._engine is not None and self._view.forecast is None:
+            plain = _plain(advice)
+            if plain is not None and plain.forecasts.shape == (len(self._view.protocol.experts),):
+                self._engine.advice[:] = plain.forecasts
+                forecast = self._engine.loops.predict(self._engine.state)
+                if not math.isnan(forecast):
+                    self._view = self._view.then(plain, forecast)
+                    return forecast
+        self._leave()
+        return super()._answer(advice)
 
-    def _start(self, role: Role, player: Player | None, lane: int = 0) -> None:
-        if player is None:
-            return
-        seed = seed_for(self.seed, role, lane)
+    def _settle(self, outcome: Any) -> list[Round]:
+        if self._engine is not None and type(outcome) in (int, float, bool) and outcome in (0, 1):
+            view = self._view
+            # A player who reads the books each round is better served by the general path.
+            if view.forecast is not None and "_round" not in view.__dict__:
+                self._engine.loops.update(self._engine.state, float(outcome))
+                self._advanced(int(outcome))
+                return [cast(Round, view.then(view.advice, view.forecast, int(outcome)))]
+        self._leave()
+        return super()._settle(outcome)
+
+
+def _plain(advice: Any) -> Advice | None:
+    """The advice, if it is nothing but forecasts."""
+    if not isinstance(advice, Advice):
         try:
-            player.start(self._game.protocol, seed)
-        except (InputError, PlayerError):
-            raise
-        except (Exception, SystemExit) as error:
-            raise _failure(role, self._game.round, error) from error
-
-
-def _spare(pair: T) -> T:
-    try:
-        return copy.deepcopy(pair)
-    except Exception as error:
-        raise InputError(f"late outcomes need players who can be copied: {error}") from error
-
-
-def _ask(role: Role, method: Callable[[Round], T], round: Round) -> T:
-    try:
-        return method(round)
-    except (Exception, SystemExit) as error:
-        raise _failure(role, round, error) from error
-
-
-def _failure(role: Role, round: Round, error: BaseException) -> PlayerError:
-    if isinstance(error, PlayerError):
-        return PlayerError(error.player, round.number, error.cause)
-    return PlayerError(role, round.number, f"raised {type(error).__name__}: {error}")
+            return Advice(advice)
+        except (TypeError, ValueError):
+            return None
+    extras = advice.confidence, advice.losses, advice.etas, advice.react, advice.joining or None
+    return advice if all(extra is None for extra in extras) else None

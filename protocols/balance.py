@@ -6,6 +6,7 @@ from collections.abc import Callable
 from protocols.numerics import ALMOST_ONE, EPSILON, TINY
 
 EDGE = 0.125  # closer than this to 0 or 1, a forecast's relative error needs care
+SUBNORMAL = 2.0**-1022
 
 
 def margin(small: float) -> float:
@@ -17,7 +18,7 @@ def margin(small: float) -> float:
     small = max(small, TINY)
     if small >= EDGE:
         return small
-    if small < 1e-300:  # subnormal numbers are too coarse for a relative margin
+    if small < SUBNORMAL:  # too coarse for a relative margin
         small = math.nextafter(small, 1.0)
     return small * (1 - 2 * EPSILON * math.log(small))
 
@@ -82,4 +83,7 @@ def balance(gap: Callable[[float], float], low: float = 0.0, high: float = 1.0) 
         scale = math.ldexp(1.0, math.frexp(near)[1])  # keeps Brent's products from underflow
         known = {near / scale: above, far / scale: below}
         near = scale * root(lambda x: known.get(x) or from_edge(scale * x), *known)
+        if near < SUBNORMAL:  # the nearest float, as a closed form would give
+            beside = max(near - TINY, TINY), near, near + TINY
+            near = min(beside, key=lambda small: abs(from_edge(small)))
     return min(max(inward(near, upper), low), high)

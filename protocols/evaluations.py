@@ -130,6 +130,14 @@ class Evaluations(Immutable):
         result.loss, result.losses = self.loss, self.losses
         return result
 
+    def saying(self, forecast: ArrayLike) -> "Evaluations":
+        """The same evaluations with other forecasts, one for each row."""
+        result = Evaluations(self.panel, np.array(forecast, dtype=float), self.eta)
+        result.loss, result.losses = self.loss, self.losses
+        if result.forecast.shape != self.forecast.shape:
+            raise ValueError(f"the forecasts must have shape {self.forecast.shape}")
+        return result
+
     def score(self, forecast: Forecast, outcome: Any) -> "Scores":
         """What the round adds to the paper's accumulators."""
         table = np.zeros((3, len(self.eta)))

@@ -61,14 +61,14 @@ class Ledger(Immutable):
         self.excess = excess  # the largest η·(regret − bound) after the latest round
 
     @classmethod
-    def opened(cls, protocol: "Protocol") -> "Ledger":
+    def _opened(cls, protocol: "Protocol") -> "Ledger":
         allowance = 0.0 - protocol.panel.log_prior
         size = len(allowance)
         sequences = Sequences.opened(protocol.panel) if protocol.switching else None
         sums = Tally(np.zeros((3, size)))
         return cls(protocol, 0, 1, sums, np.zeros(size), allowance, np.zeros(size, bool), sequences)
 
-    def widened(self, protocol: "Protocol", lanes: int) -> "Ledger":
+    def _widened(self, protocol: "Protocol", lanes: int) -> "Ledger":
         """The ledger with rows for newcomers, and with bounds for so many lanes."""
         size = len(protocol.panel.prior)
         allowance = lanes * (0.0 - protocol.panel.log_prior)

@@ -96,7 +96,7 @@ class Protocol(Immutable, ABC):
         self.sleep, self.newcomers, self.switching = sleep, newcomers, switching
         self.second_guessing, self.late = second_guessing, late
         self.share, self.unchecked = share, unchecked
-        self.founders = len(self.experts)
+        self._founders = len(self.experts)
         weights = None if priors is None else per_expert(priors, self.experts, "priors")
         self._seat(self.experts, weights, share / 2 if newcomers else share)
 
@@ -108,13 +108,13 @@ class Protocol(Immutable, ABC):
         """The round's evaluations. By default each repeats its expert's forecast."""
         return Evaluations(self.panel, advice.forecasts[self.panel.expert])
 
-    def probabilities(self, forecast: Forecast) -> Sequence[float]:
+    def _probabilities(self, forecast: Forecast) -> Sequence[float]:
         """The distribution at which a bet must be fair when Learner announces this forecast."""
-        if self.improper is None:
+        if self._improper is None:
             return self.outcomes.probabilities(forecast)
-        return self.improper._probabilities(forecast)
+        return self._improper._probabilities(forecast)
 
-    def admit(self, advice: Advice, round: Round) -> tuple[Advice, Evaluations]:
+    def _admit(self, advice: Advice, round: Round) -> tuple[Advice, Evaluations]:
         """The advice in standard form and its evaluations; ValueError if it is not legal."""
         forecasts = advice.forecasts
         shape = (len(self.experts), *self.outcomes.shape)
@@ -143,18 +143,18 @@ class Protocol(Immutable, ABC):
             raise ValueError(f"{expert} abstains or is not fully confident, which needs `sleep`")
         return advice, evaluations.weighted(confidence[self.panel.expert])
 
-    def react(self, round: Round, forecast: Forecast) -> tuple[Advice, Evaluations]:
-        """`admit` for second-guessing advice, should Learner announce this forecast."""
-        advice, evaluations = self.admit(round.advice.at(forecast), round)
+    def _react(self, round: Round, forecast: Forecast) -> tuple[Advice, Evaluations]:
+        """`_admit` for second-guessing advice, should Learner announce this forecast."""
+        advice, evaluations = self._admit(round.advice.at(forecast), round)
         if ((evaluations.eta > 0) != (round.evaluations.eta > 0)).any():
             raise ValueError("who is awake must not depend on Learner's forecast")
         return advice, evaluations
 
-    def joined(self, names: Sequence[str]) -> Self:
+    def _joined(self, names: Sequence[str]) -> Self:
         """The protocol after these experts have joined."""
         if not self.newcomers:
             raise InputError(f"{names[0]} may not join: that needs `newcomers`")
-        first = len(self.experts) - self.founders + 1
+        first = len(self.experts) - self._founders + 1
         weights = np.array([1 / (2 * k * (k + 1)) for k in range(first, first + len(names))])
         protocol = copy.copy(self)
         protocol.experts = expert_names([*self.experts, *names])
@@ -185,7 +185,7 @@ class Protocol(Immutable, ABC):
             columns = list(map(np.append, (old.expert, old.criterion, old.prior), columns))
         self.panel = Panel(tuple(index), *columns)
         losses = tuple(dict.fromkeys(loss for loss in self.panel.losses if loss is not None))
-        self.improper = common_scale(losses, self.unchecked)
+        self._improper = common_scale(losses, self.unchecked)
 
     def _checked(self, criterion: Criterion) -> Criterion:
         if criterion.loss is None:

@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from protocols.balance import margin, root
-from protocols.numerics import EPSILON, TINY, Array
+from protocols.numerics import EPSILON, Array
 
 Returns = Callable[[Array], Sequence[float]]
-_FLOOR = 1e-320  # a class this unlikely is on the boundary, where it may pay less than the rest
+# Subnormal numbers are too coarse to balance anything, so the search rounds up to this. A class
+# that is left here lies on the boundary, where it may pay less than the rest.
+_FLOOR = 1e-300
 
 
 def interior(point: Array) -> Array:
@@ -19,43 +21,62 @@ def interior(point: Array) -> Array:
 def equalise(log_returns: Returns, guess: Array) -> Array:
     """Where the returns are equal on all classes of positive probability, and no larger elsewhere.
 
-    Powell's method does the work when the point is well inside. Exchanges of probability
-    between two classes, which cannot diverge, finish it and deal with the boundary.
+    Powell's method does the work once the point is close. Exchanges of probability between
+    each class and the likeliest one, which cannot diverge, bring it there and find the boundary.
     """
-    point = np.maximum(guess / guess.sum(), TINY)
-    if _imbalance(log_returns, point)[0] > 0:
-        point = min(point, _powell(log_returns, point), key=lambda p: _imbalance(log_returns, p))
-    best, stalled = np.inf, 0
-    while stalled < 4 * len(point):
-        excess, richest, poorest = _imbalance(log_returns, point)
-        if excess <= 0:
+
+    def worst(point: Array) -> float:
+        return float(np.abs(_imbalances(log_returns, point)).max())
+
+    # A bet on calibration can have several local answers and near-answers, so a search that
+    # ends short of one starts again, from points fixed in advance.
+    for attempt in range(20):
+        start = np.random.default_rng(attempt).dirichlet(np.ones(len(guess))) if attempt else guess
+        point = np.maximum(start / start.sum(), _FLOOR)
+        best, stalled = worst(point), 0
+        while best > 0 and stalled < 4:
+            point = _sweep(log_returns, min(point, _powell(log_returns, point), key=worst))
+            left = worst(point)
+            best, stalled = (left, 0) if left < 0.9 * best else (best, stalled + 1)
+        if worst(point) < 1e-13:
             break
-        best, stalled = (excess, 0) if excess < 0.99 * best else (best, stalled + 1)
-        point = _exchange(log_returns, point, richest, poorest)
     return interior(point)
 
 
-def _imbalance(log_returns: Returns, point: Array) -> tuple[float, int, int]:
-    """By how much, beyond rounding, one class pays more than another that has mass to give."""
-    returns = np.array(log_returns(point))
-    noise = EPSILON * (1 - np.log(point)) + 2 * TINY / point * (point > _FLOOR)
-    richest = int(np.argmax(returns - noise))
-    poorest = int(np.argmin(np.where(point > _FLOOR, returns + noise, np.inf)))
-    excess = returns[richest] - returns[poorest] - noise[richest] - noise[poorest]
-    return float(excess), richest, poorest
+def _sweep(log_returns: Returns, point: Array) -> Array:
+    likeliest = int(point.argmax())
+    for at, excess in enumerate(_imbalances(log_returns, point).tolist()):
+        if excess:
+            to, source = (at, likeliest) if excess > 0 else (likeliest, at)
+            point = _exchange(log_returns, point, to, source)
+    return point
+
+
+def _imbalances(log_returns: Returns, point: Array) -> Array:
+    """How much more than the likeliest class each one pays, beyond rounding and the boundary."""
+    returns = np.clip(log_returns(point), -1e4, 1e4)
+    excess = returns - returns[point.argmax()]
+    excess[(point <= 2 * _FLOOR) & (excess < 0)] = 0
+    noise = EPSILON * (2 - np.log(point) - np.log(point.max()))
+    return np.asarray(np.sign(excess) * np.maximum(np.abs(excess) - noise, 0))
 
 
 def _powell(log_returns: Returns, start: Array) -> Array:
     from scipy.optimize import root as solve
 
+    likeliest = start.argmax()
+    free = np.flatnonzero((start > 2 * _FLOOR) & (np.arange(len(start)) != likeliest))
+
     def point(shifts: Array) -> Array:
-        tilted = start * np.exp(np.clip(np.append(shifts - 1, 0.0), -300, 300))
-        return np.asarray(np.maximum(tilted / tilted.sum(), TINY))
+        tilted = start.copy()
+        tilted[free] *= np.exp(np.clip(shifts - 1, -300, 300))
+        return np.asarray(np.maximum(tilted / tilted.sum(), _FLOOR))
 
     def differences(shifts: Array) -> Array:
-        return np.diff(np.clip(log_returns(point(shifts)), -1e4, 1e4))
+        returns = np.clip(log_returns(point(shifts)), -1e4, 1e4)
+        return np.asarray(returns[free] - returns[likeliest])
 
-    return point(solve(differences, np.ones(len(start) - 1), tol=1e-15).x)
+    return point(solve(differences, np.ones(len(free)), tol=1e-15).x) if len(free) else start
 
 
 def _exchange(log_returns: Returns, point: Array, to: int, source: int) -> Array:
@@ -65,7 +86,7 @@ def _exchange(log_returns: Returns, point: Array, to: int, source: int) -> Array
         pair = np.log(point[[to, source]]) + np.array([tilt, 0.0])
         shares = np.exp(pair - np.logaddexp(*pair))
         result = point.copy()
-        result[[to, source]] = np.maximum((point[to] + point[source]) * shares, TINY)
+        result[[to, source]] = np.maximum((point[to] + point[source]) * shares, _FLOOR)
         return result
 
     def gap(tilt: float) -> float:
@@ -74,9 +95,9 @@ def _exchange(log_returns: Returns, point: Array, to: int, source: int) -> Array
 
     if gap(0.0) <= 0:
         return point
-    high = 1e-6
+    low, high = 0.0, 1e-3
     while gap(high) > 0:
         if high > 1500:
             return moved(high)
-        high *= 32
-    return moved(root(gap, 0.0, high))
+        low, high = high, 4 * high
+    return moved(root(gap, low, high))

@@ -72,8 +72,8 @@ def regret(result: Result, loss: str | None = None, ax: "Axes | None" = None) ->
     for same in alike.values():  # a bound that is not everybody's says whose it is
         first = lines[same[0]]
         whose = f" for {first.get_label()}" + f" and {len(same) - 1} more" * (len(same) > 1)
-        colour, name = (first.get_color(), whose) if len(alike) > 1 else (_RED, "")
-        ax.plot(rounds, limits[:, same[0]], color=colour, ls="--", lw=1.2, label=f"bound{name}")
+        tint, name = (first.get_color(), whose) if len(alike) > 1 else (_RED, "")
+        ax.plot(rounds, limits[:, same[0]], color=tint, ls="--", lw=1.2, label=f"bound{name}")
     top = np.fmax.reduce(np.append(limits, [0.0, np.fmax.reduce(finite[:, rows], axis=None)]))
     if top > 0:  # an expert far behind would otherwise flatten all that matters
         ax.set_ylim(max(ax.get_ylim()[0], -4 * top), 1.15 * top)

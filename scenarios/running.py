@@ -1,8 +1,6 @@
 """Playing a match, or a scenario file, to its end."""
 
 from players import Match
-from players.compiled.engine import worthwhile
-from players.compiled.match import CompiledMatch
 from protocols import InputError
 from scenarios.files import scenario as files
 from scenarios.files.storage import PathLike
@@ -34,8 +32,7 @@ def play(
     progress: Progress | None = None,
 ) -> Result:
     recorder = Recorder(match.game, rounds, output, keep, progress)
-    if isinstance(match, CompiledMatch) and worthwhile(match.game.protocol, rounds):
-        match.compile()
+    match._prepare(rounds)
     played = match.game.ledger.rounds
     for count in range(played + 1, played + rounds + 1):
         recorder.played(match.step())

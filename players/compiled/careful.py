@@ -10,7 +10,8 @@ from numba.extending import register_jitable
 
 from players.compiled import layout as at
 from players.compiled.jit import inlined, part
-from protocols.balance import inward, margin
+from protocols.balance import SUBNORMAL, inward, margin
+from protocols.losses.pools import NEAR
 from protocols.numerics import ALMOST_ONE, EPSILON, INF, TINY
 
 register_jitable(margin)
@@ -73,6 +74,19 @@ def loss(game: Any, own: int, zero: float, one: float, outcome: float) -> float:
 
 
 @part
+def _rise(game: Any, own: int, zero: float, one: float, upper: bool) -> float:
+    """η times how far λ(·, 0) − λ(·, 1) is from its value at the edge, for a bounded loss."""
+    far, near = (one, zero) if upper else (zero, one)
+    kind, rate = game[own + at.KIND], game[own + at.RATE]
+    if kind == at.SQUARE:
+        return float(2 * rate * near)
+    if kind == at.SPHERICAL:
+        return float(loss(game, own, zero, one, 1.0 * upper) + rate * near / math.hypot(near, far))
+    a, b = game[own + at.A], game[own + at.B]
+    return float(rate * _incomplete_beta(b if upper else a, a if upper else b, near, far))
+
+
+@part
 def _log_mix(game: Any, criterion: int, top: float, outcome: float) -> float:
     """ln Σ exp(weight − top − η·loss) over the awake; with a negative outcome, without the loss."""
     best, terms = -INF, 0.0
@@ -102,26 +116,27 @@ def _pool(game: Any, criterion: int) -> None:
         return
     total = _log_mix(game, criterion, top, -1.0)
     mix0, mix1 = _log_mix(game, criterion, top, 0.0), _log_mix(game, criterion, top, 1.0)
-    upper = mix1 > mix0
-    if kind == at.LOG:
-        odds = math.exp(-abs(mix1 - mix0) / rate)
-        small = odds / (1 + odds)
-    else:
-        small = 0.5 - abs(mix1 - mix0) / (2 * rate)
-    if kind == at.SQUARE and small < 1e-3:
+    lean, upper, rise = mix1 - mix0, mix1 > mix0, INF
+    if kind != at.LOG and kind != at.HELLINGER:
+        at_zero, at_one = loss(game, own, 1.0, 0.0, 1.0), loss(game, own, 0.0, 1.0, 0.0)
+        upper = 2 * lean > at_one - at_zero
+        rise = at_one - lean if upper else at_zero + lean
+    if rise < NEAR:
         lift = 0.0
         for expert in range(int(game[at.EXPERTS])):
             advice = game[at.ADVICE + expert]
-            distance = 1 - advice if upper else advice
-            tilt = value(game, cell(game, criterion, expert) + at.WEIGHT) - top - max(mix0, mix1)
+            tilt = value(game, cell(game, criterion, expert) + at.WEIGHT) - top
             if not math.isnan(advice):
-                lift += math.exp(tilt - rate * distance**2) * math.expm1(2 * rate * distance)
-        small = math.log1p(lift) / (2 * rate)
+                tilt -= loss(game, own, 1 - advice, advice, 1.0 * upper) + (mix1 if upper else mix0)
+                lift += math.exp(tilt) * math.expm1(_rise(game, own, 1 - advice, advice, upper))
+        rise = math.log1p(lift)
     if kind <= at.SQUARE:
+        odds = math.exp(-abs(lean) / rate)
+        small = odds / (1 + odds) if kind == at.LOG else rise / (2 * rate)
         low = high = min(max(inward(small, upper), low), high)
     elif kind == at.HELLINGER:
         low, high = 0.0, 1.0
-    game[own + at.STAKE], game[own + at.SMALL], game[own + at.UPPER] = top + total, small, upper
+    game[own + at.STAKE], game[own + at.RISE], game[own + at.UPPER] = top + total, rise, upper
     game[own + at.MIX0], game[own + at.MIX1] = mix0 - total, mix1 - total
     game[own + at.LOW], game[own + at.HIGH] = low, high
 
@@ -137,15 +152,26 @@ def _gap(game: Any, top: float, small: float, upper: bool) -> float:
         if share == -INF:
             continue
         lower = math.exp(min(share + game[own + at.MIX0] + loss(game, own, zero, one, 0.0), 690.0))
-        if game[own + at.KIND] == at.SQUARE:
-            ahead = (
-                zero - game[own + at.SMALL] if game[own + at.UPPER] else game[own + at.SMALL] - one
-            )
-            gap += lower * math.expm1(2 * game[own + at.RATE] * ahead)
+        if game[own + at.RISE] < NEAR:
+            edge = game[own + at.UPPER] > 0
+            ahead = game[own + at.RISE] - _rise(game, own, zero, one, edge)
+            gap += lower * math.expm1(-ahead if edge else ahead)
         else:
             higher = share + game[own + at.MIX1] + loss(game, own, zero, one, 1.0)
             gap += math.exp(min(higher, 690.0)) - lower
     return -gap if upper else gap
+
+
+@part
+def _nearest(game: Any, top: float, centre: float, upper: bool) -> float:
+    """The subnormal number, of this one and its neighbours, at which the gap is least."""
+    best, least = centre, INF
+    for step in range(-1, 2):
+        small = max(centre + step * TINY, TINY)
+        size = abs(_gap(game, top, small, upper))
+        if size < least:
+            best, least = small, size
+    return best
 
 
 @part
@@ -180,6 +206,8 @@ def defend(game: Any) -> float:
             near, above, below, side = guess, gap, below / 2 if side > 0 else below, 1
         else:
             far, below, above, side = guess, gap, above / 2 if side < 0 else above, -1
+    if above > 0 and near < SUBNORMAL:
+        near = _nearest(game, top, near, upper)
     return min(max(inward(near, upper), low), high)
 
 

@@ -50,7 +50,7 @@ def worthwhile(protocol: Protocol, rounds: int) -> bool:
 
     It depends on the size alone, and not on what is cached, so that a run repeats bit for bit.
     """
-    return rounds * (1 + len(protocol.panel.prior) / 1000) >= 30_000
+    return rounds * (1 + len(protocol.panel.prior) / 500) >= 30_000
 
 
 def compilable(protocol: Protocol) -> bool:
@@ -63,7 +63,7 @@ def compilable(protocol: Protocol) -> bool:
         and len(panel.criteria) <= at.MOST_CRITERIA
         and all(map(_record, panel.criteria))
         and bool(panel.prior.all())
-        and not (protocol.unchecked and protocol.improper and len(panel.criteria) > 1)
+        and not (protocol.unchecked and protocol._improper and len(panel.criteria) > 1)
     )
 
 

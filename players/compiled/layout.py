@@ -11,7 +11,7 @@ SLEEP = 10
 HEADER = 16
 
 # A criterion's record. RATE is η times the loss's factor; SHIFT keeps its weights near 1.
-KIND, RATE, A, B, SHIFT, STAKE, MIX0, MIX1, SMALL, UPPER, LOW, HIGH = range(12)
+KIND, RATE, A, B, SHIFT, STAKE, MIX0, MIX1, RISE, UPPER, LOW, HIGH = range(12)
 RECORD = 16
 MOST_CRITERIA = 16
 ADVICE = HEADER + RECORD * MOST_CRITERIA

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from protocols.bets import Bet
 from protocols.errors import InputError
-from protocols.losses.pools import Pool, stake
+from protocols.losses.pools import BoundedPool, Pool, stake
 from protocols.numerics import INF, Array, Forecast, Immutable
 from protocols.outcomes import BINARY, Outcomes
 
@@ -128,6 +128,22 @@ class Known(Loss):
     @cached_property
     def proper(self) -> bool:
         return True
+
+
+class Bounded(Known):
+    """A proper loss that is 0 for a perfect forecast and, as a rule, finite for the worst."""
+
+    @abstractmethod
+    def _rise(self, forecast: Forecast, upper: bool) -> Any:
+        """How far λ(·, 0) − λ(·, 1) is from its value at 1 (if `upper`) or 0, uncancelled."""
+
+    @cached_property
+    def _worst(self) -> tuple[float, float]:
+        return float(self(0.0, 1)), float(self(1.0, 0))
+
+    def _pool(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+        pool = BoundedPool if sum(self._worst) < INF else Pool
+        return pool(self, eta, log_weights, forecasts)
 
 
 @attrs.frozen(slots=False)

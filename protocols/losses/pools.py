@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from protocols.simplex import interior
 
 if TYPE_CHECKING:
     from protocols.losses.loss import Loss
+
+NEAR = 1e-3  # closer than this to an edge, a difference of mixes has lost too many digits
 
 
 def stake(
@@ -63,6 +65,36 @@ class Pool(Bet):
         return self.loss._direction * super().gap(forecast, scale)
 
 
+class BoundedPool(Pool):
+    """A bounded loss that knows its `_rise`, so that the gap keeps its digits near 0 and 1.
+
+    There the two returns agree to many places, and log loss, beside this one, would feel
+    the difference between a root at 1e-20 and one at 1e-40.
+    """
+
+    __slots__ = ("rise", "upper")
+
+    def _bracket(self, log_weights: Array, forecasts: Array) -> tuple[Forecast, Forecast] | None:
+        loss: Any = self.loss
+        lean, (at_zero, at_one) = self.mix[1] - self.mix[0], loss._worst
+        self.upper = 2 * lean > self.eta * (at_one - at_zero)
+        self.rise = self.eta * at_one - lean if self.upper else self.eta * at_zero + lean
+        if self.rise < NEAR and self.eta * (at_zero + at_one) < 200:
+            tilted = np.exp(
+                log_weights - self.eta * loss(forecasts, self.upper) - self.mix[self.upper]
+            )
+            self.rise = math.log1p(tilted @ np.expm1(self.eta * loss._rise(forecasts, self.upper)))
+        return extremes(forecasts)
+
+    def gap(self, forecast: float, scale: float = 0.0) -> float:
+        if self.rise >= NEAR:
+            return super().gap(forecast, scale)
+        loss: Any = self.loss
+        ahead = self.rise - self.eta * float(loss._rise(forecast, self.upper))
+        lower = exp(scale + self.mix[0] + self.eta * float(loss(forecast, 0)))
+        return lower * math.expm1(min(-ahead if self.upper else ahead, 690.0))
+
+
 class LogPool(Pool):
     """Log loss balances in closed form; at η = 1 it is Bayes' rule."""
 
@@ -89,7 +121,7 @@ class SquarePool(Pool):
         eta = self.eta
         offset = (self.mix[1] - self.mix[0]) / (2 * eta)
         self.upper, self.small = offset > 0, 0.5 - abs(offset)
-        if self.small < 1e-3 and eta < 100:
+        if self.small < NEAR and eta < 100:
             # The subtraction has cancelled digits that log loss, beside this one, would feel.
             distance = 1 - forecasts if self.upper else forecasts
             tilted = np.exp(log_weights - eta * distance**2 - self.mix[self.upper])

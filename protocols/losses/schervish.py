@@ -10,7 +10,7 @@ import numpy as np
 
 from protocols.errors import InputError
 from protocols.losses.custom import function_name, on_arrays
-from protocols.losses.loss import Known, Loss, number
+from protocols.losses.loss import Bounded, Loss, number
 from protocols.numerics import ALMOST_ONE, INF, Array, Forecast
 
 
@@ -35,7 +35,7 @@ class Schervish(Loss):
 
 
 @attrs.frozen(slots=False)
-class Beta(Known):
+class Beta(Bounded):
     """The loss with Schervish weight π^(a−1)·(1−π)^(b−1), written `beta(a,b)` (Buja et al.)."""
 
     a: float = attrs.field(converter=float)
@@ -63,6 +63,11 @@ class Beta(Known):
         if outcome:
             return beta(a, b + 1) * betaincc(a, b + 1, forecast)
         return beta(a + 1, b) * betainc(a + 1, b, forecast)
+
+    def _rise(self, forecast: Forecast, upper: bool) -> Any:
+        from scipy.special import beta, betainc, betaincc
+
+        return beta(self.a, self.b) * (betaincc if upper else betainc)(self.a, self.b, forecast)
 
     @cached_property
     def _by_quadrature(self) -> Schervish:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from protocols.bets import NO_BET, Bet
 from protocols.errors import InputError
-from protocols.losses.loss import Known, Loss, number
+from protocols.losses.loss import Bounded, Known, Loss, number
 from protocols.losses.pools import LogPool, SquarePool
 from protocols.losses.wider import Brier, ClassLog, RangeSquare
 from protocols.numerics import INF, Array, Forecast, log
@@ -69,7 +69,7 @@ class Square(Known):
 
 
 @attrs.frozen(slots=False)
-class Spherical(Known):
+class Spherical(Bounded):
     """One minus the outcome's probability over the length of the forecast. Largest η: √2."""
 
     name = "spherical"
@@ -80,6 +80,11 @@ class Spherical(Known):
         right, wrong = (forecast, other) if outcome else (other, forecast)
         length = np.hypot(right, wrong)
         return np.square(wrong) / (length * (length + right))  # 1 − right / length, uncancelled
+
+    def _rise(self, forecast: Forecast, upper: bool) -> Any:
+        edge = int(upper)
+        distance = np.abs(np.subtract(forecast, edge))
+        return self(forecast, edge) + distance / np.hypot(distance, 1 - distance)
 
 
 @attrs.frozen(slots=False)

@@ -67,12 +67,12 @@ class Feeder:
             if self._waiting and self._compiled:
                 joins = _awake(chunk.advice[at:known, self._waiting]).any(axis=1)
                 stop = at + int(joins.argmax()) if joins.any() else known
-            engine = self._forecaster._match.compile() if self._compiled and at < stop else None
+            engine = self._forecaster._match._compile() if self._compiled and at < stop else None
             if engine is not None:
                 at = self._in_bulk(engine, chunk, at, stop)
             if at < len(chunk.outcomes):
                 try:
-                    self._forecaster._match.leave()
+                    self._forecaster._match._leave()
                     self._one(chunk, at)
                 except InputError as error:
                     raise InputError(
@@ -103,7 +103,7 @@ class Feeder:
             if played < len(outcomes[rows]):
                 break
         if done:
-            self._forecaster._match.advanced(int(outcomes[done - 1]))
+            self._forecaster._match._advanced(int(outcomes[done - 1]))
             columns = {
                 key: getattr(chunk, name)[start : start + done]
                 for key, name in self._columns.items()

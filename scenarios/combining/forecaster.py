@@ -7,9 +7,9 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from players.compiled.engine import Engine, worthwhile
-from players.compiled.match import CompiledMatch
 from players.experts.blended import BLENDS, Blender
 from players.learners import Defensive
+from players.match import Match
 from protocols import Advice, Game, Guarantee, IllegalMove, InputError, Moves
 from protocols.errors import suggest
 from protocols.losses.names import LossLike
@@ -52,7 +52,7 @@ class Forecaster:
         **settings: Unpack[Settings],
     ) -> None:
         self._asked, protocol = protocols_for(experts, losses, settings)
-        self._match = CompiledMatch(protocol, Defensive())
+        self._match = Match(protocol, Defensive(), compiled=False)
         blend = settings.get("blend")
         self._blender = Blender(len(self._asked.experts), protocol.outcomes) if blend else None
         self._compiled, self._played = compiled, 0
@@ -153,7 +153,7 @@ class Forecaster:
     def _game(self) -> Game:
         """The game between rounds, without any forecast that can still be replaced."""
         if self._unseen is not None:
-            self._match.advanced(int(self._unseen))
+            self._match._advanced(int(self._unseen))
             self._unseen = None
         return self._undo or self._match.game
 
@@ -162,7 +162,7 @@ class Forecaster:
         self._game()
         row = self._row if self._predicted else None
         self._engine, self._row, self._predicted = None, _NO_ROW, False
-        self._match.leave()
+        self._match._leave()
         if row is not None:
             self._announce(row, (), None)
 
@@ -173,7 +173,7 @@ class Forecaster:
         if wanted is None:
             wanted = worthwhile(self._match.round.protocol, self._played)
         if wanted and not (self._blender or self._ids or self._undo):
-            self._engine = self._match.compile()
+            self._engine = self._match._compile()
             self._row = self._row if self._engine is None else self._engine.advice
         return self._engine
 

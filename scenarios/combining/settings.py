@@ -62,7 +62,8 @@ def own_experts(protocol: Protocol, blend: bool) -> tuple[str, ...]:
     if not blend:
         return protocol.experts
     return (
-        protocol.experts[: protocol.founders - len(BLENDS)] + protocol.experts[protocol.founders :]
+        protocol.experts[: protocol._founders - len(BLENDS)]
+        + protocol.experts[protocol._founders :]
     )
 
 

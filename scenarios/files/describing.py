@@ -20,7 +20,7 @@ def arguments_of(protocol: Protocol) -> dict[str, Any]:
     positional, keywords = protocol._arguments
     names = list(inspect.signature(type(protocol).__init__).parameters)[1:]
     arguments = dict(zip(names, positional, strict=False)) | keywords
-    founders = list(protocol.experts[: protocol.founders])
+    founders = list(protocol.experts[: protocol._founders])
     if "experts" in parameters(type(protocol))[0]:
         arguments["experts"] = founders
     if arguments.get("relation") is not None:

@@ -64,7 +64,7 @@ def dump_game(game: Game) -> dict[str, Any]:
     """A game between two rounds. An open round's bet is not kept: its Sceptic can make it again."""
     ledger, protocol, sequences = game.ledger, game.protocol, game.ledger._sequences
     return {
-        "newcomers": protocol.experts[protocol.founders :],
+        "newcomers": protocol.experts[protocol._founders :],
         "next_round": game.round.number,
         "previous": game.round.previous,
         "log_capital": game.log_capital,
@@ -84,8 +84,8 @@ def dump_game(game: Game) -> dict[str, Any]:
 
 def load_game(values: dict[str, Any], founded: Protocol) -> Game:
     def seated(size: int) -> Protocol:
-        newcomers = [str(name) for name in values["newcomers"]][: size - founded.founders]
-        return founded.joined(newcomers) if newcomers else founded
+        newcomers = [str(name) for name in values["newcomers"]][: size - founded._founders]
+        return founded._joined(newcomers) if newcomers else founded
 
     def marked(rows: Any) -> Any:
         return np.isin(np.arange(size), [count(row) for row in rows])
@@ -108,7 +108,7 @@ def load_game(values: dict[str, Any], founded: Protocol) -> Game:
         round = Round(count(entry["round"]), then, ledger, None, count(entry["lane"]))
         if round.lane >= lanes or any(round.lane == other.lane for other in game.open):
             raise ValueError("an open round is in no free lane")
-        advice, evaluations = then.admit(Advice(floats(entry["advice"])), round)
+        advice, evaluations = then._admit(Advice(floats(entry["advice"])), round)
         forecast = then.outcomes.check_forecast(entry["forecast"])
         game.open += (round._replace(advice=advice, evaluations=evaluations, forecast=forecast),)
         game._returns[round.number] = ()

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 
 from players import Adversary, realities, sceptics
-from players.compiled.match import CompiledMatch
 from players.learners.adapter import as_learner
+from players.match import Match
 from protocols import InputError, Protocol, Reality, Sceptic
 from protocols.errors import suggest
 from protocols.protocol import expert_names
@@ -148,7 +148,7 @@ class Scenario:
             raise section.error("an adversary commands from 1 to 10,000 experts", key)
         return Lineup(list(expert_names(count)), None)
 
-    def match(self) -> CompiledMatch:
+    def match(self) -> Match:
         section = self.top.child("reality")
         adversarial = section.values.get("kind") == "adversary"
         if "stress" in self.top.values and "reality" not in self.top.values and not self.recording:
@@ -170,7 +170,7 @@ class Scenario:
             players = players or [adversary.coalition(len(lineup.names))]
         if reality is None:
             raise self.top.error("the table [reality] is missing")
-        if isinstance(reality, realities.Recorded) and not reality.lasts(self.rounds):
+        if isinstance(reality, realities.Recorded) and not reality._lasts(self.rounds):
             raise section.error(
                 f"too few for {self.rounds} rounds; or say repeat = true", "outcomes"
             )
@@ -180,6 +180,6 @@ class Scenario:
                 reality = realities.Delayed(reality, *delay)
         with self.top.blamed():
             lineup.rehearse(protocol)
-            return CompiledMatch(
+            return Match(
                 protocol, as_learner(self.learner()), players, reality, self.sceptic(), self.seed
             )

@@ -15,7 +15,6 @@ from players.adversaries.arena import Arena, Budget, Target
 from players.adversaries.compiled import CompiledArena, learner_code
 from players.adversaries.runs import GREEDY, Run
 from players.compiled import layout, simd
-from players.compiled.match import CompiledMatch
 from protocols import Advice, IllegalMove, InputError, Multiobjective, Specialist
 from scenarios import Forecaster, combine
 from scenarios.testing import games
@@ -64,6 +63,8 @@ def test_the_paths_agree_for_any_width_with_priors_and_a_relation(count):
     "stretches",
     [
         [([1e-220, 0.5], 1, 10), ([0.5, 1e-220], 1, 12)],
+        [([1e-9, 1e-17], 1, 2), ([1e-100, 1e-30], 1, 3)],
+        [([1e-323, 1 - 2**-52], 1, 2), ([0, 1e-323], 1, 9)],
         [([1, 0.3], 1, 31), ([1, 0.3], 0, 2)],
         [([0, 0.7], 0, 700), ([0, 0.7], 1, 2)],
         [
@@ -75,7 +76,7 @@ def test_the_paths_agree_for_any_width_with_priors_and_a_relation(count):
         [([0, 0.5], 1, 1), ([0.9, 0], 1, 1), ([0, 1e-300], 1, 20)],
     ],
 )
-@pytest.mark.parametrize("losses", [["log"], ["log", "square"]])
+@pytest.mark.parametrize("losses", [["log"], ["log", "square"], ["log", "spherical", "beta(2,3)"]])
 def test_the_paths_agree_on_the_hard_cases(stretches, losses):
     advice, outcomes, lengths = zip(*stretches, strict=True)
     assert_paths_agree(np.repeat(advice, lengths, axis=0), np.repeat(outcomes, lengths), losses)
@@ -136,14 +137,15 @@ def test_a_live_forecaster_moves_between_the_paths_unnoticed(steps):
 
 @pytest.mark.parametrize("reality", [realities.Bernoulli(0.7), realities.Greedy()])
 def test_a_compiled_match_plays_as_the_general_one(reality):
-    def new(kind):
+    def new(compiled):
         doubtful = experts.Sleeping(experts.Markov(), [1] * 20 + [0, 0.5])
         pool = [experts.Laplace(), experts.Constant(0.4), doubtful]
-        return kind(Multiobjective(3, sleep=True), learners.Defensive(), pool, reality)
+        protocol = Multiobjective(3, sleep=True)
+        return Match(protocol, learners.Defensive(), pool, reality, compiled=compiled)
 
-    match = new(CompiledMatch)
-    assert match.compile() is not None
-    fast, general = match.play(40), new(Match).play(40)
+    match = new(True)
+    assert match._engine is not None
+    fast, general = match.play(40), new(False).play(40)
     np.testing.assert_allclose(
         figures(fast.ledger.guarantees), figures(general.ledger.guarantees), atol=1e-12
     )
@@ -152,8 +154,7 @@ def test_a_compiled_match_plays_as_the_general_one(reality):
 
 @pytest.mark.parametrize("advice", [[0.2, np.nan], [0.2, 2], [0.2], Advice([0.2, 0.3], [1, 0.5])])
 def test_a_compiled_match_refuses_what_the_general_one_does(advice):
-    match = CompiledMatch(Multiobjective(2), learners.Defensive())
-    match.compile()
+    match = Match(Multiobjective(2), learners.Defensive(), compiled=True)
     with pytest.raises(IllegalMove, match="Experts, round 1"):
         match.offer(advice)
 

@@ -58,6 +58,25 @@ def test_the_point_of_the_simplex_pays_sceptic_the_same_on_every_class():
     assert capital.max() <= 1
 
 
+def test_a_subnormal_class_does_not_stall_the_search():
+    advice = Advice([[5e-324, 0, 1], [1e-323, 0.5, 0.5]], [0.5, 0.125])
+    match = Match(Specialist(2, "log", classes=3), learners.Defensive())
+    _, middle, last = match.offer(advice)
+    assert (0.5 / middle) ** 0.125 == pytest.approx(last**-0.5 + (0.5 / last) ** 0.125)
+
+
+def test_classes_of_very_different_probabilities_are_balanced():
+    random = np.random.default_rng(0)
+    match = Match(Multiobjective(3, classes=6, sleep=True), learners.Defensive())
+    for _ in range(40):
+        advice = random.choice([1, 0.6, 1e-4, 1e-10, 1e-100, 0], (3, 6)) + np.eye(3, 6)
+        advice = Advice(advice / advice.sum(axis=1, keepdims=True), random.choice([1, 0.1], 3))
+        forecast = match.offer(advice)
+        returns = np.array(match.round.bet.log_returns(forecast))
+        assert np.ptp(returns[forecast > 1e-290]) < 1e-11
+        match.reveal(int(random.integers(3)))
+
+
 def test_class_probabilities_must_sum_to_one():
     with pytest.raises(IllegalMove, match="expert2: .* sum to 1"):
         played(Standard(2, "log", classes=2), [([[0.5, 0.5], [0.5, 0.6]], 0)])
