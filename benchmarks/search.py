@@ -32,7 +32,7 @@ def attempt(target, game, deadline):
 
 
 def random_play(target, deadline):
-    """Uniform advice and outcomes, with sleep and the evaluators' losses where the game has them."""
+    """Uniform advice and outcomes, with sleep and own losses where the game has them."""
     random, protocol = np.random.default_rng(0), target.protocol
     count = len(protocol.experts)
 
@@ -76,7 +76,8 @@ def main(groups):
         for name, case in getattr(faults, group.upper()).items():
             start = time.monotonic()
             verdict = stress(*case, rounds=ROUNDS, seconds=SECONDS)
-            ours = f"{time.monotonic() - start:.1f} s | {verdict.witness_rounds} | {verdict.summary()['method']}"
+            ours = f"{time.monotonic() - start:.1f} s | {verdict.witness_rounds} | "
+            ours += str(verdict.summary()["method"])
             ours = ours if verdict.verdict == "violated" else "missed | |"
             rivals = rival(random_play, *case), rival(with_hypothesis, *case)
             print(f"| {name} | {ours} | {' | '.join(rivals)} |", flush=True)
@@ -87,7 +88,7 @@ def main(groups):
                 protocol, learners.Defensive(), rounds=ROUNDS, seconds=SECONDS
             ).summary()
             print(
-                f"| {name} | {summary['verdict']} | {summary['tightness']:.6f} | {summary['steps']:,} |",
+                "| {} | {verdict} | {tightness:.6f} | {steps:,} |".format(name, **summary),
                 flush=True,
             )
 

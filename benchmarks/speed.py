@@ -102,9 +102,7 @@ def batch():
     faster("batch, 4 × 1,000,000", ours / 1e6, min(peers) / 20_000, name, 50)
     for count, rounds in (100, 100_000), (10_000, 1000):
         data = table(rounds, count)
-        times = best(
-            lambda data=data: combine(*data).held, lambda data=data: np.exp(data[0])
-        )
+        times = best(lambda data=data: combine(*data).held, lambda data=data: np.exp(data[0]))
         within(f"batch, {count:,} × {rounds:,}", *times / rounds, "`exp`", 3)
 
 

@@ -79,7 +79,7 @@ class Match(Turns):
         """Take note that the engine has played on, up to this outcome."""
         assert self._engine is not None
         self._view: View = View(
-            self._engine, self._engine.state.copy(), self._engine.rounds + 1, previous
+            self._engine, [self._engine.state], self._engine.rounds + 1, previous
         )
 
     @property
@@ -98,7 +98,10 @@ class Match(Turns):
 
     def fork(self) -> Self:
         twin = super().fork()
-        twin._engine = self._engine and self._engine.fork()
+        if self._engine is not None:
+            twin._engine, view = self._engine.fork(), self._view
+            twin._advanced(view.previous)
+            twin._view = twin._view.then(view.advice, view.forecast)
         return twin
 
     def _answer(self, advice: Advice | Any) -> Forecast:
@@ -118,6 +121,7 @@ class Match(Turns):
             view = self._view
             # A player who reads the books each round is better served by the general path.
             if view.forecast is not None and "_round" not in view.__dict__:
+                view.state[0] = self._engine.state.copy()  # players may keep this round's views
                 self._engine.loops.update(self._engine.state, float(outcome))
                 self._advanced(int(outcome))
                 return [cast(Round, view.then(view.advice, view.forecast, int(outcome)))]

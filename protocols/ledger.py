@@ -40,6 +40,7 @@ class Guarantee:
 class Ledger(Immutable):
     """The paper's accumulators for every guarantee. A round gives a new ledger.
 
+    It has `rounds`, `held`, `guarantees`, `regret`, `bound`, `excess` and `tightness`.
     Sums are kept multiplied by η, which is the scale of Theorem 2 and of the tolerance.
     """
 

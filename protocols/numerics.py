@@ -94,7 +94,7 @@ class Tally(Immutable):
     """
 
     __slots__ = ("age", "base", "recent")
-    FOLD = 16
+    FOLD = 32
 
     def __init__(self, base: Array, recent: Array | None = None, age: int = 0) -> None:
         self.base = base

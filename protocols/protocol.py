@@ -40,8 +40,8 @@ class Rules(TypedDict, total=False):
 class Protocol(Immutable, ABC):
     """Who is compared with Learner, how, and which moves are legal.
 
-    A subclass says in `criteria` how each expert is compared, and may reshape each round's
-    evaluations in `evaluate`. Every comparison is then guaranteed a regret of at most
+    A subclass says in `criteria` how each of the `experts` is compared, and may reshape each
+    round's evaluations in `evaluate`. Every comparison is then guaranteed a regret of at most
     −ln(prior) / η. The keywords are pieces that any protocol can be given:
 
     priors: a weight for each expert, split evenly among his criteria. By default all
@@ -165,20 +165,24 @@ class Protocol(Immutable, ABC):
         self, names: Sequence[str], weights: Array | None, total: float, old: Panel | None = None
     ) -> None:
         """Give these experts, the last ones, their rows of the panel and `total` of the prior."""
-        asked = [self.criteria(name) for name in names]
-        counts = np.array(list(map(len, asked)))
-        if not counts.all():
-            raise InputError(f"{names[int(counts.argmin())]} has no loss: every expert needs one")
-        rows = list(chain.from_iterable(asked))
+        asked = list(map(self.criteria, names))
+        if not all(asked):
+            raise InputError(
+                f"{names[list(map(bool, asked)).index(False)]} has no loss: all need one"
+            )
+        # Large pools ask for the same list of criteria, which is then looked at only once.
+        alike = asked.count(asked[0]) == len(asked)
+        listed, repeats = (asked[:1], len(asked)) if alike else (asked, 1)
         index = {criterion: at for at, criterion in enumerate(old.criteria if old else ())}
+        rows = list(chain.from_iterable(listed))
         place = {
-            key: index.setdefault(self._checked(criterion), len(index))
-            for key, criterion in dict(zip(map(id, rows), rows, strict=True)).items()
+            each: index.setdefault(self._checked(each), len(index)) for each in dict.fromkeys(rows)
         }
-        prior = np.ones(len(rows)) if weights is None else np.repeat(weights / counts, counts)
+        counts = np.tile(list(map(len, listed)), repeats)
+        prior = np.ones(counts.sum()) if weights is None else np.repeat(weights / counts, counts)
         columns: list[Any] = [
             np.repeat(np.arange(len(self.experts) - len(names), len(self.experts)), counts),
-            np.fromiter(map(place.__getitem__, map(id, rows)), np.intp, len(rows)),
+            np.tile(list(map(place.__getitem__, rows)), repeats),
             prior / prior.sum() * total,
         ]
         if old:
@@ -198,11 +202,12 @@ def expert_names(experts: Experts) -> tuple[str, ...]:
     """The names given, or expert1, expert2, ... for a number."""
     if isinstance(experts, str):
         raise InputError(f"experts are a number or a list of names, not the text {experts!r}")
-    if not isinstance(experts, Iterable):
-        experts = [f"expert{n}" for n in range(1, min(experts, MAX_EXPERTS + 1) + 1)]
-    names = tuple(map(str, experts))
-    if not 0 < len(names) <= MAX_EXPERTS:
+    names = tuple(map(str, experts)) if isinstance(experts, Iterable) else None
+    count: Any = experts if names is None else len(names)
+    if not 0 < count <= MAX_EXPERTS:
         raise InputError(f"a game needs from 1 to {MAX_EXPERTS:,} experts")
+    if names is None:
+        return tuple([f"expert{n}" for n in range(1, count + 1)])
     if len(set(names)) < len(names):
         raise InputError(f"two experts are called {Counter(names).most_common(1)[0][0]!r}")
     return names

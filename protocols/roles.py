@@ -41,18 +41,24 @@ class Expert(Player, ABC):
 
 
 class Sceptic(Player, ABC):
+    """Bets against Learner, having seen the advice."""
+
     @abstractmethod
     def bet(self, round: Round) -> Bet:
         """A bet that is fair at whatever Learner will announce."""
 
 
 class Learner(Player, ABC):
+    """Forecasts, having seen the advice and Sceptic's bet."""
+
     @abstractmethod
     def predict(self, round: Round) -> Forecast:
         """The forecast."""
 
 
 class Reality(Player, ABC):
+    """Announces the outcome, having seen everything else."""
+
     @abstractmethod
     def decide(self, round: Round) -> Any:
         """The outcome. With late outcomes: a mapping from open rounds' numbers to theirs."""

@@ -1,6 +1,7 @@
 """The arena in compiled loops, for the Learners and losses that they know."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,8 +38,9 @@ def is_cached() -> bool:
     """Whether the loops can be had without waiting for the compiler."""
     from players.compiled.loops import explore
 
-    folder = explore.stats.cache_path  # type: ignore[attr-defined]
-    return folder is not None and any(Path(folder).glob("loops.explore-*.nbc"))
+    loop: Any = explore
+    folder, name = loop.stats.cache_path, loop.py_func.__qualname__
+    return folder is not None and any(Path(folder).glob(f"loops.{name}-*.nbc"))
 
 
 class CompiledArena(Arena):

@@ -111,13 +111,14 @@ class Engine:
         return self.state[at.ADVICE : at.ADVICE + len(self.protocol.experts)]
 
     def _field(self, field: int) -> Array:
-        return self.state[field:][self._cells]
+        return self.state[field:].take(self._cells)
 
     def _tally(self, *fields: int) -> Tally:
         base = np.array([self._field(field) for field in fields])
         recent = np.array([self._field(field + at.RECENT) for field in fields])
-        infinite = np.isinf(recent)
-        return Tally(np.where(infinite, recent, base), np.where(infinite, 0.0, recent))
+        if (infinite := np.isinf(recent)).any():
+            base[infinite], recent[infinite] = recent[infinite], 0.0
+        return Tally(base, recent)
 
     def weights(self) -> Tally:
         tally = self._tally(at.WEIGHT)

@@ -100,11 +100,20 @@ def _stakes(game: Any, criterion: int, square: bool) -> tuple[float, float, floa
 
 
 @inlined
+def _times_exp(value: float, d: float) -> Any:
+    """value·e^d for |d| ≤ 0.06."""
+    square = d * d
+    low = fma(square, fma(d, 1 / 24, _SIXTH), fma(d, 1 / 2, 1.0))
+    high = fma(square, fma(d, 1 / 40320, 1 / 5040), fma(d, 1 / 720, 1 / 120))
+    return fma(value * d, fma(square * square, high, low), value)
+
+
+@inlined
 def _meet(a0: float, a1: float, b0: float, b1: float, rate: float, x: float) -> float:
     """The root of a1/x − a0/(1−x) + b1·exp(r(1−x)²) − b0·exp(rx²), by Householder's method."""
+    e0, e1 = b0 * exp(rate * x * x), b1 * exp(rate * (1 - x) * (1 - x))
     for _ in range(10):
         y = 1 - x
-        e0, e1 = b0 * exp(rate * x * x), b1 * exp(rate * y * y)
         both = 1 / (x * y)
         u, v, p, q = y * both, x * both, 2 * rate * x, 2 * rate * y
         f0, f1 = a0 * v, a1 * u
@@ -118,7 +127,15 @@ def _meet(a0: float, a1: float, b0: float, b1: float, rate: float, x: float) -> 
         step = gap * slope / fma(fall, slope, gap * fma(gap, twist, -fall * bend))
         if abs(gap) * both < 1e-4 * fall:  # the next step would be the fourth power of this one
             return float(x + step)
-        x = min(max(x + step, x / 16), 1 - y / 16)
+        if abs(gap) * both < 0.03 * fall:  # a short step, over which a series is quicker than exp
+            x += step
+            e0, e1 = (
+                _times_exp(e0, step * fma(rate, step, p)),
+                _times_exp(e1, step * fma(rate, step, -q)),
+            )
+        else:
+            x = min(max(x + step, x / 16), 1 - y / 16)
+            e0, e1 = b0 * exp(rate * x * x), b1 * exp(rate * (1 - x) * (1 - x))
     return UNSURE
 
 

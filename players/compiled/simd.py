@@ -8,6 +8,7 @@ registers that the processor has.
 import math
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -65,15 +66,14 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
-    """Horner's rule on the even and the odd terms side by side, which halves the wait."""
-    square, halves = builder.fmul(x, x), []
-    for *others, last in (coefficients[1::2], coefficients[::2]):
-        value = _like(x, last)
-        for coefficient in reversed(others):
-            value = _fma(builder, value, square, _like(x, coefficient))
-        halves.append(value)
-    return _fma(builder, halves[0], x, halves[1])
+def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...], pairings: int) -> Any:
+    """Estrin's pairing so many times, then Horner's rule. Each shortens the wait, for a product."""
+    terms = [_like(x, coefficient) for coefficient in coefficients]
+    for _ in range(pairings):
+        pairs = [terms[at : at + 2] for at in range(0, len(terms), 2)]
+        terms = [_fma(builder, pair[1], x, pair[0]) if pair[1:] else pair[0] for pair in pairs]
+        x = builder.fmul(x, x)
+    return reduce(lambda value, term: _fma(builder, value, x, term), reversed(terms))
 
 
 _ROUNDER = 1.5 * 2**52  # adding this leaves the nearest integer in the low bits
@@ -98,7 +98,8 @@ def _exp(builder: Any, x: Any) -> Any:
     shifted = _fma(builder, x, _like(x, 1 / math.log(2)), _like(x, _ROUNDER))
     twos = builder.fsub(shifted, _like(x, _ROUNDER))
     rest = _fma(builder, twos, _like(x, -math.log(2)), x)
-    value = _fma(builder, _polynomial(builder, rest, _EXP_SERIES), rest, _like(x, 1.0))
+    series = _polynomial(builder, rest, _EXP_SERIES, 1 if x.type == _FLOATS else 3)
+    value = _fma(builder, series, rest, _like(x, 1.0))
     bits = _like(x, 52, whole=True)
     exponent = builder.shl(builder.bitcast(shifted, bits.type), bits)
     return builder.bitcast(builder.add(builder.bitcast(value, bits.type), exponent), x.type)
@@ -114,7 +115,7 @@ def _log(builder: Any, x: Any) -> Any:
     excess = builder.fsub(mantissa, _like(x, 1.0))
     ratio = builder.fdiv(excess, builder.fadd(mantissa, _like(x, 1.0)))
     square = builder.fmul(ratio, ratio)
-    series = _polynomial(builder, square, _LOG_SERIES)
+    series = _polynomial(builder, square, _LOG_SERIES, 2)
     small = _fma(builder, ratio, _fma(builder, series, square, builder.fneg(excess)), excess)
     twos = builder.sitofp(builder.ashr(offset, shift), x.type)
     return _fma(builder, twos, _like(x, math.log(2)), small)

@@ -20,18 +20,19 @@ class View:
     forecast: Any = None
     outcome: Any = None
 
-    def __init__(self, engine: Engine, state: Array, number: int, previous: Any) -> None:
-        self._engine, self._state = engine, state
+    def __init__(self, engine: Engine, state: list[Array], number: int, previous: Any) -> None:
+        """`state` holds the engine's state as the round began, shared by the round's views."""
+        self._engine, self.state = engine, state
         self.number, self.protocol, self.previous = number, engine.protocol, previous
 
     def then(self, advice: Advice, forecast: float, outcome: int | None = None) -> "View":
-        view = View(self._engine, self._state, self.number, self.previous)
+        view = View(self._engine, self.state, self.number, self.previous)
         view.advice, view.forecast, view.outcome = advice, forecast, outcome
         return view
 
     def general(self) -> tuple[Game, Regret]:
         """The ordinary game in this position, before Reality's move, and its Sceptic."""
-        engine, sceptic = self._engine.fork(self._state), Regret()
+        engine, sceptic = self._engine.fork(self.state[0]), Regret()
         sceptic._accounts = Accounts(engine.weights())
         held = log_add([float(log_sum(sceptic._accounts.tally.value)), reserve(self.protocol)])
         capital = held - float(np.log(self.protocol.share))

@@ -90,7 +90,7 @@ def load_game(values: dict[str, Any], founded: Protocol) -> Game:
     def marked(rows: Any) -> Any:
         return np.isin(np.arange(size), [count(row) for row in rows])
 
-    protocol = seated(founded.founders + len(values["newcomers"]))
+    protocol = seated(founded._founders + len(values["newcomers"]))
     size, number, lanes = len(protocol.panel.prior), count(values["next_round"]), values["lanes"]
     peak, allowance = floats(values["peak"], (size,)), floats(values["allowance"], (size,))
     if not ((peak >= 0).all() and (allowance >= 0).all() and count(lanes) and number):

@@ -61,7 +61,7 @@ class Trace:
     """Snapshots of the ledger at evenly spaced rounds, thinned as the game grows."""
 
     def __init__(self, start: Game, rounds: int) -> None:
-        self._most = int(np.clip(200_000 // len(start.ledger.bound), 16, 400))
+        self._most = int(np.clip(100_000 // len(start.ledger.bound), 8, 300))
         self._first, self.stride = start.ledger.rounds, max(-(-rounds // self._most), 1)
         self.snapshots: list[Snapshot] = []
         self.due = self._first

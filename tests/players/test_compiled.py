@@ -200,7 +200,8 @@ def python(code, **environment):
 
 
 def test_a_small_job_does_not_even_import_the_compiler():
-    code = "import scenarios, sys; scenarios.combine([[.1, .2]] * 99, [1] * 99); scenarios.run('standard')"
+    code = "import scenarios, sys; scenarios.combine([[.1, .2]] * 99, [1] * 99)"
+    code += "; scenarios.run('standard')"
     assert (
         python(f"{code}; print({{'numba', 'polars', 'matplotlib'}} & set(sys.modules))") == "set()"
     )

@@ -126,7 +126,7 @@ def test_a_negligible_log_group_still_places_a_tiny_root():
     # Square loss alone would say 0. The log group, at e^-200 of the capital, lifts the root to
     # where (a·m / π) = 4π·b, and only an uncancelled gap can see that.
     protocol = Multiobjective(["a", "b"], relation={"a": "log", "b": "square"})
-    match, forecasts = played(protocol, [([math.exp(-400), 0.5], 1), ([0.5, 0], 0)])
+    _, forecasts = played(protocol, [([math.exp(-400), 0.5], 1), ([0.5, 0], 0)])
     oracle = DefensiveForecasting([1, 1])
     oracle.update([(math.exp(-400), 1, "log"), (0.5, 2, "square")], forecasts[0], 1)
     ratio = math.exp(oracle.sums[0] - oracle.sums[1])

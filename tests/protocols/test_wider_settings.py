@@ -78,7 +78,7 @@ def test_classes_of_very_different_probabilities_are_balanced():
 
 
 def test_class_probabilities_must_sum_to_one():
-    with pytest.raises(IllegalMove, match="expert2: .* sum to 1"):
+    with pytest.raises(IllegalMove, match=r"expert2: .* sum to 1"):
         played(Standard(2, "log", classes=2), [([[0.5, 0.5], [0.5, 0.6]], 0)])
 
 

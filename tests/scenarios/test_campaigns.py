@@ -85,7 +85,8 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(here, exp
 
 def test_cells_are_played_again_when_their_code_changes(here):
     (here / "s.toml").write_text(
-        'rounds = 5\nprotocol = {kind = "standard", loss = "log"}\nexperts = [{kind = "constant", forecast = 0.1}]\n'
+        'rounds = 5\nprotocol = {kind = "standard", loss = "log"}\n'
+        'experts = [{kind = "constant", forecast = 0.1}]\n'
         'reality = {kind = "bernoulli"}\nlearner = {kind = "python", target = "mine.py:Mine"}\n'
         'sweep = {"experts.1.forecast" = [0.3, 0.5]}'
     )

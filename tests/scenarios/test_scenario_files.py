@@ -212,7 +212,8 @@ def test_a_users_protocol_loss_expert_and_reality_play_and_replay(scenario, cli,
 
 
 def test_a_users_sceptic_joins_a_mixture_and_the_bound_pays_for_him(scenario):
-    sceptic = 'p = 0.7\n[sceptic]\nkind = "mixture"\nparts = [{kind = "regret"}, {kind = "python", target = "mine.py:Idle"}]'
+    sceptic = 'p = 0.7\n[sceptic]\nkind = "mixture"\n'
+    sceptic += 'parts = [{kind = "regret"}, {kind = "python", target = "mine.py:Idle"}]'
     assert scenario({"p = 0.7": sceptic}, "--allow-code")["guarantees"][0][
         "bound"
     ] == pytest.approx(math.log(4) / 2)

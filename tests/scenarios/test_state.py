@@ -241,7 +241,8 @@ live.save("s.json")
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_leaves_no_file_behind(here):
     (here / "long.toml").write_text(
-        'rounds = 99999999\nprotocol = {kind = "evaluators"}\nexperts = [{kind = "laplace"}]\nreality = {kind = "bernoulli"}\n'
+        'rounds = 99999999\nprotocol = {kind = "evaluators"}\n'
+        'experts = [{kind = "laplace"}]\nreality = {kind = "bernoulli"}\n'
     )
     command = [sys.executable, "-m", "scenarios.cli", "run", "long.toml", "--out", "out"]
     with subprocess.Popen(

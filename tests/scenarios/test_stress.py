@@ -165,7 +165,8 @@ def test_a_failing_learner_exits_3_with_the_game_that_led_there(cli, here, fault
     (here / "s.toml").write_text(SCENARIO)
     (here / "mine.py").write_text(
         "from benchmarks.faults import Aggregating\nclass Mine(Aggregating):\n    rounds = -1\n"
-        "    def predict(self, advice):\n        self.rounds += 1\n        good = super().predict(advice)\n"
+        "    def predict(self, advice):\n        self.rounds += 1\n"
+        "        good = super().predict(advice)\n"
         f"        return {fault}\n"
     )
     summary = cli("stress", "s.toml", "--allow-code", "--json", "--out", "out", status=3)

@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint speed search accuracy
+
+demo: $(VENV)/installed
+	$(BIN)/evaluators run log-and-square --out out/demo
+	$(BIN)/evaluators combine docs/rain.csv --outcome rain --out out/combine
+	@echo "The reports are out/demo/report.html and out/combine/report.html."
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+speed search accuracy: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks.$@
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e '.[dev]'
+	touch $@ $(VENV)/installed
