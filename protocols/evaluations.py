@@ -149,7 +149,7 @@ class Evaluations(Immutable):
         if finite:
             np.subtract(learner, expert, out=regret)
         elif np.isnan(table).any():
-            raise ValueError("a loss function returned NaN")
+            raise FloatingPointError(f"it is NaN for the advice or for the forecast {forecast}")
         else:
             np.subtract(learner, expert, out=regret, where=learner != expert)  # ∞ − ∞ adds 0
         return Scores(read_only(table), finite)

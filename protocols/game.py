@@ -6,7 +6,7 @@ from itertools import count
 from typing import Any
 
 from protocols.bets import NO_BET, Bet
-from protocols.errors import IllegalMove
+from protocols.errors import IllegalMove, InputError
 from protocols.ledger import Ledger
 from protocols.moves import Advice, Round
 from protocols.numerics import INF, Forecast, log_add
@@ -84,6 +84,8 @@ class Game:
             advice, evaluations = protocol._admit(advice, round)
         except (TypeError, ValueError) as error:
             raise IllegalMove(Role.EXPERTS, number, str(error)) from error
+        except Exception as error:
+            raise _broken("the protocol", number, error) from error
         self.round = Round(number, protocol, ledger, previous, lane, advice, evaluations)
         self.ledger, self.turn = ledger, Role.SCEPTIC
 
@@ -147,6 +149,8 @@ class Game:
                 raise ValueError("an outcome may be withheld only with `late`")
         except (TypeError, ValueError) as error:
             raise IllegalMove(Role.REALITY, round.number, str(error)) from error
+        except Exception as error:
+            raise _broken("a loss", round.number, error) from error
         self.round = Round(round.number + (not between), round.protocol, ledger, previous)
         self.ledger, self.log_capital, self.turn = ledger, capital, Role.EXPERTS
         self.open, self._returns = tuple(waiting.values()), returns
@@ -169,6 +173,11 @@ class Game:
 
     def _out_of_turn(self, role: Role) -> IllegalMove:
         return IllegalMove(role, self.round.number, f"out of turn: {self.turn} must move first")
+
+
+def _broken(what: str, number: int, error: Exception) -> InputError:
+    """A user's own rules have failed, which is no player's fault."""
+    return InputError(f"round {number}: {what} raised {type(error).__name__}: {error}")
 
 
 def log_expected(protocol: Protocol, forecast: Forecast, log_returns: Any) -> float:

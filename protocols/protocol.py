@@ -1,9 +1,9 @@
 """The rules that all protocols share, and the two methods in which they differ."""
 
 import copy
-from abc import ABC, abstractmethod
+from abc import ABCMeta, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, Self, TypeAlias, TypedDict
 
@@ -37,7 +37,27 @@ class Rules(TypedDict, total=False):
     unchecked: bool
 
 
-class Protocol(Immutable, ABC):
+class _Remembering(ABCMeta):
+    """Keeps the arguments of each protocol, so that a transcript can say how to rebuild it."""
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        arguments = tuple(map(_own, args)), {key: _own(value) for key, value in kwargs.items()}
+        protocol = super().__call__(*arguments[0], **arguments[1])
+        protocol._arguments = arguments
+        return protocol
+
+
+def _own(value: Any) -> Any:
+    """An argument in a form that can be read twice, and that its caller cannot change."""
+    if isinstance(value, Iterator):
+        return list(value)
+    if hasattr(value, "index") and hasattr(value, "to_dict") and getattr(value, "ndim", 0) == 1:
+        named = all(isinstance(key, str) for key in value.index)  # a pandas Series
+        return value.to_dict() if named else list(value)
+    return copy.copy(value) if isinstance(value, (list, dict, np.ndarray)) else value
+
+
+class Protocol(Immutable, metaclass=_Remembering):
     """Who is compared with Learner, how, and which moves are legal.
 
     A subclass says in `criteria` how each of the `experts` is compared, and may reshape each
@@ -62,11 +82,6 @@ class Protocol(Immutable, ABC):
 
     own_losses = False  # whether experts may announce a loss and an η
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
-
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        protocol = super().__new__(cls)
-        protocol._arguments = args, kwargs  # so that a transcript can say how to rebuild it
-        return protocol
 
     def __init__(
         self,

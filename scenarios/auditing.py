@@ -149,8 +149,7 @@ def audited(
         match.offer(np.delete(row, column, axis=0) if others else row * np.nan)
         round = match.round
         recorder.played(moves_of(match.reveal(outcome), round), {"row": line})
-        if match.game.ledger.rounds >= recorder.trace.due:
-            recorder.trace.take(match.game)
+        recorder.trace.watch(match.game)
         best = max(best, match.game.log_capital)
         if facts["rejected_at"] is None and math.exp(-best) <= alpha:
             facts |= {"rejected_at": line, "reason": names[int(np.argmax(sceptic.log_growth))]}

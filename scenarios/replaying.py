@@ -73,8 +73,7 @@ def _answer(match: Match, moves: Iterable[Moves], last: Advice | None, recorder:
             match.offer(each.advice)
         round = None if each.advice is None else match.round
         recorder.played(moves_of(match.reveal(each.outcome), round))
-        if match.game.ledger.rounds >= recorder.trace.due:
-            recorder.trace.take(match.game)
+        recorder.trace.watch(match.game)
     game = match.game.fork()
     if last is not None:  # the round in which the witness's Learner failed
         match.offer(last)

@@ -55,6 +55,7 @@ class _Coalition(Expert):
         plan = self._adversary._plan
         if round.number <= len(plan):
             return plan[round.number - 1].advice
-        last = plan[-1].advice
-        assert last is not None
+        last = plan[-1].advice if plan else None
+        if last is None:
+            return [round.protocol.outcomes.centre] * self.size
         return Advice(last.forecasts, last.confidence, last.losses, last.etas)

@@ -27,6 +27,7 @@ METHODS: dict[str, tuple[Strategy, int]] = {
     "beam": (trees.beam, 2_000),
     "evolve": (evolution.evolve, 6_000),
 }
+_OUTRIGHT = 33_000  # steps: fourteen rounds of two outcomes
 _ONCE = ("sweep", "edges")  # these use no randomness, so a completed pass is not repeated
 
 
@@ -81,6 +82,11 @@ def search(
         arena.forks = False
         if finding.failure or confirm(finding):
             return Search(target, arena.root, finding, "sweep")
+    # A small game against given experts is settled outright, before anything else is tried.
+    whole = trees.cost(arena, rounds) if target.experts is not None else INF
+    outright = "exhaustive" in methods and whole <= min(_OUTRIGHT, budget.steps - budget.used)
+    if outright:
+        methods.sort(key=lambda method: method != "exhaustive")
     for lap in count():
         if _time_to_compile(arena, lap) and (code := compiled.learner_code(target)) is not None:
             general, arena = arena, compiled.CompiledArena(target, rounds, budget, code)
@@ -88,7 +94,7 @@ def search(
         before, growth = budget.used, _growth(lap, methods, budget)
         for method in list(methods):
             strategy, steps = METHODS[method]
-            steps = int(steps * growth) + 1
+            steps = int(whole if outright and method == "exhaustive" else steps * growth) + 1
             try:
                 with budget.allowing(steps):
                     strategy(arena, random, steps)

@@ -23,19 +23,22 @@ def _choices(arena: Arena, levels: tuple[float, ...]) -> list[Run]:
     return [Run((corner,), each) for each in advice for corner in corners]
 
 
+def cost(arena: Arena, depth: int) -> int:
+    """The steps that an exhaustive search to this depth takes."""
+    width = len(_choices(arena, _COARSE))
+    return sum(width**k * (1 if arena.forks else k) for k in range(1, min(depth, 60) + 1))
+
+
 def exhaustive(arena: Arena, random: np.random.Generator, steps: int) -> None:
     """Every game up to the depth that the steps allow. The arena is told what was covered."""
     choices = _choices(arena, _COARSE)
-
-    def cost(depth: int) -> int:
-        return sum(len(choices) ** k * (1 if arena.forks else k) for k in range(1, depth + 1))
 
     def visit(position: Position) -> None:
         for choice in choices if position.rounds < depth else ():
             visit(arena.extend(position, choice))
 
     depth = 0
-    while depth < arena.rounds and cost(depth + 1) <= steps:
+    while depth < arena.rounds and cost(arena, depth + 1) <= steps:
         depth += 1
     visit(arena.root)
     if depth > arena.covered[0]:
@@ -93,7 +96,7 @@ def _pump(arena: Arena, random: np.random.Generator) -> None:
 
     count = len(arena.protocol.experts)
     sides = np.append([0, 1], random.integers(2, size=count))[:count]
-    position, point = arena.root, random.normal(size=2)
+    position = arena.root
 
     def move(logits: np.ndarray, rounds: int) -> Run:
         return Run((GREEDY,) * rounds, tuple(logistic(logit) for logit in logits[sides]))
@@ -101,7 +104,11 @@ def _pump(arena: Arena, random: np.random.Generator) -> None:
     def lost(logits: np.ndarray, start: Position, rounds: int) -> float:
         return -max(arena.extend(start, move(logits, rounds)).capital, -1e6)
 
-    rounds = 1
+    # The start is the best of many, near the edges too, half of them with the experts agreed.
+    starts = (
+        random.normal(0, 4, (100, 1)) + random.normal(size=(100, 2)) * (np.arange(100) % 2)[:, None]
+    )
+    point, rounds = min(starts, key=lambda start: lost(start, position, 1)), 1
     while position.rounds < arena.rounds:
         options = {"maxfev": 40, "initial_simplex": point + 0.5 * np.eye(3, 2)}
         point = minimize(lost, point, (position, min(rounds, 2)), "Nelder-Mead", options=options).x  # type: ignore[call-overload]

@@ -1,7 +1,7 @@
 """Combining a whole table of forecasts, from the start or from a saved state."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,11 @@ from protocols.outcomes import space
 from scenarios.combining import state as states
 from scenarios.combining.feeding import Feeder
 from scenarios.combining.forecaster import Forecaster
-from scenarios.combining.repeats import Seen
 from scenarios.combining.resuming import Memory, resumed
 from scenarios.combining.settings import Settings, check_keywords, settings_among
 from scenarios.combining.sources import as_table, is_tabular
 from scenarios.files.storage import PathLike, locked
-from scenarios.results.output import output
+from scenarios.results.output import Output, output
 from scenarios.results.recorder import Progress, Recorder
 from scenarios.results.result import Result
 from scenarios.tables import Chunk, Layout, Table
@@ -80,35 +79,39 @@ class Job:
             raise InputError("a delay is 0 or more rounds, and goes with neither ids nor a state")
         if options.get("switching") and (self.delay or "id" in options):
             raise InputError("switching and late outcomes have no bound together")
-        with ExitStack() as lock:
-            if self.state is not None:
-                lock.enter_context(locked(self.state))
+        with nullcontext() if self.state is None else locked(self.state):
             with output(out, self.advice, self.state) as files:
-                forecaster, memory, layout, table, chunks = self._begin(options)
-                columns = self._columns(layout)
-                if files:
-                    files.columns = list(columns)
-                game = forecaster._game()
-                recorder = Recorder(game, table.rows, files, keep, progress, memory.totals)
-                compiled = (
-                    worthwhile(game.protocol, table.rows)
-                    if self.compiled is None
-                    else self.compiled
-                )
-                by_id = layout.id is not None
-                feeder = Feeder(
-                    forecaster, table, recorder, memory.seen,
-                    compiled=compiled, by_id=by_id, delay=self.delay, columns=columns,
-                )  # fmt: skip
-                self._feed(feeder, table, chunks, None if by_id or not self.state else memory.seen)
-                found = layout.experts is None and isinstance(self.outcomes, str)
-                result = _result(table, forecaster, feeder, recorder, found)
+                result, forecaster, memory = self._play(options, files, keep, progress)
                 if files:
                     files.finish(result)
             if self.state is not None:  # last, so that a run that fails can be made again
-                forecaster._extras = attrs.evolve(memory, totals=recorder.totals).dump()
+                forecaster._extras = attrs.evolve(memory, totals=result._recorder.totals).dump()
                 states.save(forecaster, self.state)
         return result
+
+    def _play(
+        self, options: dict[str, Any], files: Output | None, keep: bool, progress: Progress | None
+    ) -> tuple[Result, Forecaster, Memory]:
+        forecaster, memory, layout, table, chunks = self._begin(options)
+        game, columns, by_id = forecaster._game(), self._columns(layout), layout.id is not None
+        if files:
+            files.columns = list(columns)
+        recorder = Recorder(game, table.rows, files, keep, progress, memory.totals)
+        compiled = worthwhile(game.protocol, table.rows) if self.compiled is None else self.compiled
+        feeder = Feeder(
+            forecaster, table, recorder, memory.seen, columns, compiled, by_id, self.delay
+        )
+        remembering, last = self.state is not None and not by_id, list[Chunk]()
+        for chunk in chunks:
+            if remembering and not last:
+                memory.seen.check(chunk, table.experts, table.name, self.repeats)
+            feeder.feed(chunk)
+            last = [*last[-1:], chunk]
+        for chunk in last if remembering else ():
+            memory.seen.note(chunk, table.experts)
+        feeder.finish()
+        found = layout.experts is None and isinstance(self.outcomes, str)
+        return _result(table, forecaster, feeder, recorder, found), forecaster, memory
 
     def _begin(self, options: dict[str, Any]) -> tuple[Forecaster, Memory, Layout, Table, Any]:
         def read(layout: Layout) -> Table:
@@ -140,17 +143,6 @@ class Job:
         if not isinstance(self.outcomes, str):
             return {}
         return {"row": "lines"} | ({label: "labels"} if label else {})
-
-    def _feed(self, feeder: Feeder, table: Table, chunks: Any, seen: Seen | None) -> None:
-        last: list[Chunk] = []
-        for chunk in chunks:
-            if seen and not last:
-                seen.check(chunk, table.experts, table.name, self.repeats)
-            feeder.feed(chunk)
-            last = [*last[-1:], chunk]
-        for chunk in last if seen else ():
-            seen.note(chunk, table.experts)  # type: ignore[union-attr]
-        feeder.finish()
 
 
 def layout_of(options: dict[str, Any]) -> Layout:

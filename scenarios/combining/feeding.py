@@ -26,11 +26,10 @@ class Feeder:
         table: Table,
         recorder: Recorder,
         seen: Seen,
-        *,
+        columns: dict[str, str],
         compiled: bool,
         by_id: bool,
         delay: int,
-        columns: dict[str, str],
     ) -> None:
         """`columns` maps each identifying column of the output to its attribute of a chunk."""
         self._forecaster, self._table, self._recorder, self._seen = (
@@ -173,9 +172,7 @@ class Feeder:
 
     def _note(self, moves: Moves, columns: dict[str, Any] | None) -> None:
         self._recorder.played(moves, columns)
-        game = self._forecaster._game()
-        if game.ledger.rounds >= self._recorder.trace.due:
-            self._recorder.trace.take(game)
+        self._recorder.trace.watch(self._forecaster._game())
 
 
 def _awake(advice: Array) -> Any:

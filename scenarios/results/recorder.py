@@ -142,8 +142,7 @@ def rescored(
         outcomes = {each.number: each.outcome for each in settled}
         outcome = outcomes if isinstance(moves.outcome, dict) else settled[0].outcome
         recorder.played(Moves(moves.advice, moves.forecast, outcome))
-        if game.ledger.rounds >= recorder.trace.due:
-            recorder.trace.take(game, played=False)
+        recorder.trace.watch(game, played=False)
     recorder.finish(game, played=False)
     return game, recorder
 

@@ -73,6 +73,11 @@ class Trace:
         capital = game.log_capital if played else None
         self.add(Snapshot(ledger.rounds, ledger.regret, ledger.bound, standing, capital))
 
+    def watch(self, game: Game, played: bool = True) -> None:
+        """Take a snapshot if one is due."""
+        if game.ledger.rounds >= self.due:
+            self.take(game, played)
+
     def add(self, snapshot: Snapshot) -> None:
         if self.snapshots and self.snapshots[-1].rounds == snapshot.rounds:
             self.snapshots.pop()

@@ -185,3 +185,17 @@ def test_a_relation_is_the_same_as_a_graph_pairs_or_a_mapping():
 def test_rules_without_a_bound_are_refused_with_the_reason(arguments, message):
     with pytest.raises(InputError, match=message):
         Multiobjective(["ann", "bob"], **arguments)
+
+
+def test_a_fault_in_a_users_rules_is_bad_input_and_no_players_fault():
+    class Faulty(Standard):
+        def evaluate(self, advice, round):
+            return {}["missing"]
+
+    with pytest.raises(InputError, match="round 1: the protocol raised KeyError"):
+        after(1, Faulty(2, "log"))
+    game = Game(Standard(1, lambda p, y: math.nan if p == 0.123456 else (p - y) ** 2))
+    for name, move in [("advise", [0.123456]), *MOVES[1:3]]:
+        getattr(game, name)(move)
+    with pytest.raises(InputError, match=r"a loss raised .* NaN"):
+        game.decide(1)

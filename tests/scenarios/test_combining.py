@@ -252,3 +252,12 @@ def test_newcomers_join_by_name():
     live.update(1)
     assert live.experts == ("a", "b")
     assert [each.bound for each in live.guarantees] == pytest.approx([math.log(2), math.log(4)])
+
+
+def test_priors_and_a_relation_may_be_any_iterable_and_are_still_saved(here):
+    relation = zip("ab", ["log", "square"], strict=True)
+    priors = pd.Series({"b": 1, "a": 3})
+    result = combine([[0.2, 0.6]], [1], experts=["a", "b"], relation=relation, priors=priors)
+    result.save("out")
+    assert replay("out/transcript.json").guarantees == result.guarantees
+    assert result.guarantees[0].bound == pytest.approx(math.log(4 / 3))

@@ -274,3 +274,16 @@ class Jumpy(Sceptic):
 def test_the_conformance_checks_can_fail(check, culprit, message):
     with pytest.raises(AssertionError, match=message):
         check(culprit)
+
+
+def test_a_learner_who_cannot_even_be_made_is_reported():
+    verdict = stress(Standard(2, "log"), lambda: 1 / 0, steps=100)
+    assert (verdict.verdict, verdict.witness_rounds) == ("failed", 0)
+    assert "ZeroDivisionError" in verdict.failure
+
+
+def test_a_short_game_against_given_experts_is_settled_by_default():
+    pool = [experts.Constant(0.2), experts.Constant(0.6)]
+    summary = stress(Standard(2, "log"), learners.Bayes(), experts=pool, rounds=11).summary()
+    assert "up to 11 outcomes" in summary["exhaustive"]
+    assert summary["steps"] < 2**12 + 20
