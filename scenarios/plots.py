@@ -76,7 +76,9 @@ def regret(result: Result, loss: str | None = None, ax: "Axes | None" = None) ->
         ax.plot(rounds, limits[:, same[0]], color=tint, ls="--", lw=1.2, label=f"bound{name}")
     top = np.fmax.reduce(np.append(limits, [0.0, np.fmax.reduce(finite[:, rows], axis=None)]))
     if top > 0:  # an expert far behind would otherwise flatten all that matters
-        ax.set_ylim(max(ax.get_ylim()[0], -4 * top), 1.15 * top)
+        leader = np.fmin.reduce(np.append(np.fmax.reduce(finite[:, rows], axis=1), 0.0))
+        bottom = max(ax.get_ylim()[0], min(-4 * top, 1.5 * leader))
+        ax.set_ylim(bottom, top + 0.04 * (top - bottom))
     ax.axhline(0, color="black", lw=0.5)
     return _legend(ax)
 
@@ -215,7 +217,7 @@ def _colours(result: Result) -> dict[int, str]:
 def _label(text: str, most: int = 28) -> str:
     """A name that Matplotlib will neither read as mathematics nor leave out of the legend."""
     text = printable(text)
-    text = text if len(text) <= most else f"{text[: most - 1]}…"
+    text = text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 

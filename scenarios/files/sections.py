@@ -246,9 +246,9 @@ def described(hint: Any) -> str:
         members = [Loss] if Loss in arguments else arguments
         return " or ".join(dict.fromkeys(described(m) for m in members if m is not type(None)))
     if origin is tuple and ... not in arguments:
-        return f"a list of {len(arguments)}, each {described(arguments[0])}"
+        return f"[{', '.join(map(described, arguments))}]"
     if origin in (abc.Sequence, abc.Iterable, list, tuple) and arguments:
-        return f"a list, each {described(arguments[0])}"
-    if origin is abc.Mapping:
-        return f"a table by name, each {described(arguments[1])}"
+        return f"[{described(arguments[0])}, ...]"
+    if origin in (abc.Mapping, dict) and arguments:
+        return f"{{NAME = {described(arguments[1])}, ...}}"
     return _WORDS.get(origin, "a value")
