@@ -25,9 +25,10 @@ _CODES = {
 
 def learner_code(target: Target) -> int | None:
     """How the loops know the target's Learner; None if they cannot play this target."""
-    learner, protocol = target.new_learner(), target.protocol
+    protocol = target.protocol
     if target.experts is not None or target.sceptic is not None or not compilable(protocol):
         return None
+    learner = target.new_learner()
     own = getattr(learner, "_loss", None), getattr(learner, "_eta", None)
     logarithmic = [(str(each.loss), each.eta) for each in protocol.panel.criteria] == [("log", 1)]
     usual = own == (None, None) or (logarithmic and own == ("log", 1))

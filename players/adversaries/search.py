@@ -87,8 +87,9 @@ def search(
     outright = "exhaustive" in methods and whole <= min(_OUTRIGHT, budget.steps - budget.used)
     if outright:
         methods.sort(key=lambda method: method != "exhaustive")
+    code = compiled.learner_code(target)
     for lap in count():
-        if _time_to_compile(arena, lap) and (code := compiled.learner_code(target)) is not None:
+        if code is not None and _time_to_compile(arena, lap):
             general, arena = arena, compiled.CompiledArena(target, rounds, budget, code)
             arena.best, arena.covered = general.best, general.covered
         before, growth = budget.used, _growth(lap, methods, budget)

@@ -1,5 +1,6 @@
 """A table's rows, played through a Forecaster."""
 
+import math
 from collections import deque
 from typing import Any
 
@@ -20,6 +21,8 @@ _CELLS = 4_000_000  # in one call of the compiled loop, so that Ctrl-C is heard 
 
 
 class Feeder:
+    """Plays long stretches in the compiled loops if it may, and all else a row at a time."""
+
     def __init__(
         self,
         forecaster: Forecaster,
@@ -32,15 +35,11 @@ class Feeder:
         delay: int,
     ) -> None:
         """`columns` maps each identifying column of the output to its attribute of a chunk."""
-        self._forecaster, self._table, self._recorder, self._seen = (
-            forecaster,
-            table,
-            recorder,
-            seen,
-        )
+        self._forecaster, self._table = forecaster, table
+        self._recorder, self._seen = recorder, seen
         self._compiled = compiled and not (by_id or delay or forecaster._blender)
         self._by_id, self._delay, self._columns = by_id, delay, columns
-        self._due: deque[tuple[Any, float]] = deque()
+        self._due: deque[tuple[int, float]] = deque()
         self.provisional: list[dict[str, Any]] = []
         self._map_columns()
 
@@ -60,15 +59,16 @@ class Feeder:
         return np.concatenate([advice, asleep], axis=1).take(self._order + more, axis=1)
 
     def feed(self, chunk: Chunk) -> None:
-        at, known = 0, int(np.count_nonzero(chunk.outcomes == chunk.outcomes))
+        at, known = 0, int(np.count_nonzero(~np.isnan(chunk.outcomes)))
         while at < len(chunk.outcomes):
             stop = known
             if self._waiting and self._compiled:
                 joins = _awake(chunk.advice[at:known, self._waiting]).any(axis=1)
                 stop = at + int(joins.argmax()) if joins.any() else known
-            engine = self._forecaster._match._compile() if self._compiled and at < stop else None
-            if engine is not None:
-                at = self._in_bulk(engine, chunk, at, stop)
+            if self._compiled and at < stop:
+                engine = self._forecaster._match._compile()
+                self._compiled = engine is not None
+                at = at if engine is None else self._in_bulk(engine, chunk, at, stop)
             if at < len(chunk.outcomes):
                 try:
                     self._forecaster._match._leave()
@@ -80,8 +80,7 @@ class Feeder:
                 at += 1
 
     def finish(self) -> None:
-        while self._due:
-            self._reveal(*self._due.popleft())
+        self._reveal_due(0)
         self._recorder.finish(self._forecaster._game())
 
     def _in_bulk(self, engine: Engine, chunk: Chunk, start: int, stop: int) -> int:
@@ -117,34 +116,34 @@ class Feeder:
         columns = {key: getattr(chunk, name)[at] for key, name in self._columns.items()}
         new = [each for each in self._waiting if not np.isnan(chunk.advice[at, each]).all()]
         row = self._aligned(chunk.advice[at : at + 1], new)[0]
-        id: Any = chunk.labels[at] if self._by_id and chunk.labels else None
+        joining, line = [self._table.experts[each] for each in new], int(chunk.lines[at])
+        id = chunk.labels[at] if self._by_id and chunk.labels else None
         if id is not None and self._is_old(id, row, outcome, columns):
             return
-        late = np.isnan(outcome) and id is not None
-        ticket = (
-            id if late else int(chunk.lines[at]) if self._delay and outcome == outcome else None
-        )
-        if outcome != outcome and not late:
-            while self._due:
-                self._reveal(*self._due.popleft())
-        moves = forecaster._announce(row, [self._table.experts[each] for each in new], ticket)
-        if ticket is not None:
-            self._recorder.played(moves, columns)
-        elif outcome == outcome:
-            self._note(forecaster._resolve(outcome, None), columns)
-        else:
-            forecaster._take_back()
-            self._recorder.provisional(moves.advice, moves.forecast, columns)  # type: ignore[arg-type]
-        if outcome != outcome:
-            self.provisional.append({"row": int(chunk.lines[at]), "forecast": moves.forecast})
-        elif id is not None:
-            self._seen.settle(id)
+        if math.isnan(outcome):
+            self._reveal_due(0)
+            moves = forecaster._announce(row, joining, id)
+            self.provisional.append({"row": line, "forecast": moves.forecast})
+            if id is None:
+                forecaster._take_back()
+                self._recorder.provisional(moves, columns)
+            else:
+                self._recorder.played(moves, columns)
         elif self._delay:
-            self._due.append((ticket, outcome))
-            if len(self._due) > self._delay:
-                self._reveal(*self._due.popleft())
+            self._recorder.played(forecaster._announce(row, joining, line), columns)
+            self._due.append((line, outcome))
+            self._reveal_due(self._delay)
+        else:
+            forecaster._announce(row, joining, None)
+            self._note(forecaster._resolve(outcome, None), columns)
+            if id is not None:
+                self._seen.settle(id)
         if new:
             self._map_columns()
+
+    def _reveal_due(self, left: int) -> None:
+        while len(self._due) > left:
+            self._reveal(*self._due.popleft())
 
     def _is_old(self, id: str, row: Array, outcome: float, columns: dict[str, Any]) -> bool:
         """Deal with a row that is about an event which was forecast in an earlier run."""
@@ -152,7 +151,7 @@ class Feeder:
         if id not in forecaster._ids:
             if self._seen.settled(id):
                 raise InputError(f"the state has already been given {id!r} with its outcome")
-            if np.isnan(row).all() and outcome == outcome:
+            if np.isnan(row).all() and not math.isnan(outcome):
                 raise InputError(f"{id!r} has an outcome but no forecasts, and is not outstanding")
             return False
         number = forecaster._ids[id]
@@ -162,7 +161,7 @@ class Feeder:
             if not (np.isnan(value).all() or np.allclose(value, given.get(name, np.nan), 0, 1e-12)):
                 raise InputError(f"{name}'s forecast for {id!r} is not the one given before")
         self._recorder.name(number, columns)
-        if outcome == outcome:
+        if not math.isnan(outcome):
             self._reveal(id, outcome)
             self._seen.settle(id)
         return True

@@ -67,10 +67,10 @@ class Recorder:
         """Identify a round that was already open at the start."""
         self._waiting[number][4] = columns
 
-    def provisional(self, advice: Advice, forecast: Any, columns: dict[str, Any]) -> None:
+    def provisional(self, moves: Moves, columns: dict[str, Any]) -> None:
         """Take a forecast that is no move of the game."""
-        self.last_forecast = forecast
-        self._waiting[self._number] = [self._number, forecast, None, advice, columns]
+        self.last_forecast = moves.forecast
+        self._waiting[self._number] = [self._number, moves.forecast, None, moves.advice, columns]
         self._number += 1
 
     def bulk(self, moves: Bulk, means: Array, columns: dict[str, Any]) -> None:

@@ -223,3 +223,21 @@ def test_the_loops_compile_where_no_cache_can_be_written(monkeypatch):
     monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", nowhere)
     doubled = entry(lambda x: 2 * x)
     assert (doubled(21), doubled.stats.cache_path) == (42, None)
+
+
+def test_newcomers_and_provisional_rows_fit_between_compiled_stretches():
+    advice, outcomes = noisy(60, 4)
+    advice[:20, 1] = advice[:35, 3] = np.nan
+    assert_paths_agree(advice, [*outcomes[:-2], np.nan, np.nan], None, newcomers=True)
+
+
+def test_a_view_that_a_player_keeps_still_shows_its_own_round():
+    seen = []
+    pool = [experts.Function(lambda round: seen.append(round) or 0.2), experts.Constant(0.7)]
+    match = Match(
+        Multiobjective(2), learners.Defensive(), pool, realities.Bernoulli(), compiled=True
+    )
+    match.play(3)
+    twin = match.fork()
+    assert twin.play(2).ledger.guarantees == match.play(2).ledger.guarantees
+    assert [round.ledger.rounds for round in seen[:3]] == [0, 1, 2]

@@ -199,3 +199,12 @@ def test_a_fault_in_a_users_rules_is_bad_input_and_no_players_fault():
         getattr(game, name)(move)
     with pytest.raises(InputError, match=r"a loss raised .* NaN"):
         game.decide(1)
+
+
+def test_a_users_protocol_may_change_what_the_experts_are_taken_to_say():
+    class Opposite(Standard):
+        def evaluate(self, advice, round):
+            return super().evaluate(advice, round).saying(1 - advice.forecasts)
+
+    regret = after(4, Opposite(2, "square")).ledger.regret
+    assert regret.tolist() == pytest.approx([0.25 - 0.04, 0.25 - 0.36])
