@@ -84,7 +84,7 @@ class Engine:
         records[:, : at.SHIFT] = [_record(criterion) or () for criterion in panel.criteria]
         kinds, rates = records[:, at.KIND], records[:, at.RATE]
         logs = np.flatnonzero((kinds == at.LOG) & (rates == 1))[:1].tolist()
-        squares = np.flatnonzero((kinds == at.SQUARE) & (rates >= 0.1) & (rates <= 4))[:1].tolist()
+        squares = np.flatnonzero((kinds == at.SQUARE) & (rates == 2))[:1].tolist()
         state[[at.LOG_AT, at.SQUARE_AT]] = (logs or [-1]) + (squares or [-1])
         state[at.QUICK] = len(logs + squares) == criteria
 

@@ -7,7 +7,7 @@ then the books: for each criterion and each block of WIDTH experts, a vector for
 WIDTH = 8
 
 EXPERTS, BLOCKS, CRITERIA, LEARNER, ROUNDS, FORECAST, MEAN, LOG_AT, SQUARE_AT, QUICK = range(10)
-SLEEP = 10
+SLEEP, CACHED = 10, 11  # whether experts may sleep, and whether the LINEAR fields are current
 HEADER = 16
 
 # A criterion's record. RATE is η times the loss's factor; SHIFT keeps its weights near 1.
@@ -20,7 +20,9 @@ ADVICE = HEADER + RECORD * MOST_CRITERIA
 WEIGHT, LEARNER_LOSS, EXPERT_LOSS, REGRET = (WIDTH * field for field in range(4))
 RECENT = 4 * WIDTH
 PEAK, ALLOWANCE, BROKEN = (WIDTH * field for field in range(8, 11))
-BLOCK = 11 * WIDTH
+# A cache for the quick path: exp(WEIGHT − SHIFT), and that times exp(−η·loss) on each outcome.
+LINEAR, ON_ZERO, ON_ONE = (WIDTH * field for field in range(11, 14))
+BLOCK = 14 * WIDTH
 
 LOG, SQUARE, SPHERICAL, HELLINGER, BETA, TRIVIAL = range(6)
 DEFENSIVE, WEIGHTED_AVERAGE, FOLLOW_THE_LEADER, PLAIN_MEAN = range(4)

@@ -16,6 +16,7 @@ _FOLD = Tally.FOLD
 @part
 def _defend(game: Any) -> None:
     forecast = quick.defend(game) if game[at.QUICK] else quick.UNSURE
+    game[at.CACHED] = forecast != quick.UNSURE
     game[at.FORECAST] = careful.defend(game) if forecast == quick.UNSURE else forecast
 
 
@@ -28,6 +29,7 @@ def _settle(game: Any, outcome: float, table: Any, next: int) -> None:
     game[at.ROUNDS] += 1
     if int(game[at.ROUNDS]) % _FOLD == 0:
         quick.fold(game)
+        game[at.CACHED] = False
 
 
 @entry

@@ -1,11 +1,19 @@
-"""One round of log and square loss in vectors, for forecasts away from the numerical edges."""
+"""One round of log and square loss in vectors, for forecasts away from the numerical edges.
 
+Learner's weights are kept as logarithms, but cached here as plain numbers, which a round only
+has to multiply. The cache is made anew after each fold, and after any round on the careful path.
+Between two folds no weight gains more than 1e128, so those below e^-400 can count as nothing.
+"""
+
+import math
 from typing import Any
 
 from players.compiled import layout as at
 from players.compiled.careful import cell, record
 from players.compiled.jit import inlined, part
 from players.compiled.simd import (
+    bell_even,
+    bell_odd,
     exp,
     fma,
     larger,
@@ -26,6 +34,7 @@ UNSURE = -1.0  # in place of a forecast: the round needs the careful path
 _NEAREST = 1e-4  # to 0 or 1
 _FOLD = Tally.FOLD
 _SIXTH = 1 / 6
+_SLOPE = 2 * math.exp(-0.5)
 
 
 @inlined
@@ -61,12 +70,16 @@ def read(game: Any, table: Any, start: int) -> bool:
 
 
 @part
-def _recentre(game: Any, criterion: int) -> None:
-    top, place = splat(-INF), cell(game, criterion, 0)
+def _refresh(game: Any, criterion: int) -> None:
+    """Cache the weights, divided by the largest of those awake."""
+    top, place = splat(-1e300), cell(game, criterion, 0)
     for block in range(int(game[at.BLOCKS])):
         advice = load(game, at.ADVICE + at.WIDTH * block)
         top = larger(_tally(game, place + at.BLOCK * block + at.WEIGHT) + (advice - advice), top)
-    game[record(criterion) + at.SHIFT] = max(largest(top), -1e300)
+    shift = game[record(criterion) + at.SHIFT] = largest(top)
+    for here in range(place, place + at.BLOCK * int(game[at.BLOCKS]), at.BLOCK):
+        weight = (load(game, here + at.WEIGHT) - shift) + load(game, here + at.WEIGHT + at.RECENT)
+        store(game, here + at.LINEAR, where(weight > -400.0, exp(weight), 0.0))
 
 
 @inlined
@@ -75,27 +88,30 @@ def _stakes(game: Any, criterion: int, square: bool) -> tuple[float, float, floa
 
     The third sum, for square loss, has the terms of both multiplied by their forecasts.
     """
-    own, place = record(criterion), cell(game, criterion, 0)
-    for _ in range(2):
-        shift, rate = game[own + at.SHIFT], -game[own + at.RATE]
+    place = cell(game, criterion, 0)
+    for stale in range(0 if game[at.CACHED] else 1, 2):
+        if stale:
+            _refresh(game, criterion)
         zeros = ones = moments = splat(0.0)
         for block in range(int(game[at.BLOCKS])):
-            advice = load(game, at.ADVICE + at.WIDTH * block)
-            here, rest = place + at.BLOCK * block + at.WEIGHT, 1.0 - advice
-            weight = (load(game, here) - shift) + load(game, here + at.RECENT)
+            advice, here = load(game, at.ADVICE + at.WIDTH * block), place + at.BLOCK * block
+            weight = where(advice == advice, load(game, here + at.LINEAR), 0.0)
+            advice = larger(advice, 0.0)
             if square:
-                on_zero = exp(fma(advice * rate, advice, weight))
-                on_one = exp(fma(rest * rate, rest, weight))
+                lean = advice - 0.5
+                spread = lean * lean
+                even, odd = bell_even(spread), lean * bell_odd(spread)
+                on_zero = weight * fma(spread, even - odd, (1.0 - advice) * _SLOPE)
+                on_one = weight * fma(spread, even + odd, advice * _SLOPE)
+                store(game, here + at.ON_ZERO, on_zero)
+                store(game, here + at.ON_ONE, on_one)
                 zeros, ones = zeros + on_zero, ones + on_one
-                moments = fma(on_zero + on_one, larger(advice, 0.0), moments)
+                moments = fma(on_zero + on_one, advice, moments)
             else:
-                weight = exp(weight)
-                zeros = fma(weight, larger(rest, 0.0), zeros)
-                ones = fma(weight, larger(advice, 0.0), ones)
+                zeros, ones = fma(weight, 1.0 - advice, zeros), fma(weight, advice, ones)
         zero, one = total(zeros), total(ones)
-        if 1e-2 < zero + one < 1e7:  # any further from 1, and the exponents would lose digits
+        if 1e-10 < zero + one < 1e10:
             return zero, one, total(moments)
-        _recentre(game, criterion)
     return 0.0, 0.0, 0.0
 
 
@@ -149,9 +165,9 @@ def defend(game: Any) -> float:
     rate, lead = game[record(max(squares, 0)) + at.RATE], INF if squares < 0 else -INF
     if logs >= 0 and squares >= 0:
         lead = game[record(logs) + at.SHIFT] - game[record(squares) + at.SHIFT]
-    if lead > 80:
+    if lead > 110:
         upper, small = a1 > a0, min(a0, a1) / (a0 + a1)
-    elif lead < -80:
+    elif lead < -110:
         upper, small = b1 > b0, 0.5 - log(max(b0, b1) / min(b0, b1)) / (2 * rate)
     else:
         # Start between the two losses' mean forecasts, each weighted by its slope.
@@ -178,15 +194,18 @@ def _settle(game: Any, criterion: int, square: bool, outcome: float, table: Any,
     sign, offset = 2 * outcome - 1, 1 - outcome
     forecast = game[at.FORECAST]
     learner = rate * (forecast - outcome) ** 2 if square else -log(forecast * sign + offset)
+    growth = exp(learner) if square else 1 / (forecast * sign + offset)
     for block in range(int(game[at.BLOCKS])):
         advice, here = load(game, at.ADVICE + at.WIDTH * block), place + at.BLOCK * block
-        prefetch(table, next + at.WIDTH * block)  # the next round's advice
+        awake, weight = advice == advice, load(game, here + at.LINEAR)
         if square:
             theirs = (advice - outcome) * (advice - outcome) * rate
+            charged = load(game, here + at.ON_ZERO + at.WIDTH * int(outcome))
         else:
             right = fma(advice, sign, offset)
-            theirs = where(right == 0.0, INF, 0.0 - log(right))
-        awake = advice == advice
+            theirs, charged = where(right == 0.0, INF, 0.0 - log(right)), weight * right
+        store(game, here + at.LINEAR, where(awake, charged * growth, weight))
+        prefetch(table, next + at.WIDTH * block)  # the next round's advice
         mine, theirs = where(awake, learner, 0.0), where(awake, theirs, 0.0)
         _add(game, here + at.WEIGHT, mine - theirs)
         _add(game, here + at.LEARNER_LOSS, mine)

@@ -89,6 +89,18 @@ _LOG_SERIES = (
     0.666666666666667, 0.3999999999989945, 0.28571428626001427, 0.22222211130560726,
     0.18182889433757515, 0.15331711346672997, 0.14616576421644387,
 )  # fmt: skip
+# exp(−2(1/2 − d)²) = e^(−1/2)·(1 + 2d) + d²·(even(d²) + d·odd(d²)) for |d| ≤ 1/2. Both signs of d
+# share the two series, and with the linear term apart neither sum cancels.
+_EVEN_SERIES = (
+    -1.163424365699586e-18, -0.8087075462835103, 0.8626213827022906, -0.5083304576578344,
+    0.20812452392748312, -0.06452025998115779, 0.015735986206783424, -0.0030420308786744676,
+    0.0004495155658232323, -4.230082430013498e-05,
+)  # fmt: skip
+_ODD_SERIES = (
+    -1.6174150925670225, 0.9704490555402332, -0.30807906525346773, 0.023961705208759464,
+    0.02912747177380696, -0.018888441963325266, 0.007134587105995466, -0.00203401377063735,
+    0.00046670295164631805, -7.632047643862258e-05,
+)  # fmt: skip
 
 
 def _exp(builder: Any, x: Any) -> Any:
@@ -154,6 +166,8 @@ def _operation(emit: Callable[..., Any], result: Any = None) -> Any:
 
 
 exp, log, fma, larger = (_operation(emit) for emit in (_exp, _log, _fma, _larger))
+bell_even = _operation(lambda builder, square: _polynomial(builder, square, _EVEN_SERIES, 0))
+bell_odd = _operation(lambda builder, square: _polynomial(builder, square, _ODD_SERIES, 0))
 splat = _operation(lambda builder, x: x, floats)
 where = _operation(lambda builder, test, a, b: builder.select(test, a, b), floats)
 total = _operation(_across(lambda builder, a, b: builder.fadd(a, b)), types.float64)
