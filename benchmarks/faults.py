@@ -127,7 +127,7 @@ KNOWN = {
     "root search that stops at 1e-3": (Multiobjective(2), CoarseRoot),
 }
 
-# Written before the search first ran on them, and never used to adjust it.
+# The search is not tuned on these: only on those above.
 FURTHER = {
     "weights forgotten at 0.1% a round": (square(), Forgetful),
     "weights floored at e^-12": (square(), FlooredWeights),

@@ -134,8 +134,6 @@ def _pool(game: Any, criterion: int) -> None:
         odds = math.exp(-abs(lean) / rate)
         small = odds / (1 + odds) if kind == at.LOG else rise / (2 * rate)
         low = high = min(max(inward(small, upper), low), high)
-    elif kind == at.HELLINGER:
-        low, high = 0.0, 1.0
     game[own + at.STAKE], game[own + at.RISE], game[own + at.UPPER] = top + total, rise, upper
     game[own + at.MIX0], game[own + at.MIX1] = mix0 - total, mix1 - total
     game[own + at.LOW], game[own + at.HIGH] = low, high

@@ -13,14 +13,14 @@ from protocols.numerics import INF, Array, Tally
 _FOLD = Tally.FOLD
 
 
-@part
+@inlined
 def _defend(game: Any) -> None:
     forecast = quick.defend(game) if game[at.QUICK] else quick.UNSURE
     game[at.CACHED] = forecast != quick.UNSURE
     game[at.FORECAST] = careful.defend(game) if forecast == quick.UNSURE else forecast
 
 
-@part
+@inlined
 def _settle(game: Any, outcome: float, table: Any, next: int) -> None:
     if game[at.QUICK] and 0 < game[at.FORECAST] < 1:
         quick.settle(game, outcome, table, next)

@@ -107,6 +107,11 @@ class Loss(Immutable, ABC):
         return Pool(self, eta, log_weights, forecasts)
 
     @cached_property
+    def _ordered(self) -> bool:
+        """Whether each forecast is the best for some probability, the higher for a higher one."""
+        return self.proper
+
+    @cached_property
     def _direction(self) -> int:
         """−1 if it is the lower forecasts that favour outcome 1."""
         from protocols.losses.reparameterise import direction

@@ -187,8 +187,8 @@ class Crowd(Bet):
 
 
 def _span(loss: "Loss", forecasts: Array) -> tuple[Forecast, Forecast] | None:
-    """Under a proper loss the balance lies between the lowest and the highest advice."""
-    if not loss.proper:
+    """As a rule the balance lies between the lowest and the highest advice."""
+    if not loss._ordered:
         return None
     if forecasts.ndim > 1:
         return forecasts.min(axis=0), forecasts.max(axis=0)

@@ -65,9 +65,12 @@ class Beta(Bounded):
         return beta(a + 1, b) * betainc(a + 1, b, forecast)
 
     def _rise(self, forecast: Forecast, upper: bool) -> Any:
-        from scipy.special import beta, betainc, betaincc
+        from scipy.special import beta, betainc
 
-        return beta(self.a, self.b) * (betaincc if upper else betainc)(self.a, self.b, forecast)
+        a, b = (self.b, self.a) if upper else (self.a, self.b)
+        near, far = (1 - forecast, forecast) if upper else (forecast, 1 - forecast)
+        # Each side from its own edge: SciPy loses digits at the far end when a = b = 1/2.
+        return beta(a, b) * np.where(far > 1e-3, betainc(a, b, near), 1 - betainc(b, a, far))
 
     @cached_property
     def _by_quadrature(self) -> Schervish:

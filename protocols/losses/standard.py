@@ -94,6 +94,7 @@ class Hellinger(Known):
     name = "hellinger"
     max_eta = math.sqrt(2)
     proper = False
+    _ordered = True
 
     def __call__(self, forecast: Forecast, outcome: int) -> Any:
         return 1 - np.sqrt(forecast if outcome else np.subtract(1, forecast))

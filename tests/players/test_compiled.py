@@ -241,3 +241,26 @@ def test_a_view_that_a_player_keeps_still_shows_its_own_round():
     twin = match.fork()
     assert twin.play(2).ledger.guarantees == match.play(2).ledger.guarantees
     assert [round.ledger.rounds for round in seen[:3]] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("losses", [["log"], ["square"], ["log", "square"]])
+def test_following_one_expert_drifts_by_less_than_the_tolerance_of_a_round(losses):
+    edges = np.geomspace(1e-4, 0.1, 20)
+    for advice in [*np.linspace(0.01, 0.99, 50), *edges, *(1 - edges)]:
+        for outcome in (0, 1):
+            result = combine(
+                np.full((640, 1), advice), np.full(640, outcome), losses, compiled=True
+            )
+            assert max(each.eta * each.regret for each in result.guarantees) < 640 * 1e-15
+
+
+@pytest.mark.parametrize("losses", [["log"], ["log", "square"]])
+def test_the_cached_weights_let_an_expert_come_back_from_far_behind(losses):
+    advice = np.repeat([[2e-4, 0.9, np.nan], [0.9, 2e-4, np.nan], [np.nan, 0.3, 0.6]], 90, axis=0)
+    assert_paths_agree(np.vstack([advice, advice[::-1]]), np.ones(540), losses)
+
+
+def test_the_paths_agree_where_a_loss_is_steep_at_the_far_edge():
+    assert_paths_agree(np.full((50, 1), 1 - 1e-12), np.zeros(50), ["hellinger"])
+    rows = [[1e-30, 1e-30, 1e-5], [1e-17, 1 - 1e-9, 5e-324], [1 - 2**-53, 1e-17, 1e-323]]
+    assert_paths_agree(np.repeat(rows, [90, 9, 40], axis=0), np.ones(139), ["beta(.5,.5)", "2*log"])
