@@ -1,4 +1,4 @@
-"""One round of log and square loss in vectors, for forecasts away from the numerical edges.
+"""One round of log loss at η = 1 and square loss at η = 2 in vectors, away from the edges.
 
 Learner's weights are kept as logarithms, but cached here as plain numbers, which a round only
 has to multiply. The cache is made anew after each fold, and after any round on the careful path.
@@ -15,6 +15,7 @@ from players.compiled.simd import (
     bell_even,
     bell_odd,
     exp,
+    exp_twice,
     fma,
     larger,
     largest,
@@ -116,42 +117,28 @@ def _stakes(game: Any, criterion: int, square: bool) -> tuple[float, float, floa
 
 
 @inlined
-def _times_exp(value: float, d: float) -> Any:
-    """value·e^d for |d| ≤ 0.06."""
-    square = d * d
-    low = fma(square, fma(d, 1 / 24, _SIXTH), fma(d, 1 / 2, 1.0))
-    high = fma(square, fma(d, 1 / 40320, 1 / 5040), fma(d, 1 / 720, 1 / 120))
-    return fma(value * d, fma(square * square, high, low), value)
-
-
-@inlined
-def _meet(a0: float, a1: float, b0: float, b1: float, rate: float, x: float) -> float:
-    """The root of a1/x − a0/(1−x) + b1·exp(r(1−x)²) − b0·exp(rx²), by Householder's method."""
-    e0, e1 = b0 * exp(rate * x * x), b1 * exp(rate * (1 - x) * (1 - x))
+def _meet(a0: float, a1: float, b0: float, b1: float, x: float) -> float:
+    """The root of a1/x − a0/(1−x) + b1·exp(2(1−x)²) − b0·exp(2x²), by Householder's method."""
     for _ in range(10):
         y = 1 - x
+        e0, e1 = b0 * exp_twice(x * x), b1 * exp_twice(y * y)
         both = 1 / (x * y)
-        u, v, p, q = y * both, x * both, 2 * rate * x, 2 * rate * y
+        u, v, p, q = y * both, x * both, 4 * x, 4 * y
         f0, f1 = a0 * v, a1 * u
         # The function at x + s is gap − fall·s + bend·s² − twist·s³ + ...
         gap = (f1 - f0) + (e1 - e0)
-        fall = fma(e1, q, fma(e0, p, f1 * u + f0 * v))
-        bend = fma(e1, q * q / 2 + rate, fma(-e0, p * p / 2 + rate, f1 * u * u - f0 * v * v))
-        twist = fma(e1, q * (q * q * _SIXTH + rate), f1 * u * (u * u) + f0 * v * (v * v))
-        twist = fma(e0, p * (p * p * _SIXTH + rate), twist)
+        fall = fma(f1, u, f0 * v) + fma(e1, q, e0 * p)
+        bend = fma(f1, u * u, -f0 * (v * v)) + fma(e1, q * q / 2 + 2, -e0 * (p * p / 2 + 2))
+        twist = fma(e1, q * fma(q * q, _SIXTH, 2.0), e0 * (p * fma(p * p, _SIXTH, 2.0)))
+        twist += fma(f1 * u, u * u, f0 * v * (v * v))
         slope = fma(-gap, bend, fall * fall)
         step = gap * slope / fma(fall, slope, gap * fma(gap, twist, -fall * bend))
         if abs(gap) * both < 1e-4 * fall:  # the next step would be the fourth power of this one
             return float(x + step)
-        if abs(gap) * both < 0.03 * fall:  # a short step, over which a series is quicker than exp
+        if abs(gap) * both < 0.1 * fall:
             x += step
-            e0, e1 = (
-                _times_exp(e0, step * fma(rate, step, p)),
-                _times_exp(e1, step * fma(rate, step, -q)),
-            )
         else:
             x = min(max(x + step, x / 16), 1 - y / 16)
-            e0, e1 = b0 * exp(rate * x * x), b1 * exp(rate * (1 - x) * (1 - x))
     return UNSURE
 
 
@@ -162,24 +149,24 @@ def defend(game: Any) -> float:
     b0, b1, moment = _stakes(game, squares, True) if squares >= 0 else (0.0, 0.0, 0.0)
     if (logs >= 0 and not min(a0, a1) > 1e-200) or (squares >= 0 and b0 == 0):
         return UNSURE
-    rate, lead = game[record(max(squares, 0)) + at.RATE], INF if squares < 0 else -INF
+    lead = INF if squares < 0 else -INF
     if logs >= 0 and squares >= 0:
         lead = game[record(logs) + at.SHIFT] - game[record(squares) + at.SHIFT]
     if lead > 110:
         upper, small = a1 > a0, min(a0, a1) / (a0 + a1)
     elif lead < -110:
-        upper, small = b1 > b0, 0.5 - log(max(b0, b1) / min(b0, b1)) / (2 * rate)
+        upper, small = b1 > b0, 0.5 - log(max(b0, b1) / min(b0, b1)) / 4
     else:
         # Start between the two losses' mean forecasts, each weighted by its slope.
         scale, a = exp(lead), a0 + a1
-        logarithmic, quadratic = scale * (a * a), 2 * rate * (a0 * a1)
+        logarithmic, quadratic = scale * (a * a), 4 * (a0 * a1)
         start = fma(logarithmic, a1, quadratic * moment) / fma(
             logarithmic, a, quadratic * (b0 + b1)
         )
         upper = start > 0.5
         if upper:
             a0, a1, b0, b1, start = a1, a0, b1, b0, 1 - start
-        small = _meet(scale * a0, scale * a1, b0, b1, rate, max(start, _NEAREST / 2))
+        small = _meet(scale * a0, scale * a1, b0, b1, max(start, _NEAREST / 2))
     if not _NEAREST < small < 1 - _NEAREST:
         return UNSURE
     small *= 1 + 2e-15 * (small < EDGE)
@@ -190,16 +177,16 @@ def defend(game: Any) -> float:
 
 @inlined
 def _settle(game: Any, criterion: int, square: bool, outcome: float, table: Any, next: int) -> None:
-    place, rate = cell(game, criterion, 0), game[record(criterion) + at.RATE]
+    place = cell(game, criterion, 0)
     sign, offset = 2 * outcome - 1, 1 - outcome
     forecast = game[at.FORECAST]
-    learner = rate * (forecast - outcome) ** 2 if square else -log(forecast * sign + offset)
-    growth = exp(learner) if square else 1 / (forecast * sign + offset)
+    learner = 2 * (forecast - outcome) ** 2 if square else -log(forecast * sign + offset)
+    growth = exp_twice((forecast - outcome) ** 2) if square else 1 / (forecast * sign + offset)
     for block in range(int(game[at.BLOCKS])):
         advice, here = load(game, at.ADVICE + at.WIDTH * block), place + at.BLOCK * block
         awake, weight = advice == advice, load(game, here + at.LINEAR)
         if square:
-            theirs = (advice - outcome) * (advice - outcome) * rate
+            theirs = (advice - outcome) * (advice - outcome) * 2.0
             charged = load(game, here + at.ON_ZERO + at.WIDTH * int(outcome))
         else:
             right = fma(advice, sign, offset)

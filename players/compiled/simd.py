@@ -101,6 +101,13 @@ _ODD_SERIES = (
     0.02912747177380696, -0.018888441963325266, 0.007134587105995466, -0.00203401377063735,
     0.00046670295164631805, -7.632047643862258e-05,
 )  # fmt: skip
+# exp(2z) for z in [0, 1], where it needs no reduction of the range.
+_TWICE_SERIES = (
+    1.0, 2.0, 1.9999999999999936, 1.3333333333338135, 0.6666666666525473, 0.2666666668837567,
+    0.08888888688199187, 0.025396837482365004, 0.006349156568204033, 0.0014110791602198627,
+    0.00028188746883664397, 5.175160292618396e-05, 8.08325065722892e-06, 1.6531791642575288e-06,
+    3.147541070426675e-08, 6.499076326345226e-08,
+)  # fmt: skip
 
 
 def _exp(builder: Any, x: Any) -> Any:
@@ -166,6 +173,7 @@ def _operation(emit: Callable[..., Any], result: Any = None) -> Any:
 
 
 exp, log, fma, larger = (_operation(emit) for emit in (_exp, _log, _fma, _larger))
+exp_twice = _operation(lambda builder, z: _polynomial(builder, z, _TWICE_SERIES, 4))
 bell_even = _operation(lambda builder, square: _polynomial(builder, square, _EVEN_SERIES, 0))
 bell_odd = _operation(lambda builder, square: _polynomial(builder, square, _ODD_SERIES, 0))
 splat = _operation(lambda builder, x: x, floats)

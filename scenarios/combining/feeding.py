@@ -59,7 +59,7 @@ class Feeder:
         return np.concatenate([advice, asleep], axis=1).take(self._order + more, axis=1)
 
     def feed(self, chunk: Chunk) -> None:
-        at, known = 0, int(np.count_nonzero(~np.isnan(chunk.outcomes)))
+        at, known = 0, len(chunk.outcomes) - int(np.count_nonzero(np.isnan(chunk.outcomes)))
         while at < len(chunk.outcomes):
             stop = known
             if self._waiting and self._compiled:
