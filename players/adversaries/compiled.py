@@ -1,8 +1,5 @@
 """The arena in compiled loops, for the Learners and losses that they know."""
 
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
 from players import learners
@@ -33,15 +30,6 @@ def learner_code(target: Target) -> int | None:
     logarithmic = [(str(each.loss), each.eta) for each in protocol.panel.criteria] == [("log", 1)]
     usual = own == (None, None) or (logarithmic and own == ("log", 1))
     return _CODES.get(type(learner)) if usual else None
-
-
-def is_cached() -> bool:
-    """Whether the loops can be had without waiting for the compiler."""
-    from players.compiled.loops import explore
-
-    loop: Any = explore
-    folder, name = loop.stats.cache_path, loop.py_func.__qualname__
-    return folder is not None and any(Path(folder).glob(f"loops.{name}-*.nbc"))
 
 
 class CompiledArena(Arena):

@@ -9,6 +9,7 @@ import numpy as np
 from players.adversaries import compiled, duels, edges, evolution, trees
 from players.adversaries.arena import Arena, Budget, Finding, Position, Target
 from players.adversaries.runs import Run
+from players.compiled.engine import is_cached
 from protocols import InputError, Loss, Moves, Protocol, as_loss
 from protocols.errors import suggest
 from protocols.losses.names import LossLike
@@ -126,7 +127,7 @@ def _time_to_compile(arena: Arena, lap: int) -> bool:
     if budget.steps < INF:
         return budget.steps >= 100_000
     left = budget.seconds - budget.elapsed
-    return left > 20 or (lap > 0 and left > 1 and (left > 5 or compiled.is_cached()))
+    return left > 20 or (lap > 0 and left > 1 and (left > 5 or is_cached("explore")))
 
 
 def _from_the_start(arena: Arena, finding: Finding) -> Finding | None:

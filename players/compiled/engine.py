@@ -1,6 +1,7 @@
 """Carries a game's books into the compiled loops and back."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,17 @@ def worthwhile(protocol: Protocol, rounds: int) -> bool:
     It depends on the size alone, and not on what is cached, so that a run repeats bit for bit.
     """
     return rounds * (1 + len(protocol.panel.prior) / 500) >= 30_000
+
+
+def is_cached(*names: str) -> bool:
+    """Whether these loops can be had without waiting for the compiler."""
+    from players.compiled import loops
+
+    def ready(loop: Any) -> bool:
+        folder, pattern = loop.stats.cache_path, f"loops.{loop.py_func.__qualname__}-*.nbc"
+        return bool(loop.signatures) or (folder is not None and any(Path(folder).glob(pattern)))
+
+    return all(ready(getattr(loops, name)) for name in names)
 
 
 def compilable(protocol: Protocol) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
-from players.compiled.engine import Engine, worthwhile
+from players.compiled.engine import Engine, compilable, is_cached, worthwhile
 from players.experts.blended import BLENDS, Blender
 from players.learners import Defensive
 from players.match import Match
@@ -20,6 +20,7 @@ from scenarios.results.recorder import moves_of
 
 Id = str | int
 _NUMBERS = (int, float, np.integer, np.floating, np.bool_)
+_WARM = 1000  # rounds after which loading the loops from their cache is worth its moment
 _NO_ROW: Array = np.zeros((0, 0, 0))  # no advice has this shape
 
 
@@ -40,7 +41,8 @@ class Forecaster:
         `protocols.Multiobjective`.
     blend: add four experts who blend the founders, for ln 2 / η more on the bounds.
     compiled: whether to use the compiled loops where they apply. By default it moves into
-        them once it has played some 30,000 rounds.
+        them after 1,000 rounds if they are cached, and otherwise after some 30,000. Say which
+        if the last bits must not depend on that.
     """
 
     def __init__(
@@ -55,7 +57,7 @@ class Forecaster:
         self._match = Match(protocol, Defensive(), compiled=False)
         blend = settings.get("blend")
         self._blender = Blender(len(self._asked.experts), protocol.outcomes) if blend else None
-        self._compiled, self._played = compiled, 0
+        self._compiled, self._played = False if blend else compiled, 0
         self._ids: dict[Id | None, int] = {}  # the round of each outstanding forecast
         self._undo: Game | None = None  # the game before a forecast that has no id
         self._origin: tuple[str, str] | None = None  # the file it is saved in, and its checksum
@@ -169,10 +171,11 @@ class Forecaster:
     def _speed_up(self) -> Engine | None:
         """Move into the compiled loops, if they are wanted and can play this game."""
         self._played += 1
-        wanted = self._compiled
-        if wanted is None:
-            wanted = worthwhile(self._match.round.protocol, self._played)
-        if wanted and not (self._blender or self._ids or self._undo):
+        protocol = self._match.round.protocol
+        if self._compiled is None and compilable(protocol):
+            warm = self._played == _WARM and is_cached("predict", "update")
+            self._compiled = warm or worthwhile(protocol, self._played) or None
+        if self._compiled and not (self._ids or self._undo):
             self._engine = self._match._compile()
             self._row = self._row if self._engine is None else self._engine.advice
         return self._engine

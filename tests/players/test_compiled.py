@@ -264,3 +264,15 @@ def test_the_paths_agree_where_a_loss_is_steep_at_the_far_edge():
     assert_paths_agree(np.full((50, 1), 1 - 1e-12), np.zeros(50), ["hellinger"])
     rows = [[1e-30, 1e-30, 1e-5], [1e-17, 1 - 1e-9, 5e-324], [1 - 2**-53, 1e-17, 1e-323]]
     assert_paths_agree(np.repeat(rows, [90, 9, 40], axis=0), np.ones(139), ["beta(.5,.5)", "2*log"])
+
+
+@pytest.mark.parametrize("cached", [True, False])
+def test_a_live_forecaster_speeds_up_early_only_if_it_need_not_wait(cached, monkeypatch):
+    monkeypatch.setattr("scenarios.combining.forecaster.is_cached", lambda *names: cached)
+    live, (advice, outcomes) = Forecaster(2, ["square"]), noisy(1100, 2)
+    for row, outcome in zip(advice, outcomes, strict=True):
+        live.predict(row)
+        live.update(outcome)
+    assert (live._engine is not None) == cached
+    expected = combine(advice, outcomes, ["square"]).guarantees
+    np.testing.assert_allclose(figures(live.guarantees), figures(expected), atol=1e-11)
