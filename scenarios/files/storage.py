@@ -64,7 +64,8 @@ def read_text(path: PathLike, limit: int, what: str) -> str:
     """A file of at most `limit` bytes, in UTF-8 or as its byte-order mark says."""
     try:
         if not Path(path).is_file():
-            raise InputError(f"{path}: there is no such file")
+            cause = "this is not a plain file" if Path(path).exists() else "there is no such file"
+            raise InputError(f"{path}: {cause}")
         if Path(path).stat().st_size > limit:
             raise InputError(f"{path}: {what} may have at most {limit // 10**6:,} MB")
         data = Path(path).read_bytes()

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from hypothesis import given
 
-from protocols import InputError
+from protocols import InputError, Specialist
 from scenarios import Forecaster, combine, replay
+from scenarios.testing import games
 from tests.helpers import figures, noisy, write_table
 
 
@@ -261,3 +263,9 @@ def test_priors_and_a_relation_may_be_any_iterable_and_are_still_saved(here):
     result.save("out")
     assert replay("out/transcript.json").guarantees == result.guarantees
     assert result.guarantees[0].bound == pytest.approx(math.log(4 / 3))
+
+
+@given(games(Specialist(2, "log"), 25))
+def test_with_blends_the_bound_holds_on_any_game(game):
+    advice, outcomes = zip(*((each.forecasts, outcome) for each, outcome in game), strict=True)
+    assert combine(np.array(advice), outcomes, blend=True).held

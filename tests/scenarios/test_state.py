@@ -256,3 +256,15 @@ def test_ctrl_c_leaves_no_file_behind(here):
         process.send_signal(signal.SIGINT)
         assert (process.wait(60), process.stderr.read()) == (130, b"Interrupted.\n")
     assert not (here / "out").exists()
+
+
+@pytest.mark.parametrize("options", [{"classes": ["H", "D", "A"]}, {"range": (-5, 5)}])
+def test_classes_and_ranges_continue_from_a_state(here, options):
+    random = np.random.default_rng(0)
+    if "classes" in options:
+        advice, outcomes = random.dirichlet([2, 2, 2], (12, 2)), random.choice(list("HDA"), 12)
+    else:
+        advice, outcomes = random.uniform(-5, 5, (12, 2)), random.uniform(-5, 5, 12)
+    combine(advice[:5], outcomes[:5], state="s.json", blend=True, **options)
+    last = combine(advice[5:], outcomes[5:], state="s.json")
+    assert last.guarantees == combine(advice, outcomes, blend=True, **options).guarantees

@@ -287,3 +287,13 @@ def test_a_short_game_against_given_experts_is_settled_by_default():
     summary = stress(Standard(2, "log"), learners.Bayes(), experts=pool, rounds=11).summary()
     assert "up to 11 outcomes" in summary["exhaustive"]
     assert summary["steps"] < 2**12 + 20
+
+
+def test_reality_cannot_beat_a_blended_pool(cli, here):
+    (here / "s.toml").write_text(
+        'rounds = 30\nblend = true\nprotocol = {kind = "multiobjective"}\n'
+        'experts = [{kind = "grid", size = 2}]\nstress = {steps = 1500}'
+    )
+    summary = cli("stress", "s.toml", "--json")
+    assert (summary["verdict"], len(summary["guarantees"])) == ("not-found", 12)
+    assert summary["tightness"] > 0.5
