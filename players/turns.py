@@ -21,6 +21,7 @@ from protocols import (
     Round,
     Sceptic,
 )
+from protocols.errors import raised
 from protocols.numerics import Forecast
 from protocols.roles import Player
 
@@ -150,4 +151,4 @@ def _ask(role: Role, method: Callable[[Round], T], round: Round) -> T:
 def _failure(role: Role, round: Round, error: BaseException) -> PlayerError:
     if isinstance(error, PlayerError):
         return PlayerError(error.player, round.number, error.cause)
-    return PlayerError(role, round.number, f"raised {type(error).__name__}: {error}")
+    return PlayerError(role, round.number, raised(error))

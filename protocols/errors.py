@@ -23,6 +23,11 @@ class IllegalMove(PlayerError):
     """A move broke a rule or came out of turn. The game is as it was before the move."""
 
 
+def raised(error: BaseException) -> str:
+    """The end of a message about an exception in a user's code."""
+    return f"raised {type(error).__name__}: {error}"
+
+
 def suggest(word: object, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, or the choices."""
     names = list(valid)

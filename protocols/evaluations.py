@@ -65,6 +65,11 @@ class Panel(Immutable):
             return read_only(np.log(self.prior))
 
     @cached_property
+    def expert_prior(self) -> Array:
+        """Each expert's rows together."""
+        return read_only(np.bincount(self.expert, self.prior))
+
+    @cached_property
     def families(self) -> list[NDArray[np.intp]]:
         """The rows of each criterion."""
         return [np.flatnonzero(self.criterion == index) for index in range(len(self.criteria))]

@@ -6,7 +6,7 @@ from itertools import count
 from typing import Any
 
 from protocols.bets import NO_BET, Bet
-from protocols.errors import IllegalMove, InputError
+from protocols.errors import IllegalMove, InputError, raised
 from protocols.ledger import Ledger
 from protocols.moves import Advice, Round
 from protocols.numerics import INF, Forecast, log_add
@@ -177,7 +177,7 @@ class Game:
 
 def _broken(what: str, number: int, error: Exception) -> InputError:
     """A user's own rules have failed, which is no player's fault."""
-    return InputError(f"round {number}: {what} raised {type(error).__name__}: {error}")
+    return InputError(f"round {number}: {what} {raised(error)}")
 
 
 def log_expected(protocol: Protocol, forecast: Forecast, log_returns: Any) -> float:

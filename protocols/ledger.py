@@ -89,9 +89,9 @@ class Ledger(Immutable):
             if self.rounds:
                 sequences, staying = sequences.switched(protocol.panel, protocol.switching)
                 allowance = allowance + staying
-            sequences = sequences.after(protocol.panel, table, tolerance(rounds))
+            sequences = sequences.after(table, tolerance(rounds))
         sums = self._sums.plus(table, scores.finite)
-        regret = sums.base[2] + sums.recent[2]
+        regret = _regret(sums)
         past = beyond(regret, allowance)
         excess = float(past.max())
         if excess > tolerance(rounds):
@@ -111,7 +111,7 @@ class Ledger(Immutable):
     @property
     def regret(self) -> Array:
         """For each row of the protocol's panel."""
-        return read_only((self._sums.base[2] + self._sums.recent[2]) / self.protocol.panel.eta)
+        return read_only(_regret(self._sums) / self.protocol.panel.eta)
 
     @property
     def bound(self) -> Array:
@@ -123,12 +123,12 @@ class Ledger(Immutable):
         """η·(regret − bound) for each row: ln of the capital that backs it."""
         if self._sequences:
             return self._sequences.standing
-        return beyond(self._sums.base[2] + self._sums.recent[2], self._allowance)
+        return beyond(_regret(self._sums), self._allowance)
 
     @property
     def tightness(self) -> float:
         """The largest regret / bound at this moment, among the positive and finite bounds."""
-        regret, allowance = self._sums.base[2] + self._sums.recent[2], self._allowance
+        regret, allowance = _regret(self._sums), self._allowance
         usable = (allowance > 0) & (allowance < INF)
         return float((regret[usable] / allowance[usable]).max(initial=0.0))
 
@@ -155,6 +155,11 @@ class Ledger(Immutable):
                 criterion = attrs.evolve(criterion, label=label)
                 guarantees.append(_guarantee(SWITCHING, criterion, figures, broken))
         return tuple(guarantees)
+
+
+def _regret(sums: Tally) -> Array:
+    regret: Array = sums.base[2] + sums.recent[2]
+    return regret
 
 
 def _guarantee(expert: str, criterion: Criterion, figures: list[float], broken: bool) -> Guarantee:

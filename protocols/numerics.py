@@ -71,9 +71,9 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def padded(array: NDArray[Any], size: int, fill: float = 0) -> NDArray[Any]:
-    """The array with its last axis extended to `size`."""
-    tail = np.full((*array.shape[:-1], size - array.shape[-1]), fill, array.dtype)
+def padded(array: NDArray[Any], size: int) -> NDArray[Any]:
+    """The array with its last axis extended to `size` with zeros."""
+    tail = np.zeros((*array.shape[:-1], size - array.shape[-1]), array.dtype)
     return np.concatenate([array, tail], axis=-1)
 
 

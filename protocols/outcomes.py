@@ -69,6 +69,10 @@ class Outcomes(Immutable, ABC):
         """The forecast of one who knows the outcome."""
         return float(outcome)
 
+    def happened(self, outcome: Any) -> Array:
+        """The distribution on the corners that an outcome stands for."""
+        return np.array(self.probabilities(self.certain(outcome)))
+
     def settle(self, log_returns: Sequence[float], outcome: Any) -> float:
         """ln of what a bet returns on this outcome."""
         return float(log_returns[outcome])

@@ -60,7 +60,7 @@ class Sequences(Immutable):
         books = np.where(_scores(move) > _scores(stay), move, stay)
         return Sequences(books, self.broken), staying
 
-    def after(self, panel: Panel, scores: Array, tolerance: float) -> "Sequences":
+    def after(self, scores: Array, tolerance: float) -> "Sequences":
         books = self.books.copy()
         ruined = (books[_REGRET] == -INF) | (scores[_REGRET] == -INF)
         books[:_REGRET] += scores[:_REGRET]

@@ -16,7 +16,7 @@ from protocols.numerics import INF, Array, Forecast
 from scenarios.combining.batch import layout_of
 from scenarios.combining.settings import check_keywords, protocols_for
 from scenarios.combining.sources import as_table
-from scenarios.files.storage import plain
+from scenarios.files.storage import VERSION, plain
 from scenarios.results.output import Output
 from scenarios.results.recorder import Progress, Recorder, moves_of
 from scenarios.results.result import Result, figure
@@ -47,7 +47,7 @@ class Audit(Result):
     def summary(self) -> dict[str, Any]:
         names = "rounds", "rejected", "alpha", "p_value", "log_evidence"
         facts = {name: getattr(self, name) for name in names} | self._facts | {"notes": self.notes}
-        return {"version": super().summary()["version"]} | dict(plain(facts))
+        return {"version": VERSION} | dict(plain(facts))
 
     @property
     def _status(self) -> int:

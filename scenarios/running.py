@@ -38,5 +38,6 @@ def play(
         recorder.played(match.step())
         if count >= recorder.trace.due:
             recorder.trace.take(match.game)
-    recorder.finish(match.game)
-    return Result(title, match.game.fork(), recorder)
+    game = match.game.fork()
+    recorder.finish(game)
+    return Result(title, game, recorder)

@@ -9,7 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from players.adversaries.runs import GREEDY, Run, advice_of
+from players.adversaries.runs import Run, advice_of
+from players.compiled.layout import GREEDY
 from players.learners.adapter import Adapter, as_learner, is_factory
 from players.match import Match
 from protocols import (

@@ -13,7 +13,8 @@ import attrs
 import numpy as np
 
 from players.adversaries.arena import Arena
-from players.adversaries.runs import GREEDY, Run
+from players.adversaries.runs import Run
+from players.compiled.layout import GREEDY
 from protocols.numerics import Array
 
 _PATTERNS = ((1,), (0,), (GREEDY,), (1, 1, 0), (1, GREEDY))
@@ -45,7 +46,7 @@ class Duel:
 def variants(arena: Arena) -> Iterator[Duel]:
     """The plain duel, and one for each further freedom that the protocol gives the coalition."""
     protocol, count = arena.protocol, len(arena.protocol.experts)
-    priors = np.bincount(protocol.panel.expert, protocol.panel.prior)
+    priors = protocol.panel.expert_prior
     distinct = np.unique(protocol.panel.criterion, return_index=True)[1]
     leaders = [priors.argmax(), priors.argmin(), *protocol.panel.expert[distinct], count - 1]
     yield from (Duel(int(leader)) for leader in dict.fromkeys(leaders))

@@ -7,7 +7,8 @@ import numpy as np
 from players.adversaries.arena import Arena, Position
 from players.adversaries.duels import logistic
 from players.adversaries.edges import EDGES
-from players.adversaries.runs import GREEDY, Run
+from players.adversaries.runs import Run
+from players.compiled.layout import GREEDY
 
 
 def evolve(arena: Arena, random: np.random.Generator, steps: int) -> None:

@@ -8,8 +8,6 @@ import numpy as np
 from protocols import Advice, Loss, Protocol
 from protocols.numerics import INF, Array, Forecast
 
-GREEDY = -1  # in place of an outcome: the one that pays Sceptic most, given Learner's forecast
-
 
 class Run(NamedTuple):
     """Consecutive rounds in which the coalition's advice stays the same.

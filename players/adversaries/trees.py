@@ -6,7 +6,8 @@ import numpy as np
 
 from players.adversaries.arena import Arena, Position
 from players.adversaries.duels import Duel, logistic
-from players.adversaries.runs import GREEDY, Run
+from players.adversaries.runs import Run
+from players.compiled.layout import GREEDY
 from protocols.outcomes import Interval
 
 _COARSE = (0.0, 0.5, 1.0)

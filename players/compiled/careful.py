@@ -12,10 +12,11 @@ from players.compiled import layout as at
 from players.compiled.jit import inlined, part
 from protocols.balance import SUBNORMAL, inward, margin
 from protocols.losses.pools import NEAR
-from protocols.numerics import ALMOST_ONE, EPSILON, INF, TINY
+from protocols.numerics import ALMOST_ONE, EPSILON, INF, TINY, tolerance
 
 register_jitable(margin)
 register_jitable(inward)
+register_jitable(tolerance)
 
 
 @inlined

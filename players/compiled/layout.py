@@ -26,4 +26,4 @@ BLOCK = 14 * WIDTH
 
 LOG, SQUARE, SPHERICAL, HELLINGER, BETA, TRIVIAL = range(6)
 DEFENSIVE, WEIGHTED_AVERAGE, FOLLOW_THE_LEADER, PLAIN_MEAN = range(4)
-GREEDY = -1.0  # in place of an outcome: the one that pays Sceptic more
+GREEDY = -1  # in place of an outcome: the one that pays Sceptic most, given Learner's forecast

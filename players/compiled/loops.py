@@ -8,7 +8,7 @@ from players.compiled import layout as at
 from players.compiled.careful import cell, record, value
 from players.compiled.jit import entry, inlined, part
 from players.compiled.simd import address
-from protocols.numerics import INF, Array, Tally
+from protocols.numerics import INF, Array, Tally, tolerance
 
 _FOLD = Tally.FOLD
 
@@ -80,7 +80,7 @@ def _baseline(game: Any) -> float:
 def _standing(game: Any, outcome: float) -> tuple[float, float, float]:
     """ln Σ prior·exp(η·regret), the largest η·(regret − bound), and the largest regret / bound.
 
-    Given an outcome, they are as they would be after it.
+    They are as they would be after `outcome`, or as they stand if it is negative.
     """
     excess, capital, tightness, forecast = -INF, 0.0, 0.0, game[at.FORECAST]
     for criterion in range(int(game[at.CRITERIA])):
@@ -114,7 +114,7 @@ def explore(state: Array, advice: Array, outcomes: Array) -> tuple[int, float, f
     game = address(state)
     quick.read(game, address(advice), 0)
     played, capital, excess, worst, tightest = 0, 0.0, -INF, -INF, 0.0
-    while played < len(outcomes) and not excess > 1e-9 + 1e-15 * game[at.ROUNDS]:
+    while played < len(outcomes) and not excess > tolerance(game[at.ROUNDS]):
         if game[at.LEARNER] == at.DEFENSIVE:
             _defend(game)
         else:
@@ -123,6 +123,6 @@ def explore(state: Array, advice: Array, outcomes: Array) -> tuple[int, float, f
         if outcomes[played] == at.GREEDY:
             outcomes[played] = _greedy(game)
         _settle(game, outcomes[played], game, 0)
-        capital, excess, tightness = _standing(game, at.GREEDY)
+        capital, excess, tightness = _standing(game, -1.0)
         played, worst, tightest = played + 1, max(worst, excess), max(tightest, tightness)
     return played, capital, excess, worst, tightest

@@ -29,7 +29,7 @@ from players.compiled.simd import (
     where,
 )
 from protocols.balance import EDGE
-from protocols.numerics import INF, Tally
+from protocols.numerics import INF, Tally, tolerance
 
 UNSURE = -1.0  # in place of a forecast: the round needs the careful path
 _NEAREST = 1e-4  # to 0 or 1
@@ -213,7 +213,7 @@ def settle(game: Any, outcome: float, table: Any, next: int) -> None:
 @part
 def fold(game: Any) -> None:
     """Fold each tally as `Tally` does, and mark the guarantees whose peak has passed the bound."""
-    start, tolerance = cell(game, 0, 0), 1e-9 + 1e-15 * (game[at.ROUNDS] - _FOLD)
+    start, slack = cell(game, 0, 0), tolerance(game[at.ROUNDS] - _FOLD)
     for block in range(int(game[at.BLOCKS] * game[at.CRITERIA])):
         here = start + at.BLOCK * block
         for place in range(here, here + at.RECENT, at.WIDTH):
@@ -224,7 +224,5 @@ def fold(game: Any) -> None:
             store(game, place, both)
             store(game, place + at.RECENT, where(lost == lost, lost, 0.0))
         beyond = load(game, here + at.PEAK) - load(game, here + at.ALLOWANCE)
-        if largest(beyond) > tolerance:
-            store(
-                game, here + at.BROKEN, where(beyond > tolerance, 1.0, load(game, here + at.BROKEN))
-            )
+        if largest(beyond) > slack:
+            store(game, here + at.BROKEN, where(beyond > slack, 1.0, load(game, here + at.BROKEN)))

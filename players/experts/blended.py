@@ -45,14 +45,14 @@ class Blender:
     def update(self, advice: Array, forecasts: Array, outcome: Any) -> None:
         if not np.isnan(advice).all():
             probabilities = self._probabilities(advice)
-            happened = self._probabilities(self._outcomes.certain(outcome))
+            happened = self._outcomes.happened(outcome)
             for blend, own in zip(self.blends, self._probabilities(forecasts), strict=True):
                 blend.update(probabilities, own, happened)
 
 
 def priors_with_blends(protocol: Protocol) -> dict[str, float]:
     """The priors of a protocol's experts, and as much again for the blends: ln 2 / η more."""
-    priors = np.bincount(protocol.panel.expert, protocol.panel.prior)
+    priors = protocol.panel.expert_prior
     own = dict(zip(protocol.experts, priors.tolist(), strict=True))
     return own | dict.fromkeys(BLENDS, float(priors.sum()) / len(BLENDS))
 

@@ -1,7 +1,7 @@
 """Online rules that blend forecasts, and so can beat the best single expert.
 
-They work on probabilities: `advice` is experts × outcomes, with rows of NaN for sleep. None has
-a parameter fitted to data, and none needs a guarantee of its own, since each is only an expert.
+They work on probabilities: `advice` is experts × outcomes, with rows of NaN for sleep. Each has
+one setting for all data, and none needs a guarantee of its own, since each is only an expert.
 """
 
 import math

@@ -28,7 +28,7 @@ class Markov(Expert):
 
     def update(self, round: Round) -> None:
         outcomes = round.protocol.outcomes
-        seen = np.array(outcomes.probabilities(outcomes.certain(round.outcome)))
+        seen = outcomes.happened(round.outcome)
         self._counts[self._context] = self._counts.get(self._context, self._unseen) + seen
         if self._order:
             self._context = (*self._context, int(seen.argmax()))[-self._order :]

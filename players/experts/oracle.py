@@ -32,7 +32,7 @@ class NoisyOracle(Expert):
     def advise(self, round: Round) -> Any:
         outcomes = round.protocol.outcomes
         outcome = outcomes.check_outcome(self._reality.decide(round))
-        seen = np.array(outcomes.probabilities(outcomes.certain(outcome)))
+        seen = outcomes.happened(outcome)
         if self._random.random() < self._noise:
             seen = np.roll(seen, self._random.integers(1, len(seen)))
         doubt = self._noise * (1 - seen) / (len(seen) - 1)

@@ -9,6 +9,7 @@ from numpy.random import SeedSequence
 
 from players.seeds import part_of
 from protocols import Advice, Expert, PlayerError, Protocol, Round
+from protocols.errors import raised
 from protocols.outcomes import Outcomes
 
 
@@ -40,7 +41,7 @@ class Pool(Expert):
             names = round.protocol.experts
             before = self._members[: self._members.index(member)]
             name = names[min(sum(other.size or 1 for other in before), len(names) - 1)]
-            cause = f"raised {type(error).__name__}: {error}"
+            cause = raised(error)
             raise PlayerError(f"Expert {name}", round.number, cause) from error
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from numpy.random import SeedSequence
 
 from protocols import InputError, Learner, PlayerError, Protocol, Round
+from protocols.errors import raised
 from protocols.numerics import Forecast
 
 
@@ -41,7 +42,7 @@ def as_learner(given: Any) -> Learner:
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        raise PlayerError("Learner", 1, f"raised {type(error).__name__}: {error}") from error
+        raise PlayerError("Learner", 1, raised(error)) from error
     return made if isinstance(made, Learner) else Adapter(made)
 
 

@@ -32,8 +32,7 @@ class _Mixing(Learner):
     def _own_rules(self, protocol: Protocol) -> Protocol:
         if self._loss is None and self._eta is None:
             return protocol
-        panel = protocol.panel
-        priors = np.bincount(panel.expert, panel.prior)
+        priors = protocol.panel.expert_prior
         return Specialist(
             protocol.experts,
             self._loss or _only_loss(protocol),

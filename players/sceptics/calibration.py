@@ -51,7 +51,7 @@ class Calibration(Sceptic):
     def update(self, round: Round) -> None:
         outcomes = round.protocol.outcomes
         forecast = outcomes.probabilities(round.forecast)[self._first :]
-        happened = outcomes.probabilities(outcomes.certain(round.outcome))[self._first :]
+        happened = outcomes.happened(round.outcome)[self._first :]
         for accounts, p, outcome in zip(self._accounts, forecast, happened, strict=True):
             tents = np.maximum(1 - np.abs(p - self._knots) / self._knots[1], 0)
             accounts += np.log1p(np.outer(self._tests @ tents, _SIZES * (outcome - p)))

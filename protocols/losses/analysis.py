@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from protocols.errors import InputError
+from protocols.errors import InputError, raised
 from protocols.losses.loss import Loss
 from protocols.numerics import EPSILON, INF, Array
 from protocols.outcomes import BINARY
@@ -46,7 +46,7 @@ def analyse(loss: Loss) -> Analysis:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"the loss {loss} raised {type(error).__name__}: {error}") from error
+        raise InputError(f"the loss {loss} {raised(error)}") from error
     if faults := tuple(_faults(loss, table)):
         return Analysis(faults, None, 0.0, 0.0, 0.5)
     limit, hardest = _largest_eta(loss)

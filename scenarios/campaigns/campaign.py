@@ -86,7 +86,8 @@ def swept(
     settings, cells = cells_of(scenario.top)
     if workers is not None and workers < 1:
         raise InputError("there must be at least one worker")
-    tasks = {key_of(section): section for _, section in cells}
+    keyed = [(key_of(section), chosen, section) for chosen, section in cells]
+    tasks = {key: section for key, _, section in keyed}
     for section in list(tasks.values())[:200]:  # refuse a misspelt key before any work is done
         prepared(files.Scenario(section))
     try:
@@ -106,7 +107,7 @@ def swept(
                 done[key] = row
                 if progress:
                     progress(len(done) / len(tasks))
-        rows = [chosen | done[key_of(section)] for chosen, section in cells]
+        rows = [chosen | done[key] for key, chosen, _ in keyed]
         result = Campaign(scenario.name, settings, rows)
         _write(result, folder)
     return result

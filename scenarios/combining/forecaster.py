@@ -154,14 +154,17 @@ class Forecaster:
 
     def _game(self) -> Game:
         """The game between rounds, without any forecast that can still be replaced."""
+        self._tell_match()
+        return self._undo or self._match.game
+
+    def _tell_match(self) -> None:
         if self._unseen is not None:
             self._match._advanced(int(self._unseen))
             self._unseen = None
-        return self._undo or self._match.game
 
     def _catch_up(self) -> None:
         """Bring the match level with the engine, and go back to the general path."""
-        self._game()
+        self._tell_match()
         row = self._row if self._predicted else None
         self._engine, self._row, self._predicted = None, _NO_ROW, False
         self._match._leave()
@@ -172,9 +175,11 @@ class Forecaster:
         """Move into the compiled loops, if they are wanted and can play this game."""
         self._played += 1
         protocol = self._match.round.protocol
-        if self._compiled is None and compilable(protocol):
-            warm = self._played == _WARM and is_cached("predict", "update")
-            self._compiled = warm or worthwhile(protocol, self._played) or None
+        if self._compiled is None:
+            if worthwhile(protocol, self._played):
+                self._compiled = compilable(protocol)
+            elif self._played == _WARM and compilable(protocol):
+                self._compiled = is_cached("predict", "update") or None
         if self._compiled and not (self._ids or self._undo):
             self._engine = self._match._compile()
             self._row = self._row if self._engine is None else self._engine.advice

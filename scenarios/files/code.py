@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from protocols import InputError
-from protocols.errors import suggest
+from protocols.errors import raised, suggest
 
 _PREFIX = "_evaluators_user_"
 
@@ -38,7 +38,7 @@ class Code:
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            raise InputError(f"loading {source} raised {type(error).__name__}: {error}") from error
+            raise InputError(f"loading {source} {raised(error)}") from error
         try:
             found = reduce(getattr, name.split("."), module)
         except AttributeError:

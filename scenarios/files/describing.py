@@ -1,4 +1,4 @@
-"""A protocol as the table that would make it, and the protocol rebuilt from such a table."""
+"""A protocol as the table that would make it, and its variants for other experts."""
 
 import inspect
 from collections.abc import Iterable, Mapping
@@ -12,7 +12,6 @@ from protocols.losses.loss import Scaled
 from protocols.multiobjective import pairs
 from scenarios.files.code import target_of
 from scenarios.files.kinds import KINDS, parameters
-from scenarios.files.sections import Section
 
 
 def arguments_of(protocol: Protocol) -> dict[str, Any]:
@@ -33,11 +32,6 @@ def arguments_of(protocol: Protocol) -> dict[str, Any]:
 
 def describe(protocol: Protocol) -> dict[str, Any]:
     return _kind("protocol", type(protocol)) | dict(_values(arguments_of(protocol)))
-
-
-def rebuild(section: Section) -> Protocol:
-    protocol: Protocol = section.build("protocol", Protocol)
-    return protocol
 
 
 def among(protocol: Protocol, experts: Iterable[str]) -> Protocol | None:

@@ -12,7 +12,7 @@ import attrs
 import cattrs
 
 from protocols import InputError, Loss, Sceptic, as_loss
-from protocols.errors import suggest
+from protocols.errors import raised, suggest
 from scenarios.files.code import Code
 from scenarios.files.kinds import KINDS, parameters
 
@@ -138,7 +138,7 @@ class Section:
                 raise
             except Exception as error:
                 name = getattr(maker, "__name__", "it")
-                raise InputError(f"{name} raised {type(error).__name__}: {error}") from error
+                raise InputError(f"{name} {raised(error)}") from error
 
     def build(self, role: str, base: type, others: Iterable[str] = (), **given: Any) -> Any:
         maker, rest = self.maker(role)

@@ -12,7 +12,7 @@ from protocols import Advice, Game, InputError, Moves, Protocol, Transcript
 from protocols.numerics import Array
 from scenarios.files import games
 from scenarios.files.code import Code
-from scenarios.files.describing import describe, rebuild
+from scenarios.files.describing import describe
 from scenarios.files.sections import Section
 from scenarios.files.storage import PathLike, check_stamp, dumps, read_text, stamp, undamaged
 
@@ -74,7 +74,7 @@ def read(
         header, entries = _streamed(path) or _whole(path)
         check_stamp(header, path, "transcript", "witness")
         top = Section(header, str(path), Code(Path(path).parent, allow_code))
-        protocol = protocol or rebuild(top.child("protocol"))
+        protocol = protocol or top.child("protocol").build("protocol", Protocol)
         start = games.load_game(header["start"], protocol) if "start" in header else Game(protocol)
 
     def moves() -> Iterator[Moves]:

@@ -41,11 +41,8 @@ class Output:
         return self._files.enter_context(atomic(self.folder / name))
 
     def begin(self, start: Game) -> None:
-        self._space, self._csv, self._headed = (
-            start.protocol.outcomes,
-            self.open("forecasts.csv"),
-            0,
-        )
+        self._space, self._headed = start.protocol.outcomes, False
+        self._csv = self.open("forecasts.csv")
         file = self.open(f"{self.kind}.json")
         self._transcript = transcripts.Writer(file, start, self.kind, self.header)
 

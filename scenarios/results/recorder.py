@@ -94,9 +94,12 @@ class Recorder:
 
     @property
     def totals(self) -> Totals:
+        self._add_up()
+        return self._totals
+
+    def _add_up(self) -> None:
         while self._untotalled:
             self._totals.add(self._protocol, self._untotalled.pop(0))
-        return self._totals
 
     def _flush(self) -> None:
         rows = None
@@ -130,7 +133,7 @@ class Recorder:
             self.moves.append(moves)
             self.rows += [] if rows is None else [rows]
         else:
-            self._totals = self.totals
+            self._add_up()
 
 
 def rescored(

@@ -125,7 +125,7 @@ class Result:
         ]
 
     def _closest_call(self) -> str:
-        worst = max(self.guarantees, key=lambda each: (not each.held, closeness(each)))
+        worst = self._closest(1)[0]
         who = f"the {against(worst)}" if worst.expert == SWITCHING else against(worst)
         loss = "the expert's own loss" if worst.loss == "own" else f"{worst.loss} loss"
         return (

@@ -62,9 +62,9 @@ class Trace:
 
     def __init__(self, start: Game, rounds: int) -> None:
         self._most = int(np.clip(100_000 // len(start.ledger.bound), 8, 300))
-        self._first, self.stride = start.ledger.rounds, max(-(-rounds // self._most), 1)
+        self.stride = max(-(-rounds // self._most), 1)
         self.snapshots: list[Snapshot] = []
-        self.due = self._first
+        self.due = start.ledger.rounds
 
     def take(self, game: Game, played: bool = True) -> None:
         """Note the game as it stands. If Sceptic has not `played`, the paper's is assumed."""

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from protocols.numerics import Array
 from scenarios.tables.cells import Block
 from scenarios.tables.grid import Grid
 from scenarios.tables.layout import Layout
-from scenarios.tables.table import Floats
 
 
 @attrs.frozen
@@ -21,7 +21,7 @@ class Scale:
     noun: str
     remedy: str
 
-    def fits(self, values: Floats) -> NDArray[np.bool_]:
+    def fits(self, values: Array) -> NDArray[np.bool_]:
         return (values >= self.low) & (values <= self.high)
 
 
@@ -36,7 +36,7 @@ def scale_of(layout: Layout) -> Scale:
     return Scale(0, 1, "a probability", remedy)
 
 
-def read_numbers(grid: Grid, layout: Layout, block: Block, columns: Sequence[int]) -> Floats:
+def read_numbers(grid: Grid, layout: Layout, block: Block, columns: Sequence[int]) -> Array:
     """These columns, each cell either missing or on the layout's scale."""
     scale, values = scale_of(layout), block.numbers(columns)
     if layout.range is not None and max(-scale.low, scale.high) >= 1000:
@@ -63,7 +63,7 @@ def _refuse_thousands(grid: Grid, block: Block, columns: Sequence[int]) -> None:
             raise grid.bad_cell(block, row, columns[place], problem)
 
 
-def read_advice(grid: Grid, layout: Layout, block: Block, columns: Sequence[int]) -> Floats:
+def read_advice(grid: Grid, layout: Layout, block: Block, columns: Sequence[int]) -> Array:
     """Rows × experts (× classes, whose columns follow each other in `columns`)."""
     advice = read_numbers(grid, layout, block, columns)
     if layout.odds is not None:
@@ -77,7 +77,7 @@ def read_advice(grid: Grid, layout: Layout, block: Block, columns: Sequence[int]
         row, expert, label = np.argwhere(lacking)[0]
         problem = "leaves a forecast incomplete; fill it, or empty all of this expert's cells"
         raise grid.bad_cell(block, row, columns[expert * classes + label], problem)
-    totals: Floats = advice.sum(axis=2, keepdims=True)
+    totals: Array = advice.sum(axis=2, keepdims=True)
     if layout.odds is not None:
         return advice / totals
     errors = np.abs(totals - 1)

@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 import polars as pl
 
-from scenarios.tables.table import Floats, Integers
+from protocols.numerics import Array
+from scenarios.tables.table import Integers
 
 MISSING = ("", "na", "nan", "n/a", "#n/a", "<na>", "null")
 
 
-def parse_numbers(cells: pl.Series) -> Floats:
+def parse_numbers(cells: pl.Series) -> Array:
     """The number in each cell: NaN if it is marked as missing, infinite if it is no number."""
     parsed = cells.cast(pl.Float64, strict=False)
     if parsed.has_nulls():
@@ -38,7 +39,7 @@ class Block(ABC):
         """The trimmed cells of these columns, row after row."""
 
     @abstractmethod
-    def numbers(self, columns: Sequence[int]) -> Floats:
+    def numbers(self, columns: Sequence[int]) -> Array:
         """These columns as `parse_numbers` reads them, rows × columns."""
 
     def describe(self, columns: Sequence[int]) -> pl.Series:
@@ -63,7 +64,7 @@ class TextBlock(Block):
     def text(self, columns: Sequence[int]) -> pl.Series:
         return self._gather(columns).str.strip_chars()
 
-    def numbers(self, columns: Sequence[int]) -> Floats:
+    def numbers(self, columns: Sequence[int]) -> Array:
         return parse_numbers(self._gather(columns)).reshape(len(self.lines), len(columns))
 
     def _gather(self, columns: Sequence[int]) -> pl.Series:
@@ -81,7 +82,7 @@ class TypedBlock(Block):
         stacked = pl.concat([_as_text(self.series[column]) for column in columns])
         return stacked.gather(np.arange(len(stacked)).reshape(len(columns), -1).T.ravel())
 
-    def numbers(self, columns: Sequence[int]) -> Floats:
+    def numbers(self, columns: Sequence[int]) -> Array:
         values = np.empty((len(self.lines), len(columns)))
         for place, column in enumerate(columns):
             series = self.series[column]

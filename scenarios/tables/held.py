@@ -5,22 +5,23 @@ import numpy as np
 import polars as pl
 
 from protocols.errors import InputError, suggest
+from protocols.numerics import Array
 from scenarios.tables import limits
 from scenarios.tables.grid import Grid, quote
 from scenarios.tables.layout import Layout, fold
-from scenarios.tables.table import Floats, Integers
+from scenarios.tables.table import Integers
 
 
 @attrs.frozen(eq=False)
 class Held:
     """`cells` has the trimmed text of the columns that options name, by the column's place."""
 
-    advice: Floats
-    outcomes: Floats
+    advice: Array
+    outcomes: Array
     lines: Integers
     descriptions: pl.Series
     cells: dict[int, pl.Series]
-    times: Floats | None = None
+    times: Array | None = None
 
     def take(self, rows: Integers) -> "Held":
         return Held(
@@ -61,7 +62,7 @@ def pivot(grid: Grid, layout: Layout, held: Held, event: int, who: int) -> tuple
     advice = np.full((len(firsts), len(experts), *held.advice.shape[2:]), np.nan)
     advice[events[rows], owners[rows]] = held.advice[rows, 0]
 
-    def agreed(values: Floats, name: str | None, option: str) -> Floats:
+    def agreed(values: Array, name: str | None, option: str) -> Array:
         known = np.flatnonzero(~np.isnan(values))
         source = firsts.copy()
         stated, first = np.unique(events[known], return_index=True)

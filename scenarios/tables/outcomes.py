@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 import polars as pl
 
+from protocols.numerics import Array
 from scenarios.tables.advice import read_numbers
 from scenarios.tables.cells import MISSING, Block
 from scenarios.tables.grid import Grid, quote
 from scenarios.tables.layout import Layout, fold_outcome
-from scenarios.tables.table import Floats
 
 
 @attrs.define
@@ -21,7 +21,7 @@ class Outcomes:
     negative: str | None = None
     saw_positive: bool = False
 
-    def read(self, block: Block) -> Floats:
+    def read(self, block: Block) -> Array:
         if self.column is None:
             return np.full(len(block.lines), np.nan)
         if self.layout.range is not None:

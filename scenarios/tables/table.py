@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from protocols.numerics import Array
 from scenarios.tables.layout import Layout
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
     import polars as pl
 
-Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 
@@ -27,11 +27,11 @@ Integers = NDArray[np.int64]
 class Chunk:
     """Consecutive rounds. NaN is sleep in `advice`, and "not known yet" in `outcomes`."""
 
-    advice: Floats
-    outcomes: Floats
+    advice: Array
+    outcomes: Array
     lines: Integers
     labels: Sequence[str] | None
-    times: Floats | None
+    times: Array | None
     _describe: Callable[[], Iterable[str]] = attrs.field(repr=False)
 
     @cached_property

@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from protocols.errors import InputError
+from protocols.numerics import Array
 from scenarios.tables.cells import parse_numbers
 from scenarios.tables.grid import Grid, quote
-from scenarios.tables.table import Floats, Integers
+from scenarios.tables.table import Integers
 
 _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})"
@@ -21,7 +22,7 @@ _DATE = re.compile(
 
 def read_times(
     grid: Grid, column: int, cells: pl.Series, lines: Integers, date_format: str | None
-) -> Floats:
+) -> Array:
     """The one reading that fits every cell; day and month are never guessed."""
 
     def refuse(text: str, problem: str) -> InputError:

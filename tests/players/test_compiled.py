@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 from players import Match, experts, learners, realities
 from players.adversaries.arena import Arena, Budget, Target
 from players.adversaries.compiled import CompiledArena, learner_code
-from players.adversaries.runs import GREEDY, Run
+from players.adversaries.runs import Run
 from players.compiled import layout, simd
+from players.compiled.layout import GREEDY
 from protocols import Advice, IllegalMove, InputError, Multiobjective, Specialist
 from scenarios import Forecaster, combine
 from scenarios.testing import games
@@ -261,7 +262,8 @@ def test_the_cached_weights_let_an_expert_come_back_from_far_behind(losses):
 
 
 def test_the_paths_agree_where_a_loss_is_steep_at_the_far_edge():
-    assert_paths_agree(np.full((50, 1), 1 - 1e-12), np.zeros(50), ["hellinger"])
+    for loss in "hellinger", "2*hellinger":
+        assert_paths_agree(np.full((50, 1), 1 - 1e-12), np.zeros(50), [loss])
     rows = [[1e-30, 1e-30, 1e-5], [1e-17, 1 - 1e-9, 5e-324], [1 - 2**-53, 1e-17, 1e-323]]
     assert_paths_agree(np.repeat(rows, [90, 9, 40], axis=0), np.ones(139), ["beta(.5,.5)", "2*log"])
 
