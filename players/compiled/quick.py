@@ -157,15 +157,19 @@ def defend(game: Any) -> float:
     elif lead < -110:
         upper, small = b1 > b0, 0.5 - log(max(b0, b1) / min(b0, b1)) / 4
     else:
+        # The root is sought from the nearer end. The plain mean guesses which, since it is known
+        # early enough for a mispredicted branch to cost nothing, and `start` seldom overrules it.
+        upper = game[at.MEAN] > 0.5
+        if upper:
+            a0, a1, b0, b1, moment = a1, a0, b1, b0, (b0 + b1) - moment
         # Start between the two losses' mean forecasts, each weighted by its slope.
         scale, a = exp(lead), a0 + a1
         logarithmic, quadratic = scale * (a * a), 4 * (a0 * a1)
         start = fma(logarithmic, a1, quadratic * moment) / fma(
             logarithmic, a, quadratic * (b0 + b1)
         )
-        upper = start > 0.5
-        if upper:
-            a0, a1, b0, b1, start = a1, a0, b1, b0, 1 - start
+        if start > 0.75:
+            upper, a0, a1, b0, b1, start = not upper, a1, a0, b1, b0, 1 - start
         small = _meet(scale * a0, scale * a1, b0, b1, max(start, _NEAREST / 2))
     if not _NEAREST < small < 1 - _NEAREST:
         return UNSURE
