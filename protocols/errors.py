@@ -1,4 +1,4 @@
-"""The three ways in which a game cannot go on."""
+"""The three ways in which a game cannot go on, and the phrases that messages share."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -21,6 +21,11 @@ class PlayerError(RuntimeError):
 
 class IllegalMove(PlayerError):
     """A move broke a rule or came out of turn. The game is as it was before the move."""
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, for a message: 1 round, 2,000 rounds."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def raised(error: BaseException) -> str:

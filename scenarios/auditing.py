@@ -10,7 +10,7 @@ import numpy as np
 
 from players import Match, sceptics
 from protocols import InputError, Learner, Round
-from protocols.errors import suggest
+from protocols.errors import counted, suggest
 from protocols.losses.names import LossLike
 from protocols.numerics import INF, Array, Forecast
 from scenarios.combining.batch import layout_of
@@ -61,8 +61,8 @@ class Audit(Result):
             f"{figure(value)} on {name}" for name, value in facts["log_capital"].items()
         )
         details = [
-            f"Betting against it over {self.rounds:,} rounds, Sceptic turned 1 into {grown} at "
-            f"best: a p-value of {self.p_value:.3g}.",
+            f"Betting against it over {counted(self.rounds, 'round')}, Sceptic turned 1 into "
+            f"{grown} at best: a p-value of {self.p_value:.3g}.",
             f"The logarithm of his final capital from each bet: {parts}.",
         ]
         if not self.rejected:
@@ -163,7 +163,7 @@ def audited(
     result.notes += [*table.notes, f"Compared with: {', '.join(others[:30]) or 'no other column'}."]
     if skipped:
         result.notes.append(
-            f"{skipped:,} rows without its forecast or an outcome were passed over."
+            f"Passed over: {counted(skipped, 'row')} without its forecast or an outcome."
         )
     return result
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from protocols import InputError, as_loss
+from protocols.errors import counted
 from protocols.losses.analysis import GRID
 from protocols.losses.fit import checked_eta
 from protocols.losses.names import LossLike
@@ -148,7 +149,7 @@ def relation(result: Result, ax: "Axes | None" = None) -> "Axes":
     nodes = list(zip(experts, map(frozenset, linked), strict=True))
     if len(nodes) > 24:
         alike = Counter(losses for _, losses in nodes).most_common()
-        nodes = [(f"{count:,} expert{'s' * (count > 1)}", losses) for losses, count in alike[:24]]
+        nodes = [(counted(count, "expert"), losses) for losses, count in alike[:24]]
     ax = _axes(ax, "Who is compared under which loss", "", "")
     losses = sorted(set().union(*linked))
     heights = dict(zip(losses, -(np.arange(len(losses)) + 0.5) / len(losses), strict=True))

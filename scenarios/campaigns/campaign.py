@@ -9,6 +9,7 @@ from typing import Any, Literal
 import attrs
 
 from protocols import InputError
+from protocols.errors import counted
 from scenarios.campaigns.cells import prepared, saved_row
 from scenarios.campaigns.sweep import cells_of, key_of
 from scenarios.campaigns.workers import on_cluster, on_processes
@@ -44,7 +45,7 @@ class Campaign:
     def _verdict(self) -> list[str]:
         violated = sum(not row["held"] for row in self.rows)
         failed = sum(bool(row["failure"]) for row in self.rows)
-        cells = f"{len(self.rows):,} cells"
+        cells = counted(len(self.rows), "cell")
         headline = (
             f"A bound was violated in {violated:,} of {cells}."
             if violated

@@ -86,6 +86,8 @@ class Lineup:
         for section in sections:
             expert, name = _expert(section, recording, reality)
             name = section.get("name", str, name or f"expert{section.nth}")
+            if not name.strip():
+                raise section.error("it is blank; give a name or leave the key out", "name")
             if not 1 <= expert.size <= MAX_EXPERTS - total:
                 raise section.error(f"a game needs from 1 to {MAX_EXPERTS:,} experts")
             total += expert.size

@@ -112,7 +112,7 @@ def check_stamp(document: Any, path: PathLike, *kinds: str) -> None:
         raise InputError(f"{path}: this is not a {' or '.join(kinds)} file of this program")
     version = document.get("version")
     if type(version) is not int or version < 1:
-        raise InputError(f"{path}: it is damaged: it has no format version")
+        raise InputError(f"{path}: it is damaged: its format version must be a whole number from 1")
     if version > VERSION:
         raise InputError(
             f"{path}: its format version {version} is newer than this release reads ({VERSION}); "

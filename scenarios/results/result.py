@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from protocols import Game, Guarantee, Protocol, Transcript
+from protocols.errors import counted
 from protocols.ledger import SWITCHING
 from protocols.numerics import INF, Array
 from scenarios.files.storage import VERSION, PathLike, plain
@@ -116,7 +117,7 @@ class Result:
 
     def _verdict(self) -> list[str]:
         """The outcome in plain words: a headline, and some sentences."""
-        rounds = f"{self.rounds:,} round{'s' * (self.rounds != 1)}"
+        rounds = counted(self.rounds, "round")
         broken = sum(not each.held for each in self.guarantees)
         headline = f"{broken:,} of {len(self.guarantees):,} guarantees did not hold over {rounds}."
         return [

@@ -7,6 +7,7 @@ from typing import Any, Self
 import attrs
 
 from protocols import Advice, Transcript
+from protocols.errors import counted
 from scenarios.files import games, transcripts
 from scenarios.files.storage import PathLike, atomic, plain
 from scenarios.results.output import Output
@@ -99,7 +100,7 @@ class Verdict(Result):
 
     def _verdict(self) -> list[str]:
         saved = [f"The witness is {self._witness}."] if self._witness else []
-        rounds = f"{self.witness_rounds} round{'s' * (self.witness_rounds != 1)}"
+        rounds = counted(self.witness_rounds or 0, "round")
         if self.certificate:
             proof = (
                 f"Interval arithmetic confirms it: η times the regret is past its bound by "

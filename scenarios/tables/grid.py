@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import polars as pl
 
-from protocols.errors import InputError, suggest
+from protocols.errors import InputError, counted, suggest
 from scenarios.tables import limits
 from scenarios.tables.cells import Block, TextBlock
 from scenarios.tables.layout import Layout, fold
@@ -125,9 +125,10 @@ def block_of_rows(name: str, rows: Sequence[Row], width: int) -> TextBlock:
                 if extent > width
                 else "write a separator for each empty cell, or delete the row"
             )
+            found = counted(extent if extent > width else len(cells), "cell")
             raise InputError(
-                f"{name}, row {line}: {extent if extent > width else len(cells)} cells, up to "
-                f"{quote(cells[extent - 1])}, under a header of {width}; {remedy}"
+                f"{name}, row {line}: {found}, up to {quote(cells[extent - 1])}, "
+                f"under a header of {width}; {remedy}"
             )
         lines.append(line)
         flat += cells[:width]

@@ -154,6 +154,7 @@ def test_a_run_repeats_and_the_seed_changes_it(scenario):
         ({"forecast = 0.8": ""}, "`forecast` is missing"),
         ({"20": "2.5"}, "a whole number"),
         ({"20": "10000000000"}, "from 1 to 100,000,000"),
+        ({"high": " "}, "[experts 2], name: it is blank"),
         ({"high": "low"}, "two are called 'low'"),
         ({'"square"': '"square"\neta = 2.05'}, "only up to η = 2"),
         ({"0.8": '0.8\nloss = "log"'}, "only evaluators"),

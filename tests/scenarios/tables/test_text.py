@@ -79,6 +79,7 @@ def test_context_is_a_fixed_hash_of_the_other_cells(read):
         ("y,a\n2,0.5\n", r"row 2, column 'y': '2' is not 1/0.*--positive"),
         ("y,a\n1,0.5\n1,0,5\n", r"row 3: 3 cells, up to '5', under a header of 2"),
         ("y,a,b\n1,0.5,0.5\n1,0.5\n", r"row 3: 2 cells"),
+        ("y,a\n1,0.5\n1,0.5\n1\n", r"row 4: 1 cell, up to '1'"),
         ('y,a,n\n1,0.5,"open\n0,0.5,x\n', r"row 2: a quotation mark"),
         ("yy,a\n1,0.5\n", r"no column 'y' for --outcome; did you mean 'yy'"),
         ("1,0.5\n0,0.4\n", r"row 1: .* looks like forecasts"),
