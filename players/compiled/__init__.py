@@ -1,1 +1,1 @@
-"""The game on recorded advice in compiled loops. Only `engine` may be imported cheaply."""
+"""The game on recorded advice in compiled loops. Only `engine` and `layout` import cheaply."""
