@@ -5,8 +5,8 @@ import numpy as np
 
 from protocols import Round
 from protocols.bounds.switching import shared
-from protocols.numerics import Array, Immutable, Tally
-from protocols.saved import Saved, count
+from protocols.core.numerics import Array, Immutable, Tally
+from protocols.core.saved_forms import Saved, count
 
 _EMPTY = Tally(np.zeros(0))
 

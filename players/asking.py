@@ -6,8 +6,8 @@ from typing import TypeVar
 from numpy.random import SeedSequence
 
 from protocols import InputError, PlayerError, Protocol, Role, Round
-from protocols.errors import BrokenRules, raised
-from protocols.roles import Player
+from protocols.core.errors import BrokenRules, raised
+from protocols.core.roles import Player
 
 T = TypeVar("T")
 

@@ -24,9 +24,9 @@ from protocols import (
     Round,
     Sceptic,
 )
-from protocols.numerics import Array, Forecast, Outcome
-from protocols.saved import Saved
-from protocols.signals import Signal
+from protocols.core.numerics import Array, Forecast, Outcome
+from protocols.core.saved_forms import Saved
+from protocols.core.signals import Signal
 
 T = TypeVar("T")
 

@@ -23,8 +23,8 @@ from protocols import (
     Round,
     Sceptic,
 )
-from protocols.numerics import Forecast, Outcome
-from protocols.signals import Signal
+from protocols.core.numerics import Forecast, Outcome
+from protocols.core.signals import Signal
 
 
 class Match:

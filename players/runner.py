@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protocols import Advice, Game, Round
-from protocols.numerics import Array, Forecast, Outcome
-from protocols.saved import Saved
-from protocols.signals import Signal
+from protocols.core.numerics import Array, Forecast, Outcome
+from protocols.core.saved_forms import Saved
+from protocols.core.signals import Signal
 
 
 class Stretch(NamedTuple):

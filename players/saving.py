@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-from protocols.roles import Player
-from protocols.saved import Saved
+from protocols.core.roles import Player
+from protocols.core.saved_forms import Saved
 
 
 class Saving(ABC):

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from protocols.core.numerics import ROUNDING, Array, padded
+from protocols.core.saved_forms import Saved, floats, sizes
 from protocols.losses.real import Convex
-from protocols.numerics import ROUNDING, Array, padded
-from protocols.saved import Saved, floats, sizes
 
 REACHES, DEVIATIONS = 3.0, 10.0  # how far from the median a figure may lie
 TIE = 2.0**-30  # sums of many rounded terms are equal if they agree to this share of their size

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 from protocols.bounds.stated import BoundLike
-from protocols.errors import InputError
+from protocols.core.errors import InputError
+from protocols.core.expert_names import Experts, by_name, expert_names, for_some
+from protocols.core.panel import Criterion
+from protocols.core.protocol import Protocol, Rules
 from protocols.losses.names import LossLike
-from protocols.naming import Experts, by_name, expert_names, for_some
-from protocols.panel import Criterion
-from protocols.protocol import Protocol, Rules
 
 
 class ConstantEvaluators(Protocol):

@@ -6,15 +6,15 @@ from typing import Unpack
 
 import numpy as np
 
-from protocols.errors import IllegalMove, InputError
-from protocols.evaluations import Evaluations
-from protocols.losses.fit import checked_eta
+from protocols.core.errors import IllegalMove, InputError
+from protocols.core.evaluations import Evaluations
+from protocols.core.expert_names import Experts
+from protocols.core.moves import Advice, Role
+from protocols.core.panel import Criterion
+from protocols.core.protocol import Protocol, Round, Rules
 from protocols.losses.loss import Loss
 from protocols.losses.names import LossLike, as_loss
-from protocols.moves import Advice, Role
-from protocols.naming import Experts
-from protocols.panel import Criterion
-from protocols.protocol import Protocol, Round, Rules
+from protocols.losses.suitability import checked_eta
 from protocols.spaces import BINARY
 
 

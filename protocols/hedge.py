@@ -6,13 +6,13 @@ from typing import Unpack
 
 import numpy as np
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
+from protocols.core.expert_names import Experts, expert_names
+from protocols.core.moves import Advice
+from protocols.core.numerics import Array
+from protocols.core.panel import Criterion
+from protocols.core.protocol import Protocol, Rules
 from protocols.losses.loss import Loss
-from protocols.moves import Advice
-from protocols.naming import Experts, expert_names
-from protocols.numerics import Array
-from protocols.panel import Criterion
-from protocols.protocol import Protocol, Rules
 from protocols.spaces import Space
 
 _MOST = 2000  # a round handles a matrix of this size squared

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from protocols.bounds.stated import BoundLike
-from protocols.errors import InputError, suggest
+from protocols.core.errors import InputError, suggest
+from protocols.core.expert_names import Experts, by_name, expert_names, for_some
+from protocols.core.panel import Criterion, expanded
+from protocols.core.protocol import Protocol, Rules
 from protocols.losses.names import LossLike, as_loss
-from protocols.naming import Experts, by_name, expert_names, for_some
-from protocols.panel import Criterion, expanded
-from protocols.protocol import Protocol, Rules
 
 if TYPE_CHECKING:
     import networkx

@@ -6,15 +6,15 @@ from typing import Unpack
 import numpy as np
 
 from protocols.bounds.margins import Margins
-from protocols.errors import InputError
-from protocols.evaluations import Evaluations
+from protocols.core.errors import InputError
+from protocols.core.evaluations import Evaluations
+from protocols.core.expert_names import Experts
+from protocols.core.moves import Advice
+from protocols.core.numerics import SMALLEST_ERROR, Array, Outcome
+from protocols.core.panel import Criterion
+from protocols.core.protocol import Protocol, Round, Rules
 from protocols.losses.loss import Loss
-from protocols.moves import Advice
-from protocols.naming import Experts
-from protocols.numerics import SMALLEST_ERROR, Array, Outcome
-from protocols.panel import Criterion
-from protocols.protocol import Protocol, Round, Rules
-from protocols.spaces.quantiles import QuantileSets
+from protocols.spaces.quantile_sets import QuantileSets
 
 
 def pinball(levels: Array, quantiles: Array, outcomes: Outcome) -> Array:

@@ -2,9 +2,9 @@
 
 from typing import Unpack
 
+from protocols.core.expert_names import Experts
+from protocols.core.protocol import Rules
 from protocols.losses.names import LossLike
-from protocols.naming import Experts
-from protocols.protocol import Rules
 from protocols.standard import Standard
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Unpack
 
+from protocols.core.expert_names import Experts
+from protocols.core.panel import Criterion
+from protocols.core.protocol import Protocol, Rules
 from protocols.losses.names import LossLike
-from protocols.naming import Experts
-from protocols.panel import Criterion
-from protocols.protocol import Protocol, Rules
 
 
 class Standard(Protocol):

@@ -11,9 +11,9 @@ import numpy as np
 from players import Match, sceptics
 from players.sceptics.surprise import Surprise
 from protocols import InputError, Learner, Round, Sceptic
-from protocols.errors import counted, suggest
+from protocols.core.errors import counted, suggest
+from protocols.core.numerics import INF, Array, Forecast
 from protocols.losses.names import LossLike
-from protocols.numerics import INF, Array, Forecast
 from scenarios.combining.settings import check_keywords, set_up
 from scenarios.combining.sources import LAYOUT_OPTIONS, as_table, layout_of, or_columns
 from scenarios.files.storage import SUMMARY_VERSION, plain

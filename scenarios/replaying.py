@@ -7,7 +7,7 @@ from typing import Any
 from players import Match
 from players.learners.adapter import as_learner
 from protocols import Advice, Game, IllegalMove, InputError, Moves, Protocol, Sceptic, Transcript
-from protocols.signals import Signal, frozen, restored_signal
+from protocols.core.signals import Signal, frozen, restored_signal
 from scenarios.files import games, transcripts
 from scenarios.files.storage import PathLike, undamaged
 from scenarios.results.output import Output

@@ -80,7 +80,7 @@ def test_the_checks_see_a_deferred_cycle_and_a_borrowed_name():
     assert borrowed_private_names(trees["a"]) == {"_y"}
 
 
-@pytest.mark.parametrize("module", ["protocols.game", "protocols.ledger"])
+@pytest.mark.parametrize("module", ["protocols.core.game", "protocols.core.ledger"])
 def test_the_game_and_the_ledger_know_no_particular_piece(module):
     pieces = {"switching", "late", "newcomers", "sleep", "second_guessing", "unchecked", "react"}
     assert not {getattr(node, "attr", None) for node in ast.walk(TREES[module])} & pieces

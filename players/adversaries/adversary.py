@@ -13,8 +13,8 @@ from players.adversaries.target import Target
 from players.learners.adapter import LearnerLike
 from players.realities.adaptive import Greedy
 from protocols import Advice, Expert, Moves, Protocol, Reality, Round, Sceptic
-from protocols.numerics import Outcome
-from protocols.signals import Signal
+from protocols.core.numerics import Outcome
+from protocols.core.signals import Signal
 
 
 class Adversary(Reality):

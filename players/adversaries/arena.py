@@ -16,8 +16,8 @@ from players.match import Match
 from players.realities.adaptive import greediest
 from protocols import Advice, Game, IllegalMove, Moves, PlayerError, Role, Round
 from protocols.bounds.statistics import Scores
-from protocols.numerics import INF, Outcome, log_sum
-from protocols.signals import Signal
+from protocols.core.numerics import INF, Outcome, log_sum
+from protocols.core.signals import Signal
 
 
 @attrs.define(eq=False)

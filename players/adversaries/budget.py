@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from protocols.numerics import INF
+from protocols.core.numerics import INF
 
 
 class Spent(Exception):

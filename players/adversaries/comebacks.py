@@ -16,7 +16,7 @@ from players.adversaries.arena import Position
 from players.adversaries.pulls import logistic
 from players.adversaries.runs import Run
 from players.adversaries.scenes import Scenes
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 
 _CENTRES = (0.0, -1.0, 1.0, -2.2, 2.2)
 _LOGITS = (-12.0, -4.0, -1.5, 0.0, 1.5, 4.0, 12.0)

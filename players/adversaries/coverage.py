@@ -6,9 +6,9 @@ import numpy as np
 
 from players.adversaries.target import Target
 from protocols import Round
-from protocols.errors import PlayerError, counted
-from protocols.numerics import Outcome
-from protocols.signals import ANY_SIGNAL
+from protocols.core.errors import PlayerError, counted
+from protocols.core.numerics import Outcome
+from protocols.core.signals import ANY_SIGNAL
 
 SLEEP = "sleep"
 ALL_ASLEEP = "rounds with everybody asleep"

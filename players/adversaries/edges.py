@@ -7,7 +7,7 @@ from players.adversaries.pulls import CERTAIN
 from players.adversaries.repertoire import Line
 from players.adversaries.runs import Run
 from players.adversaries.scenes import Scenes
-from protocols.numerics import ALMOST_ONE, TINY
+from protocols.core.numerics import ALMOST_ONE, TINY
 
 EDGES = (1.0, 0.0, ALMOST_ONE, TINY, 1 - 1e-9, 1e-9, 1e-30, 1e-300)
 

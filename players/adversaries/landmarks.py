@@ -9,8 +9,8 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from protocols import InputError, Space
-from protocols.errors import BrokenRules, raised
-from protocols.numerics import Array, Outcome
+from protocols.core.errors import BrokenRules, raised
+from protocols.core.numerics import Array, Outcome
 
 IsLegal: TypeAlias = Callable[[Array], bool]
 _STOCK, _OUTERMOST = 64, 8

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from protocols import Game, Round
-from protocols.numerics import INF, Array, Outcome, log_sum
+from protocols.core.numerics import INF, Array, Outcome, log_sum
 
 NOISE = 1e-11  # a smaller gain in ln capital is put down to rounding
 

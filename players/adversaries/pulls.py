@@ -10,7 +10,7 @@ from players.adversaries.measures import NOISE, Measures
 from players.adversaries.repertoire import Line, Repertoire
 from players.adversaries.runs import Aim, Manner, Run
 from protocols import Round
-from protocols.numerics import INF, Array
+from protocols.core.numerics import INF, Array
 
 CERTAIN = 40.0  # a logit from which advice is at the very end of its line
 _WIDE = 6.0

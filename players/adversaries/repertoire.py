@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from players.adversaries.landmarks import Landmarks
 from protocols import InputError, Space
-from protocols.numerics import Array, Outcome
+from protocols.core.numerics import Array, Outcome
 
 T = TypeVar("T")
 _FEW = 6  # outcomes that a greedy Reality weighs in a round

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from protocols import IllegalMove, Round, Transcript
-from protocols.numerics import Forecast
+from protocols.core.numerics import Forecast
 
 ROUNDING, ALGORITHMIC = "rounding", "algorithmic"
 _PART = 1e-12  # of the way to a better forecast

@@ -10,8 +10,8 @@ import numpy as np
 from players.adversaries.measures import Measures
 from players.adversaries.repertoire import Repertoire
 from protocols import Advice, Loss, Protocol
-from protocols.numerics import INF, Array, Forecast, Outcome
-from protocols.signals import Signal
+from protocols.core.numerics import INF, Array, Forecast, Outcome
+from protocols.core.signals import Signal
 
 
 class Aim(enum.Enum):

@@ -11,8 +11,8 @@ from players.adversaries.arena import Arena
 from players.adversaries.pulls import Pull, levels
 from players.adversaries.repertoire import Line, log_uniform, pick
 from players.adversaries.runs import Aim, Manner, Phase, Release, Run
-from protocols.numerics import Array, Outcome
-from protocols.signals import Signal
+from protocols.core.numerics import Array, Outcome
+from protocols.core.signals import Signal
 
 _FEW_LEADERS, _MOST_LEGS = 8, 1000
 

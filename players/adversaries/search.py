@@ -15,7 +15,7 @@ from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.scenes import Scenes
 from players.adversaries.target import Target
 from protocols import Game, InputError, Loss, Moves, PlayerError, Protocol, Transcript, as_loss
-from protocols.errors import suggest
+from protocols.core.errors import suggest
 from protocols.losses.names import LossLike
 
 Strategy: TypeAlias = Callable[[Scenes], Iterator[None]]  # it yields when another may have a turn

@@ -9,7 +9,7 @@ import attrs
 from players.learners.adapter import Adapter, LearnerLike, as_learner, is_factory
 from players.match import Match
 from protocols import Bet, Expert, InputError, Learner, Loss, Protocol, Round, Sceptic
-from protocols.bets import NO_BET
+from protocols.core.bets import NO_BET
 
 T = TypeVar("T")
 

@@ -12,9 +12,9 @@ from players.adversaries.probing import pump
 from players.adversaries.repertoire import Line
 from players.adversaries.runs import Run
 from players.adversaries.scenes import Scenes
-from protocols.errors import counted
-from protocols.numerics import Outcome
-from protocols.signals import ANY_SIGNAL
+from protocols.core.errors import counted
+from protocols.core.numerics import Outcome
+from protocols.core.signals import ANY_SIGNAL
 
 _COARSE = (0.0, 0.5, 1.0)
 _LEVELS_IN_WORDS = {

@@ -8,7 +8,7 @@ from players.compiled.vector import VectorEngine, suits_vectors
 from players.kernels.defending import DefensiveRunner
 from players.kernels.machines import Machine
 from players.runner import Watcher
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 
 
 class BlendedRunner(DefensiveRunner):

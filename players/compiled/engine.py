@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 from protocols import Ledger, Protocol
-from protocols.numerics import Array, Tally
+from protocols.core.numerics import Array, Tally
 
 UNSURE = -1.0  # in place of a forecast: this engine cannot play the round
 

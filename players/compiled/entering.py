@@ -8,7 +8,7 @@ from players.kernels import binary
 from players.kernels.machines import INTERPRETER
 from players.kernels.runner import is_narrow
 from protocols import Ledger, Protocol
-from protocols.numerics import Tally
+from protocols.core.numerics import Tally
 
 
 def worthwhile(protocol: Protocol, rounds: int) -> bool:

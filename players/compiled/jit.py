@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 from players import tangents
 from players.experts import real_blends
 from players.kernels import machines
-from protocols import numerics
 from protocols.bounds import adaptive
-from protocols.losses import pots
+from protocols.core import numerics
+from protocols.losses import group_bets
 from protocols.spaces import balance, newton, reals, simplex
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -30,7 +30,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _SOURCES = [
     *sorted(Path(__file__).parent.glob("*.py")),
     *sorted(Path(machines.__file__).parent.rglob("*.py")),
-    *(each.__file__ for each in (balance, newton, numerics, pots, simplex)),
+    *(each.__file__ for each in (balance, newton, numerics, group_bets, simplex)),
     *(each.__file__ for each in (adaptive, real_blends, reals, tangents)),
 ]
 _DIGEST = hashlib.sha256(b"".join(Path(str(each)).read_bytes() for each in _SOURCES)).hexdigest()[

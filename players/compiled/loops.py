@@ -8,7 +8,7 @@ from players.compiled import vector_round
 from players.compiled.engine import UNSURE
 from players.compiled.jit import entry, inlined
 from players.compiled.simd import address
-from protocols.numerics import Array, Tally
+from protocols.core.numerics import Array, Tally
 
 _FOLD = Tally.FOLD
 

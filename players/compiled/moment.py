@@ -8,9 +8,9 @@ from players.accounts import Accounts
 from players.compiled.engine import Engine
 from players.sceptics.regret import Regret, log_capital
 from protocols import Advice, Evaluations, Game, Ledger, Round
-from protocols.bets import Portfolio
 from protocols.bounds.statistics import Scores
-from protocols.numerics import Outcome, Tally
+from protocols.core.bets import Portfolio
+from protocols.core.numerics import Outcome, Tally
 
 
 class Moment:

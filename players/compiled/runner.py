@@ -14,9 +14,9 @@ from players.compiled.vector import VectorEngine, suits_vectors
 from players.kernels.defending import DefensiveRunner
 from players.runner import Glance, Runner, Stretch, Watcher, joined
 from protocols import Advice, Game, Round
-from protocols.numerics import Array, Forecast, Outcome
-from protocols.saved import Saved
-from protocols.signals import Signal
+from protocols.core.numerics import Array, Forecast, Outcome
+from protocols.core.saved_forms import Saved
+from protocols.core.signals import Signal
 
 _WARM = 1000  # rounds after which loading the loops from their cache is worth its moment
 _PAUSE = 32  # rounds on the general path after a move that the loops do not know

@@ -14,7 +14,7 @@ from players.kernels.plan import plan_of, row_order
 from players.kernels.pots import empty_pots
 from players.kernels.weights import loaded, unloaded
 from protocols import Ledger, Protocol
-from protocols.numerics import Array, Tally
+from protocols.core.numerics import Array, Tally
 
 _CELLS = 2**14  # of advice that may wait to be scored
 

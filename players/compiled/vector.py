@@ -11,7 +11,7 @@ from players.kernels.losses import LOG, SQUARE
 from players.kernels.plan import Form, forms_of
 from players.runner import Glance, Stretch, Watcher
 from protocols import Ledger, Protocol
-from protocols.numerics import INF, Array, Tally, read_only, tolerance
+from protocols.core.numerics import INF, Array, Tally, read_only, tolerance
 
 _FORMS = {at.LOG_AT: Form(LOG, 1.0), at.SQUARE_AT: Form(SQUARE, 2.0)}
 _SUMS = (at.LEARNER_LOSS, at.EXPERT_LOSS, at.REGRET)

@@ -28,7 +28,7 @@ from players.compiled.simd import (
     total,
     where,
 )
-from protocols.numerics import INF, Tally, tolerance
+from protocols.core.numerics import INF, Tally, tolerance
 from protocols.spaces.balance import EDGE
 
 _NEAREST = 1e-4  # to 0 or 1

@@ -12,9 +12,9 @@ from players.experts.pool import Pool, together
 from players.experts.real_blends import RealBlender
 from players.experts.wrappers import Wrapper
 from protocols import Advice, Expert, InputError, Protocol, Round
+from protocols.core.numerics import Array
+from protocols.core.saved_forms import Saved, floats
 from protocols.losses.real import only_convex
-from protocols.numerics import Array
-from protocols.saved import Saved, floats
 from protocols.spaces import Reals, Space, probabilistic
 
 # A set of blends: their names, each with its share of the blends' prior.

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from protocols import Advice, InputError, Round
-from protocols.numerics import Array
-from protocols.saved import Saved
+from protocols.core.numerics import Array
+from protocols.core.saved_forms import Saved
 from protocols.spaces import BadAdvice, Space
 
 MAX_BLENDED = 1000  # the logistic blends keep a matrix of this size squared

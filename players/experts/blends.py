@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 
 
 class Blend(ABC):

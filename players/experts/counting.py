@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from protocols import Expert, InputError, Protocol, Round
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from protocols.spaces import probabilistic
 
 

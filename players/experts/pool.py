@@ -9,8 +9,8 @@ from numpy.random import SeedSequence
 
 from players.seeds import part_of
 from protocols import Advice, Expert, PlayerError, Protocol, Round
-from protocols.errors import raised
-from protocols.numerics import Forecast
+from protocols.core.errors import raised
+from protocols.core.numerics import Forecast
 from protocols.spaces import Space
 
 

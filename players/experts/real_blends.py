@@ -6,9 +6,9 @@ import numpy as np
 
 from players.experts.blending import Blending
 from players.tangents import Tangents, denoised, noise_in, tangent_regrets
+from protocols.core.numerics import Array
+from protocols.core.saved_forms import Saved, floats, sizes
 from protocols.losses.real import Convex
-from protocols.numerics import Array
-from protocols.saved import Saved, floats, sizes
 from protocols.spaces.reals import LARGEST, REALS
 
 REAL_BLENDS = dict.fromkeys(

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from protocols import Advice, Expert, InputError, Protocol, Round
-from protocols.naming import MAX_EXPERTS
-from protocols.numerics import Array, Forecast, Immutable
+from protocols.core.expert_names import MAX_EXPERTS
+from protocols.core.numerics import Array, Forecast, Immutable
 from protocols.spaces import BadAdvice, probabilistic
 
 

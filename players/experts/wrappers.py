@@ -10,8 +10,8 @@ from numpy.random import SeedSequence
 
 from players.experts.pool import as_advice
 from protocols import Advice, Evaluators, Expert, InputError, Protocol, Round, as_loss
+from protocols.core.signals import Signal, frozen, saved_signal
 from protocols.losses.names import LossLike
-from protocols.signals import Signal, frozen, saved_signal
 
 
 class Wrapper(Expert):

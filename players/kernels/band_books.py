@@ -11,9 +11,9 @@ import numpy as np
 from players.kernels.losses import BAND, loss
 from players.kernels.machines import Floats, Integers, Machine, Matrix, kernel
 from players.kernels.sums import FOLD, folded
+from protocols.core.numerics import Array, Tally
+from protocols.core.panel import Panel
 from protocols.losses.bands import Band
-from protocols.numerics import Array, Tally
-from protocols.panel import Panel
 
 
 class _Bands(NamedTuple):

@@ -10,7 +10,7 @@ from players.kernels.losses import BAND
 from players.kernels.machines import Floats, kernel
 from players.kernels.plan import Plan
 from players.kernels.pots import Pots
-from protocols.numerics import EPSILON, INF
+from protocols.core.numerics import EPSILON, INF
 
 
 @kernel

@@ -9,7 +9,7 @@ from players.kernels.plan import Plan
 from players.kernels.pots import Pots, fill_pot
 from players.kernels.roots import root, within
 from players.kernels.weights import Weights, collect, enter, extremes, log_capital, log_growth
-from protocols.numerics import INF
+from protocols.core.numerics import INF
 
 
 @kernel

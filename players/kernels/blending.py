@@ -12,8 +12,8 @@ from players.kernels.blends import blended_probabilities
 from players.kernels.machines import INTERPRETER, Machine
 from players.kernels.reals.blends import blended_reals
 from players.kernels.reals.losses import convex_of
-from protocols.numerics import Array, Outcome
-from protocols.saved import Saved
+from protocols.core.numerics import Array, Outcome
+from protocols.core.saved_forms import Saved
 
 B = TypeVar("B", bound=Blending)
 _WIDEST = 30  # with more founders, NumPy's matrices beat the interpreter's

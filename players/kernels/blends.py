@@ -13,7 +13,7 @@ import numpy as np
 from players.experts.blended import Blender
 from players.experts.blends import Bernstein, Blend, Logistic, Matching, Polynomial
 from players.kernels.machines import Floats, Machine, Matrix, kernel
-from protocols.numerics import INF, Array
+from protocols.core.numerics import INF, Array
 from protocols.spaces import Probabilities, probabilistic
 
 POLYNOMIAL, MATCHING, BERNSTEIN = range(3)

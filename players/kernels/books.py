@@ -16,9 +16,9 @@ from players.kernels.scoring import scores
 from players.kernels.sums import summed
 from players.runner import Glance
 from protocols import Ledger, Protocol
-from protocols.numerics import Array, Tally, ratio, tolerance
-from protocols.panel import Indices
-from protocols.saved import Saved
+from protocols.core.numerics import Array, Tally, ratio, tolerance
+from protocols.core.panel import Indices
+from protocols.core.saved_forms import Saved
 
 
 class Course(typing.Protocol):

@@ -9,7 +9,7 @@ from players.kernels.machines import Floats, Machine, Matrix, kernel
 from players.kernels.plan import Plan
 from players.kernels.sums import folded
 from players.kernels.weights import Weights, collect, enter, log_capital, log_growth
-from protocols.numerics import INF, TINY
+from protocols.core.numerics import INF, TINY
 from protocols.spaces.balance import margin
 from protocols.spaces.newton import Room, joint_newton, squared_length
 from protocols.spaces.simplex import FLOOR

@@ -12,7 +12,7 @@ from players.kernels.pots import empty_pots
 from players.kernels.weights import Weights, enter, loaded, unloaded
 from players.sceptics.regret import bet_on
 from protocols import Evaluations, Protocol
-from protocols.numerics import INF, TINY, Array, Forecast, Immutable, Outcome, Tally
+from protocols.core.numerics import INF, TINY, Array, Forecast, Immutable, Outcome, Tally
 from protocols.spaces import Classes, Interval, probabilistic
 from protocols.spaces.line import Binary
 

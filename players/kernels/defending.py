@@ -11,7 +11,7 @@ from players.kernels.runner import KernelRunner, is_narrow
 from players.kernels.sequences import SwitchingCourse
 from players.sceptics.regret import Regret, log_capital
 from protocols import Ledger, Protocol, Round
-from protocols.numerics import Array, Forecast
+from protocols.core.numerics import Array, Forecast
 
 
 class DefensiveRunner(KernelRunner):

@@ -7,7 +7,7 @@ digits. `a` and `b` are the parameters of a beta loss, or the ends of a band.
 from math import gamma, log, log1p, sqrt
 
 from players.kernels.machines import kernel, rare_kernel
-from protocols.numerics import EPSILON, INF
+from protocols.core.numerics import EPSILON, INF
 
 LOG, SQUARE, SPHERICAL, HELLINGER, BETA, BAND, TRIVIAL = range(7)
 

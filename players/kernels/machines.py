@@ -12,7 +12,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protocols.numerics import Array, Immutable
+from protocols.core.numerics import Array, Immutable
 
 F = TypeVar("F", bound=Callable[..., Any])
 Floats: TypeAlias = MutableSequence[float] | Array

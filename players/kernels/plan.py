@@ -10,25 +10,25 @@ from players.kernels.losses import BAND, BETA, HELLINGER, LOG, SPHERICAL, SQUARE
 from players.kernels.machines import Floats, Integers, Machine
 from players.sceptics.regret import reserve
 from protocols import Criterion, Protocol
-from protocols.losses import standard, wider
+from protocols.core.panel import Indices
+from protocols.losses import binary, classes_and_range
 from protocols.losses.bands import Band
 from protocols.losses.loss import Scaled
 from protocols.losses.schervish import Beta
-from protocols.panel import Indices
 from protocols.spaces import Classes, Interval
 from protocols.spaces.line import Binary
 
 _KINDS: dict[type, int] = {
-    standard.Log: LOG,
-    standard.Square: SQUARE,
-    standard.Spherical: SPHERICAL,
-    standard.Hellinger: HELLINGER,
-    standard.Trivial: TRIVIAL,
+    binary.Log: LOG,
+    binary.Square: SQUARE,
+    binary.Spherical: SPHERICAL,
+    binary.Hellinger: HELLINGER,
+    binary.Trivial: TRIVIAL,
     Beta: BETA,
     Band: BAND,
-    wider.ClassLog: LOG,
-    wider.Brier: SQUARE,
-    wider.RangeSquare: SQUARE,
+    classes_and_range.ClassLog: LOG,
+    classes_and_range.Brier: SQUARE,
+    classes_and_range.RangeSquare: SQUARE,
 }
 
 

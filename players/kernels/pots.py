@@ -1,4 +1,4 @@
-"""Sceptic's bet on two outcomes, summed over the experts, as in `protocols.losses.pots`."""
+"""Sceptic's bet on two outcomes, summed over the experts, as in `protocols.losses.group_bets`."""
 
 from math import exp, expm1, log, log1p
 from typing import NamedTuple
@@ -8,8 +8,8 @@ import numpy as np
 from players.kernels.losses import BETA, HELLINGER, LOG, SQUARE, curve, loss, rise_from_edge
 from players.kernels.machines import Floats, Integers, Machine, kernel, rare_kernel
 from players.kernels.plan import Plan
-from protocols.losses.pots import NEAR
-from protocols.numerics import INF
+from protocols.core.numerics import INF
+from protocols.losses.group_bets import NEAR
 from protocols.spaces.balance import inward
 
 

@@ -5,7 +5,7 @@ from math import exp, log, log1p
 from players.kernels.machines import Floats, Matrix, kernel
 from players.kernels.plan import Plan
 from players.kernels.weights import Weights, collect, enter, extremes, log_capital
-from protocols.numerics import INF
+from protocols.core.numerics import INF
 
 
 @kernel

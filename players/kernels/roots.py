@@ -7,7 +7,7 @@ from players.kernels.losses import BAND
 from players.kernels.machines import kernel, rare_kernel
 from players.kernels.plan import Plan
 from players.kernels.pots import Pots, pot_gap
-from protocols.numerics import ALMOST_ONE, EPSILON, INF, TINY
+from protocols.core.numerics import ALMOST_ONE, EPSILON, INF, TINY
 from protocols.spaces.balance import SUBNORMAL, inward
 
 

@@ -12,7 +12,7 @@ from players.kernels.books import Course, entered
 from players.kernels.machines import INTERPRETER, Machine
 from players.runner import Stretch, Watcher, joined
 from protocols import Game, Ledger, Protocol, Role, Round
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from protocols.spaces import BadAdvice, Space
 
 _ROUNDS, _CELLS = 8192, 2**17  # in one block, which should fit in the processor's cache

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols import Loss, Protocol
-from protocols.numerics import Array
-from protocols.panel import Indices
+from protocols.core.numerics import Array
+from protocols.core.panel import Indices
 from protocols.spaces import BINARY
 
 # The losses of some of the players, who are Learner and then the experts, in every round

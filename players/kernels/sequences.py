@@ -7,9 +7,9 @@ import numpy as np
 from players.kernels.machines import Floats, Machine, Matrix, kernel
 from protocols import Ledger
 from protocols.bounds.switching import costs
-from protocols.numerics import INF, Array, ratio, tolerance
-from protocols.panel import Indices
-from protocols.saved import Saved
+from protocols.core.numerics import INF, Array, ratio, tolerance
+from protocols.core.panel import Indices
+from protocols.core.saved_forms import Saved
 
 
 class Sequences(NamedTuple):

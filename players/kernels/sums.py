@@ -3,7 +3,7 @@
 import numpy as np
 
 from players.kernels.machines import INTERPRETER, Floats, Machine, Matrix, kernel
-from protocols.numerics import INF, Array, Tally
+from protocols.core.numerics import INF, Array, Tally
 
 FOLD = Tally.FOLD
 

@@ -8,8 +8,8 @@ import numpy as np
 from players.kernels.machines import Floats, Integers, Machine, kernel
 from players.kernels.plan import Plan
 from players.kernels.sums import FOLD, folded, scaled
-from protocols.numerics import INF, Tally
-from protocols.panel import Indices
+from protocols.core.numerics import INF, Tally
+from protocols.core.panel import Indices
 
 
 class Weights(NamedTuple):

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from protocols import InputError, Learner, PlayerError, Protocol, Round
-from protocols.errors import raised
-from protocols.numerics import Forecast
+from protocols.core.errors import raised
+from protocols.core.numerics import Forecast
 
 LearnerLike: TypeAlias = Any  # a Learner, a user's model, or a class or function that makes either
 _OPTIONAL = ("signal", "number")

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from protocols import InputError, Protocol
-from protocols.numerics import INF, Array
+from protocols.core.numerics import INF, Array
 from protocols.spaces import Probabilities
 
 _ROUNDING = 1e-9  # as a part of the scale

@@ -3,9 +3,9 @@
 from numpy.random import SeedSequence
 
 from protocols import InputError, Learner, Protocol, Round
-from protocols.admission import reacts
-from protocols.bets import log_expected
-from protocols.numerics import INF, Forecast
+from protocols.core.bets import log_expected
+from protocols.core.move_checks import reacts
+from protocols.core.numerics import INF, Forecast
 
 
 class Defensive(Learner):

@@ -11,7 +11,7 @@ from numpy.random import SeedSequence
 
 from players.learners.weighing import Weighing, log_count, positive
 from protocols import InputError, Protocol
-from protocols.numerics import Array, log, log_sum
+from protocols.core.numerics import Array, log, log_sum
 
 _LOG_N = "log(max(N, 2))"  # a rate of 0 for a lone expert would leave the bounds at 0 / 0
 

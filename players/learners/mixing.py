@@ -7,11 +7,11 @@ from numpy.random import SeedSequence
 
 from players.accounts import Accounts
 from protocols import Advice, InputError, Learner, Loss, Protocol, Round, Specialist
-from protocols.admission import admitted
-from protocols.bets import Portfolio
+from protocols.core.bets import Portfolio
+from protocols.core.move_checks import admitted
+from protocols.core.numerics import INF, Array, Forecast
+from protocols.losses.group_bets import stake
 from protocols.losses.names import LossLike
-from protocols.losses.pots import stake
-from protocols.numerics import INF, Array, Forecast
 from protocols.spaces import probabilistic
 
 

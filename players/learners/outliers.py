@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols.bounds.margins import TIE
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 
 _REACH = 5.0  # in median distances; docs/quantiles.md says how it was chosen
 

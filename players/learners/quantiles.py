@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from players.learners.outliers import screened
 from protocols import InputError, Learner, Protocol, Round
 from protocols.bounds.margins import Lane, Record, without_noise
-from protocols.numerics import Array, Outcome, padded
+from protocols.core.numerics import Array, Outcome, padded
+from protocols.core.signals import Signal
 from protocols.quantiles import Quantiles, pinball
-from protocols.signals import Signal
 
 EARLY = "early"  # the key of the signal that shows outcomes before their round is settled
 _TRIM = 0.2  # the share of the weight that is cut from each end

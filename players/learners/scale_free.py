@@ -7,9 +7,9 @@ from players.saving import Saving
 from players.tangents import TIE, Tangents, tangent_regrets, weighted_mean
 from protocols import InputError, Learner, Protocol, Round
 from protocols.bounds.adaptive import FREE_LEAD, Leads, rounding
+from protocols.core.numerics import Array
+from protocols.core.saved_forms import Saved, count
 from protocols.losses.real import only_convex
-from protocols.numerics import Array
-from protocols.saved import Saved, count
 
 
 class ScaleFree(Learner, Saving):

@@ -11,7 +11,7 @@ from numpy.random import SeedSequence
 
 from players.learners.weighing import Weighing, log_count
 from protocols import Protocol
-from protocols.numerics import Array, log_sum
+from protocols.core.numerics import Array, log_sum
 
 _SMALL = 1e-200  # stands for 0 in a divisor
 _DEPTH = 40.0  # an integrand below e^−40 of its peak adds nothing to a float

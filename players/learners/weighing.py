@@ -10,7 +10,7 @@ from numpy.random import SeedSequence
 from players.learners.coverage import check_loss, check_protocol, check_range
 from players.learners.mixing import mean_of
 from protocols import InputError, Learner, Protocol, Round
-from protocols.numerics import INF, Array, Forecast, Tally
+from protocols.core.numerics import INF, Array, Forecast, Tally
 
 
 class Weighing(Learner):

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from protocols import Reality, Round
-from protocols.admission import broken_rules, scored
 from protocols.bounds.statistics import Scores
-from protocols.numerics import Outcome
-from protocols.signals import ANY_SIGNAL, Signal
+from protocols.core.move_checks import broken_rules, scored
+from protocols.core.numerics import Outcome
+from protocols.core.signals import ANY_SIGNAL, Signal
 from protocols.spaces import probabilistic
 
 _DRAWS = 16

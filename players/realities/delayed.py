@@ -7,7 +7,7 @@ from numpy.random import SeedSequence
 
 from players.seeds import part_of
 from protocols import InputError, Protocol, Reality, Round
-from protocols.signals import Signal
+from protocols.core.signals import Signal
 
 
 class Delayed(Reality):

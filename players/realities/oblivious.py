@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from protocols import InputError, Protocol, Reality, Round
-from protocols.admission import broken_rules
+from protocols.core.move_checks import broken_rules
 
 
 class Oblivious(Reality):

@@ -7,8 +7,8 @@ from numpy.random import SeedSequence
 
 from players.seeds import part_of
 from protocols import InputError, Protocol, Reality, Round
-from protocols.numerics import Outcome
-from protocols.signals import ANY_SIGNAL, Signal
+from protocols.core.numerics import Outcome
+from protocols.core.signals import ANY_SIGNAL, Signal
 
 
 class Showing(Reality):

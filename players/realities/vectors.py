@@ -7,8 +7,8 @@ from numpy.random import SeedSequence
 
 from players.realities.oblivious import Oblivious, checked_probabilities
 from protocols import InputError, Protocol, Reality, Round
+from protocols.core.numerics import Array
 from protocols.hedge import LossVectors
-from protocols.numerics import Array
 
 
 def _check_space(reality: Reality, protocol: Protocol) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from protocols import Bet, InputError, Protocol, Round, Sceptic, Wager
-from protocols.numerics import Forecast
+from protocols.core.numerics import Forecast
 from protocols.spaces import probabilistic
 
 _SIZES = np.outer([1, -1], [0.9, 0.5, 0.25, 0.1, 0.04, 0.015]).ravel()

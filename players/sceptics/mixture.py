@@ -8,8 +8,8 @@ from numpy.random import SeedSequence
 from players.sceptics.regret import Regret
 from players.seeds import part_of
 from protocols import Bet, InputError, Protocol, Round, Sceptic
-from protocols.bets import NO_BET, Portfolio
-from protocols.numerics import INF, log_add
+from protocols.core.bets import NO_BET, Portfolio
+from protocols.core.numerics import INF, log_add
 from protocols.spaces import probabilistic
 
 

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 from players.accounts import Accounts
 from players.saving import Saving
 from protocols import Bet, Evaluations, Protocol, Round, Sceptic
-from protocols.admission import answered, reacts
-from protocols.bets import NO_BET, Conditional, Portfolio
-from protocols.losses.pots import stake
-from protocols.numerics import INF, Array, Forecast, log, log_add, log_sum
-from protocols.saved import Saved
+from protocols.core.bets import NO_BET, Conditional, Portfolio
+from protocols.core.move_checks import answered, reacts
+from protocols.core.numerics import INF, Array, Forecast, log, log_add, log_sum
+from protocols.core.saved_forms import Saved
+from protocols.losses.group_bets import stake
 
 
 class Regret(Sceptic, Saving):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from protocols import Bet, Protocol, Round, Sceptic
-from protocols.numerics import INF, Array, Forecast, log
+from protocols.core.numerics import INF, Array, Forecast, log
 from protocols.spaces import probabilistic
 
 _RANKS = np.arange(1, 13)

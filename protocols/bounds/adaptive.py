@@ -19,8 +19,8 @@ import numpy as np
 
 from protocols.bounds.bound import Bound, less_overdraft
 from protocols.bounds.statistics import Scores, Statistics
-from protocols.numerics import INF, ROUNDING, Array, padded
-from protocols.saved import Saved, count, floats, sizes
+from protocols.core.numerics import INF, ROUNDING, Array, padded
+from protocols.core.saved_forms import Saved, count, floats, sizes
 
 FREE_LEAD = 3.0
 CLEAR_LEAD = FREE_LEAD * (1 + 2.0**-30)  # a lead that rounding has not lifted above FREE_LEAD

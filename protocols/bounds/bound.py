@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protocols.bounds.statistics import Scores, Statistics
-from protocols.numerics import INF, Array, tolerance
-from protocols.remembering import Remembered
-from protocols.saved import Saved
+from protocols.core.numerics import INF, Array, tolerance
+from protocols.core.remembering import Remembered
+from protocols.core.saved_forms import Saved
 
 
 class Rival(NamedTuple):

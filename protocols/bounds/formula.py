@@ -12,7 +12,7 @@ import numpy as np
 
 from protocols.bounds.bound import Bound
 from protocols.bounds.statistics import Statistics
-from protocols.errors import InputError, suggest
+from protocols.core.errors import InputError, suggest
 
 NAMES = ("t", "N", "prior", "L", "V", "B", "D")
 _LONGEST, _DEEPEST = 1000, 100

@@ -8,8 +8,8 @@ import numpy as np
 
 from protocols.bounds.bound import Bound, less_overdraft
 from protocols.bounds.statistics import Scores, Statistics
-from protocols.numerics import ROUNDING, Array, Outcome, padded
-from protocols.saved import Saved, count, floats, sizes
+from protocols.core.numerics import ROUNDING, Array, Outcome, padded
+from protocols.core.saved_forms import Saved, count, floats, sizes
 
 TIE = 2.0**-36  # sums that are relatively this close are equal, whichever way they were rounded
 _UNDERFLOW = 1e-156  # the square of a smaller regret would lose its digits

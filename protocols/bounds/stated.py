@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from protocols.bounds.bound import PAPERS_BOUND, Bound
 from protocols.bounds.formula import NAMES, Formula
 from protocols.bounds.statistics import Scores, Statistics
-from protocols.errors import BrokenRules, InputError, raised, suggest
-from protocols.numerics import INF, ROUNDING, Array, tolerance
-from protocols.saved import Saved
+from protocols.core.errors import BrokenRules, InputError, raised, suggest
+from protocols.core.numerics import INF, ROUNDING, Array, tolerance
+from protocols.core.saved_forms import Saved
 
 BoundLike: TypeAlias = Bound | str | float | Callable[..., float]
 _SHARED = {"t", "N", "D"}  # the same for every guarantee

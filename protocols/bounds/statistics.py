@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.numerics import TINY, Array, Forecast, Outcome, Tally, padded
-from protocols.saved import Saved, count, sizes
+from protocols.core.numerics import TINY, Array, Forecast, Outcome, Tally, padded
+from protocols.core.saved_forms import Saved, count, sizes
 
 
 class Origin(NamedTuple):

@@ -14,9 +14,9 @@ import numpy as np
 
 from protocols.bounds.bound import Bound, Rival
 from protocols.bounds.statistics import Scores, Statistics
-from protocols.numerics import INF, Array, beyond, log_sum, padded, ratio, tolerance
-from protocols.panel import Panel
-from protocols.saved import Saved, floats, marks, sizes
+from protocols.core.numerics import INF, Array, beyond, log_sum, padded, ratio, tolerance
+from protocols.core.panel import Panel
+from protocols.core.saved_forms import Saved, floats, marks, sizes
 
 SWITCHING = "switching sequence"
 _LEARNER, _EXPERT, _REGRET, _PEAK, _COST, _SWITCHES = range(6)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from protocols.errors import InputError, raised
+from protocols.core.errors import InputError, raised
+from protocols.core.numerics import EPSILON, INF, Array
 from protocols.losses.scoring import Analysis, Scoring
-from protocols.numerics import EPSILON, INF, Array
 from protocols.spaces import BINARY
 
 _NEAR_ZERO = np.concatenate([[0], np.geomspace(1e-9, 0.02, 160)[:-1], np.linspace(0.02, 0.5, 193)])

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.bets import Bet
-from protocols.numerics import INF, Array, Forecast, extremes, log_sum
+from protocols.core.bets import Bet
+from protocols.core.numerics import INF, Array, Forecast, extremes, log_sum
 
 
 class Rated(NamedTuple):

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.bets import Bet
-from protocols.errors import InputError
+from protocols.core.bets import Bet
+from protocols.core.errors import InputError
+from protocols.core.numerics import Array, Forecast
 from protocols.losses.band_pot import BandPot, Rated, band_loss
 from protocols.losses.joint import Joinable, Joint
 from protocols.losses.loss import Known, Loss, number
-from protocols.numerics import Array, Forecast
 from protocols.spaces import BINARY, Space
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
+from protocols.core.numerics import ALMOST_ONE, INF, TINY, Array, Forecast, Outcome
 from protocols.losses.loss import Loss, Unanalysed
-from protocols.numerics import ALMOST_ONE, INF, TINY, Array, Forecast, Outcome
 from protocols.spaces import BINARY, Space
 
 

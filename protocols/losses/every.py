@@ -6,11 +6,11 @@ from typing import Any
 
 import attrs
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
+from protocols.core.numerics import Forecast, Outcome
 from protocols.losses.bands import Band
+from protocols.losses.binary import Log, Square
 from protocols.losses.loss import Known, Loss
-from protocols.losses.standard import Log, Square
-from protocols.numerics import Forecast, Outcome
 
 DEPTH, DEEPEST = 5, 10
 

@@ -8,8 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from protocols.core.numerics import Array, read_only
 from protocols.losses.loss import Known, Loss
-from protocols.numerics import Array, read_only
 
 
 class Joint(ABC):

@@ -9,15 +9,15 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protocols.bets import Bet, Term
 from protocols.bounds.bound import Bound
-from protocols.errors import BrokenRules, InputError, raised
+from protocols.core.bets import Bet, Term
+from protocols.core.errors import BrokenRules, InputError, raised
+from protocols.core.numerics import INF, Array, Forecast, Outcome
 from protocols.losses import reparameterise
 from protocols.losses.analysis import analyse
-from protocols.losses.fit import checked_eta
-from protocols.losses.pots import BoundedPot, Pot, stake
+from protocols.losses.group_bets import BoundedPot, Pot, stake
 from protocols.losses.scoring import Analysis, Scoring
-from protocols.numerics import INF, Array, Forecast, Outcome
+from protocols.losses.suitability import checked_eta
 from protocols.spaces import Space, probabilistic
 
 

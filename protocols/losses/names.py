@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from protocols.errors import InputError, suggest
-from protocols.losses import standard
+from protocols.core.errors import InputError, suggest
+from protocols.losses import binary
 from protocols.losses.bands import Band
 from protocols.losses.custom import FunctionLoss
 from protocols.losses.every import Every
@@ -17,22 +17,22 @@ from protocols.losses.schervish import Beta
 LossLike: TypeAlias = Loss | str | Callable[[Any, int], Any]
 
 NAMED: dict[str, Callable[..., Loss]] = {
-    "log": standard.Log,
-    "square": standard.Square,
-    "spherical": standard.Spherical,
+    "log": binary.Log,
+    "square": binary.Square,
+    "spherical": binary.Spherical,
     "beta": Beta,
     "band": Band,
     "all": Every,
-    "zero": standard.Trivial,
-    "constant": standard.Trivial,
-    "hellinger": standard.Hellinger,
-    "absolute": standard.Absolute,
-    "boosting": standard.Boosting,
+    "zero": binary.Trivial,
+    "constant": binary.Trivial,
+    "hellinger": binary.Hellinger,
+    "absolute": binary.Absolute,
+    "boosting": binary.Boosting,
     "percentage": Percentage,
     "pinball": Pinball,
 }
 _OF_A_LOSS: dict[str, Callable[[Loss], Loss]] = {
-    "mirrored": standard.Mirrored,
+    "mirrored": binary.Mirrored,
     "proper": lambda loss: loss.reparameterised(),
 }
 

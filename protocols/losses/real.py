@@ -9,9 +9,9 @@ import numpy as np
 
 from protocols.bounds.adaptive import Adaptive
 from protocols.bounds.bound import Bound
-from protocols.errors import InputError
+from protocols.core.errors import InputError
+from protocols.core.numerics import SMALLEST_ERROR, Array, Forecast
 from protocols.losses.loss import Known, Loss, number
-from protocols.numerics import SMALLEST_ERROR, Array, Forecast
 from protocols.spaces import Space
 from protocols.spaces.reals import REALS, Reals
 

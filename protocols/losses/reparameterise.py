@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from protocols.core.numerics import EPSILON, Array
 from protocols.losses.analysis import GRID, expected, size
 from protocols.losses.scoring import Scoring
-from protocols.numerics import EPSILON, Array
 
 
 def best_prediction(loss: Scoring, probability: ArrayLike) -> Any:

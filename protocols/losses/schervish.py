@@ -8,10 +8,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
+from protocols.core.numerics import ALMOST_ONE, INF, Array, Forecast
 from protocols.losses.custom import function_name, on_arrays
 from protocols.losses.loss import Bounded, Loss, number
-from protocols.numerics import ALMOST_ONE, INF, Array, Forecast
 
 
 @attrs.frozen(slots=False)

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from protocols.bets import Bet, Term
-from protocols.numerics import Array, Forecast, Immutable, Outcome
+from protocols.core.bets import Bet, Term
+from protocols.core.numerics import Array, Forecast, Immutable, Outcome
 from protocols.spaces import BINARY, Space
 
 

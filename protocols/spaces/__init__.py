@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 from protocols.spaces.classes import Classes
 from protocols.spaces.line import BINARY, Interval
 from protocols.spaces.probabilities import Probabilities, probabilistic

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from protocols.numerics import ALMOST_ONE, EPSILON, TINY
+from protocols.core.numerics import ALMOST_ONE, EPSILON, TINY
 
 EDGE = 0.125  # closer than this to 0 or 1, a forecast's relative error needs care
 SUBNORMAL = 2.0**-1022

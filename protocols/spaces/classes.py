@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.bets import Bet
-from protocols.errors import InputError
-from protocols.numerics import EPSILON, INF, Array, Forecast, read_only
-from protocols.spaces.levelling import level
+from protocols.core.bets import Bet
+from protocols.core.errors import InputError
+from protocols.core.numerics import EPSILON, INF, Array, Forecast, read_only
+from protocols.spaces.class_search import level
 from protocols.spaces.probabilities import NUMBERS, Probabilities
 from protocols.spaces.simplex import equalise
 from protocols.spaces.space import BadAdvice, shown

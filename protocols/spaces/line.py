@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.bets import Bet
-from protocols.errors import InputError
-from protocols.numerics import INF, Array, Forecast, all_between, log, log_add
+from protocols.core.bets import Bet
+from protocols.core.errors import InputError
+from protocols.core.numerics import INF, Array, Forecast, all_between, log, log_add
 from protocols.spaces.balance import balance, root
 from protocols.spaces.probabilities import NUMBERS, Probabilities
 from protocols.spaces.space import BadAdvice, shown

@@ -12,7 +12,7 @@ from collections.abc import MutableSequence
 from math import exp, sqrt
 from typing import NamedTuple, TypeAlias
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 
 Floats: TypeAlias = MutableSequence[float] | Array
 

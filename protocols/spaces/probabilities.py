@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from protocols.bets import Bet
-from protocols.errors import InputError
-from protocols.numerics import Array, Forecast, Outcome
+from protocols.core.bets import Bet
+from protocols.core.errors import InputError
+from protocols.core.numerics import Array, Forecast, Outcome
 from protocols.spaces.space import Space
 
 NUMBERS = (float, int, Real, np.bool_)

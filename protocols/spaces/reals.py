@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from protocols.spaces.space import BadAdvice, Space, shown
 
 LARGEST = 1e140  # so that sums of squared errors, and of ratios, stay finite

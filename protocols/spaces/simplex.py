@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from protocols.numerics import EPSILON, INF, Array
+from protocols.core.numerics import EPSILON, INF, Array
 from protocols.spaces.balance import margin, root
 
 Returns = Callable[[Array], Sequence[float]]

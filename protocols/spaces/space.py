@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from protocols.errors import BrokenRules, raised
-from protocols.numerics import Array, Forecast, Outcome, read_only
-from protocols.remembering import Remembered
+from protocols.core.errors import BrokenRules, raised
+from protocols.core.numerics import Array, Forecast, Outcome, read_only
+from protocols.core.remembering import Remembered
 
 
 class Space(Remembered):

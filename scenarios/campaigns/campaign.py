@@ -11,7 +11,7 @@ from typing import Any, Literal
 import attrs
 
 from protocols import InputError
-from protocols.errors import counted
+from protocols.core.errors import counted
 from scenarios.campaigns.cells import Played, Task, prepared, save, saved_row
 from scenarios.campaigns.provenance import Disk
 from scenarios.campaigns.sweep import cells_of, key_of

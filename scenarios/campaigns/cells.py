@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from protocols import InputError, PlayerError
-from protocols.errors import raised
+from protocols.core.errors import raised
 from scenarios.campaigns.provenance import Disk, Provenance, names_code
 from scenarios.campaigns.sweep import key_of
 from scenarios.files import scenario as files

@@ -5,8 +5,8 @@ from pathlib import Path
 import attrs
 
 from protocols import Game, InputError, as_loss
-from protocols.errors import counted
-from protocols.numerics import INF
+from protocols.core.errors import counted
+from protocols.core.numerics import INF
 from scenarios.cli.screen import Screen
 from scenarios.files.storage import SUMMARY_VERSION, plain, stamp
 from scenarios.results import terminal

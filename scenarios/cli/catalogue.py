@@ -9,8 +9,8 @@ from players import experts
 from players.adversaries.search import METHODS
 from protocols import Protocol
 from protocols.bounds.formula import NAMES
+from protocols.losses.binary import Mirrored
 from protocols.losses.names import NAMED
-from protocols.losses.standard import Mirrored
 from scenarios.cli.screen import Screen
 from scenarios.files import scenario as files
 from scenarios.files.kinds import KINDS, Parameter, described, parameters

@@ -53,7 +53,7 @@ def guarded(command: str, **arguments: Any) -> None:
 def _status(command: str, arguments: dict[str, Any]) -> int:
     import scenarios.cli.actions as actions
     from protocols import InputError, PlayerError
-    from protocols.errors import raised
+    from protocols.core.errors import raised
     from scenarios.cli.screen import Screen
     from scenarios.files.code import came_from_user
 

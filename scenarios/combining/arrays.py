@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols import InputError
-from protocols.errors import counted
-from protocols.naming import expert_names
-from protocols.numerics import Array
+from protocols.core.errors import counted
+from protocols.core.expert_names import expert_names
+from protocols.core.numerics import Array
 from protocols.spaces import BINARY, space_of
 from protocols.spaces.reals import LARGEST
 from scenarios.tables import Chunk, Table

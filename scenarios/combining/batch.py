@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from protocols import InputError
-from protocols.errors import counted
+from protocols.core.errors import counted
 from protocols.losses.names import LossLike
 from scenarios.combining.feeding import Feeder
 from scenarios.combining.forecaster import Forecaster

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from protocols import InputError
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.combining.marks import (
     TOLERANCE,
     Marks,

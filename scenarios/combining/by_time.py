@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols import InputError
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.combining.marks import (
     Marks,
     Mask,

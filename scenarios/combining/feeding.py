@@ -10,7 +10,7 @@ import numpy as np
 
 from players.runner import Glance, Stretch
 from protocols import Advice, InputError, Moves
-from protocols.numerics import Array, Outcome
+from protocols.core.numerics import Array, Outcome
 from scenarios.combining.forecaster import Forecaster
 from scenarios.combining.held_back import HeldBack, Id, Queue
 from scenarios.results.output import OWN

@@ -9,10 +9,10 @@ import numpy as np
 
 from players.choosing import runner_for
 from protocols import Advice, Game, Guarantee, IllegalMove, InputError, Moves
-from protocols.errors import counted, suggest
+from protocols.core.errors import counted, suggest
+from protocols.core.numerics import Array, Forecast, Outcome
+from protocols.core.saved_forms import Saved
 from protocols.losses.names import LossLike
-from protocols.numerics import Array, Forecast, Outcome
-from protocols.saved import Saved
 from scenarios.combining import state
 from scenarios.combining.held_back import HeldBack, Id
 from scenarios.combining.settings import Settings, set_up

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from protocols import InputError
-from protocols.saved import Saved, floats
+from protocols.core.saved_forms import Saved, floats
 from scenarios.tables.due import timetable
 from scenarios.tables.table import Timing
 

@@ -17,7 +17,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.tables import Chunk
 from scenarios.tables.layout import fold
 from scenarios.tables.table import Integers

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols import Protocol
-from protocols.errors import counted
-from protocols.numerics import Array
-from protocols.saved import count
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
+from protocols.core.saved_forms import count
 from scenarios.combining.marks import (
     MARK,
     Marks,

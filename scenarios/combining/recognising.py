@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from protocols import Game, InputError
-from protocols.errors import counted
-from protocols.saved import count
+from protocols.core.errors import counted
+from protocols.core.saved_forms import count
 from scenarios.combining.by_label import (
     Outstanding,
     check_forecast,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.combining.marks import Marks, Sums, numbered, scrambled
 from scenarios.tables.table import Integers
 

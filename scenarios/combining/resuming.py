@@ -10,9 +10,9 @@ import cattrs
 import numpy as np
 
 from protocols import InputError
+from protocols.core.numerics import Array
+from protocols.core.saved_forms import count, floats
 from protocols.losses.names import LossLike
-from protocols.numerics import Array
-from protocols.saved import count, floats
 from scenarios.combining.by_label import Outstanding
 from scenarios.combining.forecaster import Forecaster
 from scenarios.combining.old_formats import current_history

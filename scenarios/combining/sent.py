@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from protocols import InputError
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.combining.marks import Marks, Mask, marks_of
 from scenarios.combining.repeats import chance_by_digits
 from scenarios.tables import Chunk, Table

@@ -7,10 +7,10 @@ from players.experts.blended import blender_for
 from players.experts.blending import Blending
 from players.learners import Defensive, ScaleFree
 from protocols import InputError, Learner, Multiobjective
-from protocols.errors import suggest
+from protocols.core.errors import suggest
+from protocols.core.expert_names import Priors
 from protocols.losses.names import LossLike
 from protocols.multiobjective import Relation
-from protocols.naming import Priors
 from scenarios.files.describing import with_blends
 from scenarios.tables.layout import fold
 

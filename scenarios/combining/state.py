@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from protocols import InputError, as_loss
+from protocols.core.saved_forms import Saved
 from protocols.losses.names import LossLike
-from protocols.saved import Saved
 from scenarios.files.describing import describe_loss
 from scenarios.files.storage import (
     PathLike,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import attrs
 
 from protocols import InputError
-from protocols.errors import raised, suggest
+from protocols.core.errors import raised, suggest
 from scenarios.files.importing import PREFIX, Folder, full_name
 from scenarios.files.loading import folder_at
 from scenarios.files.locating import OURS, is_library, on_path, place_of

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from protocols import Bound, InputError, Loss, Sceptic, Signals, Space, as_loss
 from protocols.bounds.stated import as_bound
-from protocols.signals import restored_signal
+from protocols.core.signals import restored_signal
 from scenarios.files.code import Code
 from scenarios.files.kinds import described
 

@@ -10,9 +10,9 @@ from players.experts.blended import blender_for, priors_with_blends
 from protocols import Bound, ConstantEvaluators, InputError, Loss, Protocol, Signals, Space, as_loss
 from protocols.bounds.formula import Formula
 from protocols.bounds.stated import as_bound
+from protocols.core.signals import as_signals, saved_signal
 from protocols.losses.loss import Scaled
 from protocols.multiobjective import pairs
-from protocols.signals import as_signals, saved_signal
 from scenarios.files.code import target_of
 from scenarios.files.kinds import KINDS, parameters
 from scenarios.files.sections import ESCAPED

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 
 from protocols import Advice, Loss, Moves, as_loss
-from protocols.signals import frozen, restored_signal, saved_signal
+from protocols.core.signals import frozen, restored_signal, saved_signal
 from scenarios.files.describing import describe_loss
 from scenarios.files.sections import Section
 

@@ -28,8 +28,8 @@ from protocols import (
     Standard,
 )
 from protocols.bounds.stated import FunctionBound
+from protocols.core.protocol import Protocol
 from protocols.losses.custom import FunctionLoss
-from protocols.protocol import Protocol
 
 _NEW_WORD = re.compile("(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")  # MLPoly is ml-poly
 

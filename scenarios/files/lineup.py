@@ -17,8 +17,8 @@ from protocols import (
     Role,
     Specialist,
 )
-from protocols.errors import suggest
-from protocols.naming import MAX_EXPERTS, expert_names
+from protocols.core.errors import suggest
+from protocols.core.expert_names import MAX_EXPERTS, expert_names
 from scenarios.files.describing import with_blends
 from scenarios.files.kinds import parameters
 from scenarios.files.recording import Recording

@@ -2,7 +2,7 @@
 
 import math
 
-from protocols.saved import Saved
+from protocols.core.saved_forms import Saved
 
 
 def current_game(game: Saved, version: int, founders: int) -> Saved:

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from protocols import InputError, PlayerError
-from protocols.errors import raised
+from protocols.core.errors import raised
 from scenarios.files.sections import Section
 
 

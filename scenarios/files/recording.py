@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from protocols.numerics import Array
-from protocols.signals import Signal
+from protocols.core.numerics import Array
+from protocols.core.signals import Signal
 from scenarios.files.sections import Section
 from scenarios.tables import Layout, read_table
 

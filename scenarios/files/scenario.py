@@ -12,8 +12,8 @@ from players import Adversary, realities, sceptics
 from players.learners.adapter import as_learner
 from players.match import Match
 from protocols import InputError, Protocol, Reality, Sceptic
-from protocols.errors import suggest
-from protocols.naming import expert_names
+from protocols.core.errors import suggest
+from protocols.core.expert_names import expert_names
 from scenarios.files import showing
 from scenarios.files.code import Code
 from scenarios.files.lineup import Lineup

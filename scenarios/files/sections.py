@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from protocols import InputError
-from protocols.errors import raised, suggest
+from protocols.core.errors import raised, suggest
 from scenarios.files.code import Code
 from scenarios.files.converting import converted
 from scenarios.files.kinds import HOMES, INSTEAD_OF_FUNCTION, KINDS, described, parameters

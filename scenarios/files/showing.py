@@ -2,7 +2,7 @@
 
 from players.realities.showing import Showing
 from protocols import Protocol, Reality
-from protocols.signals import ANY_SIGNAL, Signal
+from protocols.core.signals import ANY_SIGNAL, Signal
 from scenarios.files.recording import Recording
 from scenarios.files.sections import Section
 

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from protocols import Advice, Game, InputError, Moves, Protocol, Space, Transcript
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.files import games
 from scenarios.files.code import Code
 from scenarios.files.describing import describe

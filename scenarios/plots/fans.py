@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from protocols import InputError
-from protocols.errors import suggest
+from protocols.core.errors import suggest
 from scenarios.plots.style import COLOURS, titled, with_legend
 from scenarios.results.quantiles import Quantiled, Series, central_intervals
 from scenarios.tables.table import Integers

@@ -6,8 +6,8 @@ import numpy as np
 
 from protocols import as_loss
 from protocols.losses.analysis import GRID
-from protocols.losses.fit import checked_eta
 from protocols.losses.names import LossLike
+from protocols.losses.suitability import checked_eta
 from scenarios.plots.style import COLOURS, RED, titled
 
 if TYPE_CHECKING:

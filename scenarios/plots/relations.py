@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from protocols.errors import counted
+from protocols.core.errors import counted
 from scenarios.plots.style import COLOURS, as_label, titled
 from scenarios.results.folding import folded_bands
 from scenarios.results.shown import Shown

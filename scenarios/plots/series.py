@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from protocols import InputError
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.plots.style import COLOURS, GREY, titled, with_legend
 from scenarios.results.shown import Shown
 

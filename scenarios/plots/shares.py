@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.plots.style import COLOURS, GREY, MOST_NAMED, as_label, titled, with_legend
 from scenarios.results.history import shares
 from scenarios.results.shown import Shown

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from protocols import InputError
+from protocols.core.numerics import INF, Array, padded
 from protocols.losses.bands import Band
-from protocols.numerics import INF, Array, padded
 from protocols.spaces import BINARY
 from scenarios.plots.shares import expert_colours
 from scenarios.plots.style import GREY, RED, as_label, titled, with_legend

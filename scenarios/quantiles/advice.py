@@ -10,9 +10,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from protocols import InputError
-from protocols.errors import counted
-from protocols.numerics import Array
-from protocols.spaces.quantiles import QuantileSets
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
+from protocols.spaces.quantile_sets import QuantileSets
 from scenarios.quantiles.rows import LEVEL_DIGITS, Rows
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Integers

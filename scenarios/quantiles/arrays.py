@@ -8,8 +8,8 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from protocols import InputError
-from protocols.naming import Experts, expert_names
-from protocols.spaces.quantiles import LARGEST, QuantileSets
+from protocols.core.expert_names import Experts, expert_names
+from protocols.spaces.quantile_sets import LARGEST, QuantileSets
 from scenarios.quantiles.advice import Fault, QuantileAdvice, faulty
 from scenarios.quantiles.events import Events, Season
 from scenarios.tables.quoting import plain

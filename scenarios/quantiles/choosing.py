@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from protocols import InputError
-from protocols.errors import suggest
+from protocols.core.errors import suggest
 from scenarios.tables.layout import fold
 from scenarios.tables.quoting import plain, quote
 

@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.errors import counted
-from protocols.numerics import Array
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
 from scenarios.quantiles.events import Season
 from scenarios.tables.codes import code_warning, suspect_codes
 from scenarios.tables.quoting import few, plain

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import polars as pl
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.quantiles.advice import QuantileAdvice
 from scenarios.results.quantiles import Axis
 from scenarios.tables.table import Integers

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from protocols import InputError
-from protocols.errors import counted
+from protocols.core.errors import counted
 from scenarios.quantiles.hub_config import Config
 from scenarios.quantiles.hub_files import DUE, TIME, Hub, days, first_of
 from scenarios.quantiles.rows import Rows

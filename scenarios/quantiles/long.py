@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from protocols import InputError
-from protocols.errors import counted
+from protocols.core.errors import counted
 from scenarios.quantiles.advice import gathered
 from scenarios.quantiles.choosing import Choice
 from scenarios.quantiles.events import Events, Season, numbered

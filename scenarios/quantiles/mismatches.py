@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.tables.quoting import plain, quote
 
 _OTHER_SCALE = 100.0  # no field of forecasters is typically wrong by this factor

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from protocols import InputError
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.quantiles.rows import numbers_in
 from scenarios.tables.cells import Block
 from scenarios.tables.grid import Grid

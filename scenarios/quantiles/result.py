@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from protocols import Game
-from protocols.errors import counted
-from protocols.numerics import Array
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
 from protocols.quantiles import pinball
 from scenarios.quantiles.events import Season
 from scenarios.results.output import Output, inert

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from protocols import InputError
-from protocols.numerics import Array
-from protocols.spaces.quantiles import LARGEST
+from protocols.core.numerics import Array
+from protocols.spaces.quantile_sets import LARGEST
 from scenarios.tables.cells import Block
 from scenarios.tables.grid import Grid
 from scenarios.tables.layout import fold

@@ -8,9 +8,9 @@ import numpy as np
 
 from players.learners.quantiles import EARLY
 from protocols import InputError
-from protocols.errors import counted
-from protocols.numerics import Array
-from protocols.signals import Signal
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
+from protocols.core.signals import Signal
 from scenarios.quantiles.advice import QuantileAdvice
 from scenarios.quantiles.events import Events
 from scenarios.tables.table import Integers

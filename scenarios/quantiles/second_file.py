@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from protocols import InputError
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.quantiles.horizons import Clues
 from scenarios.quantiles.mismatches import dividing, unmatched, unmatched_notes
 from scenarios.quantiles.outcomes import outcome_rows, outcomes_of

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from protocols import InputError
-from protocols.errors import counted
-from protocols.numerics import Array
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
 from scenarios.quantiles.hub_config import Dataset
 from scenarios.quantiles.hub_dates import Dates
 from scenarios.quantiles.hub_files import BLANK, TARGET, Hub, is_table

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from protocols import Loss
-from protocols.numerics import Array, padded
-from protocols.saved import Saved, count, floats
+from protocols.core.numerics import Array, padded
+from protocols.core.saved_forms import Saved, count, floats
 
 MOST_MIXED = 300  # experts, for whom a matrix of this size squared is kept
 MEASURES = ("rounds", "square", "absolute", "relative", "own")

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from protocols import Guarantee, Protocol
 from protocols.bounds.switching import SWITCHING
+from protocols.core.numerics import INF
 from protocols.losses.bands import Band
-from protocols.numerics import INF
 
 _FEW = 4  # up to so many bands, each is shown as any other loss is
 

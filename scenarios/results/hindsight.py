@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from protocols import Loss
-from protocols.errors import counted
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
 from protocols.losses.real import AbsoluteError, Percentage, Pinball
-from protocols.numerics import Array
 from scenarios.results.errors import Errors, error_sums, filled
 from scenarios.results.wording import figure
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols import Transcript
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 
 
 def history(transcript: Transcript) -> dict[str, NDArray[np.generic]]:

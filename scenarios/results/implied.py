@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from protocols import Game, InputError, Ledger, Loss, Protocol
+from protocols.core.numerics import INF, TINY, Array, padded
 from protocols.losses.approximation import Approximation, approximate
-from protocols.numerics import INF, TINY, Array, padded
 from protocols.spaces import BINARY
 from scenarios.results.recorder import Recorder
 from scenarios.results.thresholds import settled

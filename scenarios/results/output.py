@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from protocols import Game, InputError, Moves
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.files import transcripts
 from scenarios.files.drafts import Draft, publish, remove_drafts_of
 from scenarios.files.storage import PathLike, stamp, writing

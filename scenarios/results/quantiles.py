@@ -5,7 +5,7 @@ from typing import NamedTuple, runtime_checkable
 
 import numpy as np
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 
 Axis = np.ndarray[tuple[int], np.dtype[np.float64 | np.datetime64]]
 

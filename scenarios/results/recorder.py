@@ -11,7 +11,7 @@ import numpy as np
 from players.experts.blended import is_blend
 from players.runner import Stretch
 from protocols import Advice, Game, Moves, Round, Transcript
-from protocols.numerics import Array, Forecast, Outcome
+from protocols.core.numerics import Array, Forecast, Outcome
 from protocols.spaces import BINARY
 from scenarios.files.transcripts import Bulk
 from scenarios.results.output import Output

@@ -9,7 +9,7 @@ import numpy as np
 
 from players.experts.blended import is_blend
 from protocols import Game, Guarantee, Protocol, Transcript
-from protocols.numerics import INF, Array
+from protocols.core.numerics import INF, Array
 from scenarios.files.storage import SUMMARY_VERSION, PathLike, dumps, plain
 from scenarios.results.folding import folded, folded_bands
 from scenarios.results.hindsight import Hindsight, hindsight

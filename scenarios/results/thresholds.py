@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols import Protocol
-from protocols.numerics import TINY, Array, padded
+from protocols.core.numerics import TINY, Array, padded
 from scenarios.results.trace import Rows
 
 _CELLS = 200_000  # how many forecasts are handled at once

@@ -8,8 +8,8 @@ import numpy as np
 from players.experts.blended import is_blend
 from players.runner import Glance
 from protocols import Game, Protocol
-from protocols.numerics import Array
-from protocols.saved import Saved
+from protocols.core.numerics import Array
+from protocols.core.saved_forms import Saved
 from protocols.spaces import Probabilities, Reals
 from scenarios.results.errors import Errors
 from scenarios.results.folding import folded_bands

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from protocols import Guarantee, Ledger
 from protocols.bounds.switching import SWITCHING
-from protocols.errors import counted
-from protocols.numerics import INF
+from protocols.core.errors import counted
+from protocols.core.numerics import INF
 
 _SPELT = {"η": "eta", "π": "pi", "α": "alpha", "∞": "inf", "−": "-", "≤": "<=", "≥": ">="}
 

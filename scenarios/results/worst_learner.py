@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 
 from protocols import Game, InputError, Ledger, Moves, PlayerError, Round, Transcript
-from protocols.admission import scored
 from protocols.bounds.statistics import Scores
-from protocols.numerics import Forecast
-from protocols.saved import Saved
+from protocols.core.move_checks import scored
+from protocols.core.numerics import Forecast
+from protocols.core.saved_forms import Saved
 
 MOST_ROUNDS = 5000  # for each lane; following him further would slow down the fast runners
 

@@ -16,7 +16,7 @@ from mpmath import iv
 
 from protocols import InputError, Ledger, Loss, Protocol, Round, Transcript
 from protocols.bounds.formula import Formula
-from protocols.numerics import INF, Forecast, Outcome
+from protocols.core.numerics import INF, Forecast, Outcome
 from scenarios.stressing.enclosures import Interval, enclosed, enclosed_formula, larger, trusted
 
 _AT_ONCE = 32  # guarantees

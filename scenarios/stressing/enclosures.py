@@ -15,12 +15,12 @@ from mpmath import iv
 
 from protocols import Loss
 from protocols.bounds.formula import Arithmetic, Formula
+from protocols.core.numerics import INF, Forecast, Outcome
 from protocols.hedge import WeightedLoss
-from protocols.losses import real, standard, wider
+from protocols.losses import binary, classes_and_range, real
 from protocols.losses.bands import Band
 from protocols.losses.loss import Scaled, Unanalysed
 from protocols.losses.schervish import Beta
-from protocols.numerics import INF, Forecast, Outcome
 from protocols.quantiles import MeanPinball
 
 Interval: TypeAlias = Any  # mpmath's, which has no annotations; its ends are `a` and `b`
@@ -75,28 +75,28 @@ def _of_probabilities(loss: Loss, right: Interval, wrong: Interval) -> Interval 
     return None
 
 
-_of_probabilities.register(standard.Log, lambda _, right, wrong: -iv.log(right))
-_of_probabilities.register(standard.Square, lambda _, right, wrong: wrong**2)
-_of_probabilities.register(standard.Absolute, lambda _, right, wrong: wrong)
-_of_probabilities.register(standard.Hellinger, lambda _, right, wrong: 1 - iv.sqrt(right))
+_of_probabilities.register(binary.Log, lambda _, right, wrong: -iv.log(right))
+_of_probabilities.register(binary.Square, lambda _, right, wrong: wrong**2)
+_of_probabilities.register(binary.Absolute, lambda _, right, wrong: wrong)
+_of_probabilities.register(binary.Hellinger, lambda _, right, wrong: 1 - iv.sqrt(right))
 _of_probabilities.register(
-    standard.Spherical, lambda _, right, wrong: 1 - right / iv.sqrt(right**2 + wrong**2)
+    binary.Spherical, lambda _, right, wrong: 1 - right / iv.sqrt(right**2 + wrong**2)
 )
 _of_probabilities.register(
-    standard.Boosting, lambda _, right, wrong: iv.sqrt(wrong / right) if right.b else iv.mpf(INF)
+    binary.Boosting, lambda _, right, wrong: iv.sqrt(wrong / right) if right.b else iv.mpf(INF)
 )
 
 
 def _binary(loss: Loss, forecast: float, outcome: int) -> Interval:
-    mirrored = isinstance(loss, standard.Mirrored)
+    mirrored = isinstance(loss, binary.Mirrored)
     said = iv.mpf(forecast)
     right, wrong = (said, 1 - said) if bool(outcome) != mirrored else (1 - said, said)
-    inner = loss.loss if isinstance(loss, standard.Mirrored) else loss
+    inner = loss.loss if isinstance(loss, binary.Mirrored) else loss
     value = _of_probabilities(inner, right, wrong)
     return trusted(float(loss(forecast, outcome))) if value is None else value
 
 
-for _kind in {*_of_probabilities.registry, standard.Mirrored} - {object}:
+for _kind in {*_of_probabilities.registry, binary.Mirrored} - {object}:
     enclosed.register(_kind, _binary)
 
 
@@ -111,7 +111,7 @@ def _unanalysed(loss: Unanalysed, forecast: Forecast, outcome: Outcome) -> Inter
 
 
 @enclosed.register
-def _trivial(loss: standard.Trivial, forecast: Forecast, outcome: Outcome) -> Interval:
+def _trivial(loss: binary.Trivial, forecast: Forecast, outcome: Outcome) -> Interval:
     return iv.mpf(loss.value)
 
 
@@ -132,17 +132,19 @@ def _band(loss: Band, forecast: float, outcome: int) -> Interval:
 
 
 @enclosed.register
-def _brier(loss: wider.Brier, forecast: Forecast, outcome: int) -> Interval:
+def _brier(loss: classes_and_range.Brier, forecast: Forecast, outcome: int) -> Interval:
     return sum((p - (at == outcome)) ** 2 for at, p in enumerate(_entries(forecast)))
 
 
 @enclosed.register
-def _class_log(loss: wider.ClassLog, forecast: Forecast, outcome: int) -> Interval:
+def _class_log(loss: classes_and_range.ClassLog, forecast: Forecast, outcome: int) -> Interval:
     return -iv.log(_entries(forecast)[outcome])
 
 
 @enclosed.register
-def _square(loss: wider.RangeSquare | real.SquareError, forecast: float, outcome: float) -> Any:
+def _square(
+    loss: classes_and_range.RangeSquare | real.SquareError, forecast: float, outcome: float
+) -> Any:
     return (iv.mpf(forecast) - iv.mpf(outcome)) ** 2
 
 
@@ -170,7 +172,7 @@ def _mean_pinball(loss: MeanPinball, forecast: Forecast, outcome: Outcome) -> In
 
 
 @enclosed.register
-def _distance(loss: wider.Distance, forecast: Forecast, outcome: Outcome) -> Interval:
+def _distance(loss: classes_and_range.Distance, forecast: Forecast, outcome: Outcome) -> Interval:
     pairs = zip(
         *map(_entries, np.broadcast_arrays(forecast, loss.space.certain(outcome))), strict=True
     )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protocols import Advice, Moves
-from protocols.numerics import Array, Outcome
+from protocols.core.numerics import Array, Outcome
 
 Script: TypeAlias = Sequence[Moves]
 Change: TypeAlias = Callable[[float], float]

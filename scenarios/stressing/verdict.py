@@ -9,8 +9,8 @@ import attrs
 
 from players.adversaries.rounding import ROUNDING, kind_of
 from protocols import Advice, Transcript
-from protocols.errors import counted
-from protocols.signals import Signal, saved_signal
+from protocols.core.errors import counted
+from protocols.core.signals import Signal, saved_signal
 from scenarios.files import games, transcripts
 from scenarios.files.storage import PathLike, atomic, plain
 from scenarios.results.output import Output

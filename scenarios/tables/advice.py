@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from protocols.errors import counted
-from protocols.numerics import Array
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
 from scenarios.tables import codes
 from scenarios.tables.cells import Block
 from scenarios.tables.grid import Grid

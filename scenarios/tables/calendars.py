@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.tables.layout import fold
 
 _NAME = re.compile(

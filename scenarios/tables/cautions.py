@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 import polars as pl
 
-from protocols.errors import InputError
-from protocols.numerics import Array
+from protocols.core.errors import InputError
+from protocols.core.numerics import Array
 from scenarios.tables.cells import Block
 from scenarios.tables.experts import Experts
 from scenarios.tables.grid import Grid

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import polars as pl
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.tables.due import DAY
 from scenarios.tables.labels import MISSING
 from scenarios.tables.layout import Layout

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 
 _NINES = re.compile(r"-?99+(\.0|\.9+)")
 

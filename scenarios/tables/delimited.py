@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 import polars as pl
 
-from protocols.errors import InputError, counted
+from protocols.core.errors import InputError, counted
 from scenarios.tables import limits
 from scenarios.tables.cells import Block, TextBlock
 from scenarios.tables.dialect import find_dialect, has_row_names

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import attrs
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 from scenarios.tables.grid import Row
 from scenarios.tables.header import SEARCH_ROWS, Header, find_header
 from scenarios.tables.layout import Layout

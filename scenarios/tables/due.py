@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.tables.table import Integers
 
 DAY = 86_400  # the unit of a lag, where times are seconds

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from protocols.errors import InputError, suggest
+from protocols.core.errors import InputError, suggest
 from scenarios.tables import intervals
 from scenarios.tables.calendars import is_calendar, named_as_dates
 from scenarios.tables.cells import Block

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import polars as pl
 
-from protocols.errors import InputError, counted, suggest
+from protocols.core.errors import InputError, counted, suggest
 from scenarios.tables import limits
 from scenarios.tables.cells import Block, TextBlock
 from scenarios.tables.layout import Habits, fold, split_names

@@ -7,7 +7,7 @@ from statistics import median_high
 
 import attrs
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 from scenarios.tables.grid import Row, extent
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.quoting import quote

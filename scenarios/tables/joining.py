@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 import polars as pl
 
-from protocols.errors import InputError, counted
-from protocols.numerics import Array
+from protocols.core.errors import InputError, counted
+from protocols.core.numerics import Array
 from scenarios.tables import limits
 from scenarios.tables.cells import Block, marked_missing
 from scenarios.tables.grid import Grid

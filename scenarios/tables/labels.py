@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 from scenarios.tables.layout import Habits, Layout, fold, fold_outcome
 from scenarios.tables.quoting import plain, quote
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 
 _TRUTH = {"true": "1.0", "yes": "1.0", "false": "0.0", "no": "0.0"}
 _CHOICES = {"odds": ("decimal", "american", "fractional"), "keep": ("first", "last")}

@@ -1,6 +1,6 @@
 """The largest tables that are read."""
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 
 FILE_BYTES = 10**11
 LINE_CHARACTERS = 16_000_000

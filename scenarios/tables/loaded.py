@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from protocols.errors import InputError, counted, suggest
-from protocols.numerics import Array
+from protocols.core.errors import InputError, counted, suggest
+from protocols.core.numerics import Array
 from scenarios.tables import intervals, limits
 from scenarios.tables.cells import marked_missing
 from scenarios.tables.grid import Grid

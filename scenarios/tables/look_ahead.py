@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import polars as pl
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.tables.calendars import is_numeric_date
 from scenarios.tables.cells import Block, marked_missing, parse_numbers, seconds_of
 from scenarios.tables.grid import Grid

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 import polars as pl
 
-from protocols.errors import InputError, counted
-from protocols.numerics import Array
+from protocols.core.errors import InputError, counted
+from protocols.core.numerics import Array
 from scenarios.tables.advice import read_numbers
 from scenarios.tables.cells import Block
 from scenarios.tables.grid import Grid

@@ -6,8 +6,8 @@ from functools import partial
 import attrs
 import numpy as np
 
-from protocols.errors import InputError, counted
-from protocols.numerics import Array
+from protocols.core.errors import InputError, counted
+from protocols.core.numerics import Array
 from scenarios.tables import limits
 from scenarios.tables.advice import AdviceReader
 from scenarios.tables.cautions import note_late_experts, note_look_alikes, note_repeated_events

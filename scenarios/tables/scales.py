@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from protocols.spaces.reals import LARGEST
 from scenarios.tables.cells import Block
 from scenarios.tables.layout import Layout

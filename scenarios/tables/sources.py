@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 import polars as pl
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 from scenarios.tables import limits
 from scenarios.tables.cells import Block, Notation, TypedBlock
 from scenarios.tables.delimited import open_delimited

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.tables.quoting import few
 
 if TYPE_CHECKING:

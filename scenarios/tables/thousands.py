@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from scenarios.tables.cells import Block, parse_numbers
 from scenarios.tables.grid import Grid
 

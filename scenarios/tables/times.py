@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from protocols.errors import InputError
-from protocols.numerics import Array
+from protocols.core.errors import InputError
+from protocols.core.numerics import Array
 from scenarios.tables.cells import parse_numbers
 from scenarios.tables.due import as_pair
 from scenarios.tables.grid import Grid

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 from scenarios.tables.cells import parse_numbers
 from scenarios.tables.due import DAY
 from scenarios.tables.grid import Grid

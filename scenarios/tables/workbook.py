@@ -11,7 +11,7 @@ from zipfile import ZipFile
 from openpyxl import Workbook, load_workbook
 from openpyxl.cell.read_only import ReadOnlyCell
 
-from protocols.errors import InputError, suggest
+from protocols.core.errors import InputError, suggest
 from scenarios.tables import limits
 from scenarios.tables.grid import Grid, Row, block_of_rows
 from scenarios.tables.header import SEARCH_ROWS, Header, find_header

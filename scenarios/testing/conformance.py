@@ -20,8 +20,8 @@ from protocols import (
     Specialist,
     Standard,
 )
-from protocols.errors import BrokenRules
-from protocols.signals import ANY_SIGNAL
+from protocols.core.errors import BrokenRules
+from protocols.core.signals import ANY_SIGNAL
 from scenarios.files.games import dump_moves
 from scenarios.files.storage import dumps
 from scenarios.stressing.attack import stress

@@ -9,9 +9,9 @@ import numpy as np
 from players.adversaries.edges import EDGES
 from players.adversaries.search import losses_on_offer
 from protocols import Advice, Protocol, Space
+from protocols.core.numerics import Outcome
+from protocols.core.signals import ANY_SIGNAL, Signal
 from protocols.losses.names import LossLike
-from protocols.numerics import Outcome
-from protocols.signals import ANY_SIGNAL, Signal
 from protocols.spaces import Interval, Probabilities
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protocols import Signals, Space
-from protocols.errors import raised
-from protocols.numerics import Array
-from protocols.signals import saved_signal
+from protocols.core.errors import raised
+from protocols.core.numerics import Array
+from protocols.core.signals import saved_signal
 from scenarios.files.storage import dumps
 
 _DRAWS = 100

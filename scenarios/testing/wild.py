@@ -6,8 +6,8 @@ from players.adversaries.edges import EDGES
 from players.learners import Defensive
 from players.realities import Independent
 from protocols import Expert, Learner, Protocol, Round
-from protocols.numerics import Forecast, Outcome
-from protocols.signals import Signal
+from protocols.core.numerics import Forecast, Outcome
+from protocols.core.signals import Signal
 from protocols.spaces import Probabilities
 
 ROUNDS = 40  # of a check's game

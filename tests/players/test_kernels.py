@@ -72,7 +72,7 @@ def test_a_class_that_is_all_but_ruled_out_is_found_to_rounding_and_is_safe_if_i
 
 @pytest.mark.parametrize("classes", [3, 20])
 def test_the_joint_newton_step_finds_what_the_safe_search_finds(classes, monkeypatch):
-    monkeypatch.setattr("protocols.spaces.levelling.joint_newton", lambda *arguments: False)
+    monkeypatch.setattr("protocols.spaces.class_search.joint_newton", lambda *arguments: False)
     assert_paths_agree(*spread_out(10, classes, 0.3), classes=classes)
 
 

@@ -17,8 +17,8 @@ from protocols import (
     Standard,
     as_loss,
 )
-from protocols.bets import Portfolio
-from protocols.losses.pots import stake
+from protocols.core.bets import Portfolio
+from protocols.losses.group_bets import stake
 from protocols.spaces import BINARY
 from tests.helpers import noisy, played
 

@@ -16,7 +16,7 @@ from protocols import (
     Standard,
     Wager,
 )
-from protocols.bets import Bet
+from protocols.core.bets import Bet
 
 MOVES = [("advise", [0.2, 0.6]), ("bet", None), ("predict", 0.5), ("decide", 1)]
 

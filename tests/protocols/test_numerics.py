@@ -8,8 +8,8 @@ from mpmath import log, mpf
 
 from players.learners import Mean
 from protocols import Multiobjective, Specialist, Standard, Wager
-from protocols.losses.standard import Square
-from protocols.numerics import Tally
+from protocols.core.numerics import Tally
+from protocols.losses.binary import Square
 from tests.helpers import played
 from tests.oracle import DefensiveForecasting
 

@@ -25,7 +25,7 @@ from protocols import (
     Space,
     Standard,
 )
-from protocols.signals import frozen, restored_signal, saved_signal
+from protocols.core.signals import frozen, restored_signal, saved_signal
 from scenarios import Forecaster, combine, run
 from scenarios.files.storage import dumps
 from tests.helpers import noisy, played

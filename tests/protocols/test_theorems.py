@@ -125,7 +125,7 @@ def test_losses_that_share_a_reparameterisation_keep_corollary_2(game):
 def test_lemma_3_the_papers_bet_is_fair_at_every_forecast(advice, forecast, loss):
     from players.sceptics import Regret
     from protocols import Game
-    from protocols.bets import log_expected
+    from protocols.core.bets import log_expected
 
     game = Game(Standard(1, loss))
     game.advise([advice])

@@ -11,7 +11,7 @@ from players.kernels.machines import Floats, Machine, Matrix, kernel
 from players.kernels.reals import tangents
 from players.kernels.reals.losses import Convex, convex_of
 from players.kernels.reals.tangents import Tangents, denoised, follow, noise_in, rein, take
-from protocols.numerics import Array
+from protocols.core.numerics import Array
 from protocols.spaces.reals import LARGEST
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from players.kernels.machines import Floats, Machine, Matrix, kernel
 from players.kernels.reals.losses import Convex, hypot, loss_at, rounding, shift_at
 from protocols import Ledger, Protocol
-from protocols.advice_range import nearest_in_range
 from protocols.bounds import adaptive
 from protocols.bounds.adaptive import CLEAR_LEAD, FREE_LEAD
-from protocols.numerics import INF, Array, padded
-from protocols.panel import Indices
-from protocols.saved import Saved
+from protocols.core.advice_range import nearest_in_range
+from protocols.core.numerics import INF, Array, padded
+from protocols.core.panel import Indices
+from protocols.core.saved_forms import Saved
 
 
 class Leads(NamedTuple):

@@ -8,7 +8,7 @@ from players.kernels.reals.losses import Convex, loss_at, rounding, shift_at
 from players.kernels.reals.tangents import Tangents, follow, rein, take, weighted_mean
 from players.tangents import TIE
 from protocols.bounds.adaptive import FREE_LEAD
-from protocols.numerics import INF
+from protocols.core.numerics import INF
 
 
 @kernel

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from players.kernels.machines import kernel
 from protocols import Loss
+from protocols.core.numerics import ROUNDING
 from protocols.losses import real
-from protocols.numerics import ROUNDING
 
 SQUARE, ABSOLUTE, PERCENTAGE, PINBALL = range(4)
 _KINDS: dict[type, int] = {

@@ -11,9 +11,9 @@ from players.kernels.reals.tangents import loaded_tangents, medians, saved_tange
 from players.kernels.runner import KernelRunner, is_narrow
 from players.learners.scale_free import ScaleFree
 from protocols import Ledger, Protocol, Round
-from protocols.advice_range import check_units
-from protocols.numerics import Array, Forecast
-from protocols.saved import Saved
+from protocols.core.advice_range import check_units
+from protocols.core.numerics import Array, Forecast
+from protocols.core.saved_forms import Saved
 
 
 def suits_reals(protocol: Protocol) -> bool:

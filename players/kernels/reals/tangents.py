@@ -8,8 +8,8 @@ import numpy as np
 from players.kernels.machines import Floats, Machine, kernel
 from players.kernels.reals.losses import Convex, hypot, slope_at
 from players.tangents import DEVIATIONS, REACHES, TIE
-from protocols.numerics import INF, ROUNDING, Array, padded
-from protocols.saved import Saved
+from protocols.core.numerics import INF, ROUNDING, Array, padded
+from protocols.core.saved_forms import Saved
 
 
 class Tangents(NamedTuple):

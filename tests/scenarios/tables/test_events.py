@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 from scenarios import combine, run
 
 HDA = ("H", "D", "A")

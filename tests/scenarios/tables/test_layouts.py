@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 from scenarios.tables import Layout
 
 DATA = Path(__file__).parents[4] / "shared" / "data"

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 
 FOOTBALL = {"classes": ("H", "D", "A"), "odds": "decimal"}
 ASLEEP = [None] * 3

@@ -5,7 +5,7 @@ from hashlib import blake2b
 import numpy as np
 import pytest
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 from scenarios.tables import Layout, limits, read_table
 
 CLEAN = "team,y,Zoë,b\nKöln,1,0.73,0.5\nYork,0,0.07,\nBath,,0.25,1\n"

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
 from scenarios.tables import limits
 
 TEXT = f"day,y,a,b\n2024-01-02,1,{1 / 3},\n2024-01-01,0,0.25,73%\n"

@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protocols.bets import NO_BET, Bet
-from protocols.errors import InputError
+from protocols.core.bets import NO_BET, Bet
+from protocols.core.errors import InputError
+from protocols.core.numerics import INF, Array, Forecast, log
+from protocols.losses.classes_and_range import Brier, ClassLog, RangeSquare, distance
+from protocols.losses.group_bets import LogPot, SquarePot
 from protocols.losses.loss import Bounded, Known, Loss, number
-from protocols.losses.pots import LogPot, SquarePot
 from protocols.losses.real import AbsoluteError, SquareError
-from protocols.losses.wider import Brier, ClassLog, RangeSquare, distance
-from protocols.numerics import INF, Array, Forecast, log
 from protocols.spaces import BINARY, Classes, Interval, Reals, Space
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from protocols.bets import Term
-from protocols.numerics import EPSILON, Array
+from protocols.core.bets import Term
+from protocols.core.numerics import EPSILON, Array
 from protocols.spaces.balance import root
 from protocols.spaces.newton import Room, joint_newton
 from protocols.spaces.simplex import FLOOR, interior

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rpds import HashTrieMap
 
-from protocols.protocol import Round
+from protocols.core.protocol import Round
 
 
 class Waiting(NamedTuple):

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.errors import InputError
-from protocols.numerics import Array, Forecast, Outcome, read_only
+from protocols.core.errors import InputError
+from protocols.core.numerics import Array, Forecast, Outcome, read_only
 from protocols.spaces.space import BadAdvice, Space, shown
 
 LARGEST = 1e100  # so that the square of a loss is still finite

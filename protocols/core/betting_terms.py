@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.bets import Bet, log_expected
-from protocols.losses.fit import allows, common_scale
+from protocols.core.bets import Bet, log_expected
+from protocols.core.numerics import INF, Forecast
+from protocols.core.panel import Criterion, Panel
 from protocols.losses.scoring import Scoring
-from protocols.numerics import INF, Forecast
-from protocols.panel import Criterion, Panel
+from protocols.losses.suitability import allows, common_scale
 from protocols.spaces import Probabilities, Space
 
 FAIR = 1e-9  # how far ln of a bet's expected return may exceed 0 through rounding

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from protocols.bets import NO_BET, Bet, Portfolio, Term
+from protocols.core.bets import NO_BET, Bet, Portfolio, Term
+from protocols.core.numerics import INF, TINY, Array, Forecast, exp, extremes, log_sum
 from protocols.losses.scoring import Scoring
-from protocols.numerics import INF, TINY, Array, Forecast, exp, extremes, log_sum
 from protocols.spaces.balance import inward
 from protocols.spaces.simplex import interior
 

@@ -6,17 +6,25 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from protocols.admission import admitted, answered, broken_rules, check_scale, grown, legal, scored
-from protocols.backing import FAIR
-from protocols.bets import NO_BET, Bet
-from protocols.errors import IllegalMove, InputError, PlayerError, raised
-from protocols.ledger import Ledger
-from protocols.moves import Advice, Role
-from protocols.numerics import Forecast, Outcome, log_add
-from protocols.outstanding import NONE_OUTSTANDING, Waiting
-from protocols.protocol import Protocol, Round
-from protocols.saved import Saved, count
-from protocols.signals import Signal, restored_signal, saved_signal
+from protocols.core.bets import NO_BET, Bet
+from protocols.core.betting_terms import FAIR
+from protocols.core.errors import IllegalMove, InputError, PlayerError, raised
+from protocols.core.ledger import Ledger
+from protocols.core.move_checks import (
+    admitted,
+    answered,
+    broken_rules,
+    check_scale,
+    grown,
+    legal,
+    scored,
+)
+from protocols.core.moves import Advice, Role
+from protocols.core.numerics import Forecast, Outcome, log_add
+from protocols.core.outstanding import NONE_OUTSTANDING, Waiting
+from protocols.core.protocol import Protocol, Round
+from protocols.core.saved_forms import Saved, count
+from protocols.core.signals import Signal, restored_signal, saved_signal
 
 
 class Game:

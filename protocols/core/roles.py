@@ -7,12 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protocols.bets import Bet
-from protocols.moves import Advice
-from protocols.numerics import Forecast, Outcome
-from protocols.protocol import Protocol, Round
-from protocols.remembering import call_of
-from protocols.signals import Signal
+from protocols.core.bets import Bet
+from protocols.core.moves import Advice
+from protocols.core.numerics import Forecast, Outcome
+from protocols.core.protocol import Protocol, Round
+from protocols.core.remembering import call_of
+from protocols.core.signals import Signal
 
 
 class Player:

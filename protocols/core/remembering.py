@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from protocols.numerics import Immutable
+from protocols.core.numerics import Immutable
 
 
 class _Remembering(ABCMeta):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from protocols.numerics import INF, Array, Forecast, Immutable, exp, log, log_add
+from protocols.core.numerics import INF, Array, Forecast, Immutable, exp, log, log_add
 
 
 class Term(NamedTuple):

@@ -6,8 +6,8 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from protocols.errors import InputError, suggest
-from protocols.numerics import Array
+from protocols.core.errors import InputError, suggest
+from protocols.core.numerics import Array
 
 Experts: TypeAlias = int | Iterable[str]
 Priors: TypeAlias = Mapping[str, float] | Iterable[float] | None

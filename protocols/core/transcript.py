@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import attrs
 
-from protocols.game import Game
-from protocols.moves import Moves
-from protocols.protocol import Round
+from protocols.core.game import Game
+from protocols.core.moves import Moves
+from protocols.core.protocol import Round
 
 
 @attrs.frozen(eq=False)

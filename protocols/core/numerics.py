@@ -7,7 +7,7 @@ from typing import Any, Self, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.saved import Saved, count, floats
+from protocols.core.saved_forms import Saved, count, floats
 
 Array: TypeAlias = NDArray[np.float64]
 Forecast: TypeAlias = Any  # a float, or an array of the space's `shape`

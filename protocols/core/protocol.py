@@ -10,23 +10,23 @@ from typing import Any, NamedTuple, Self, TypedDict
 import attrs
 import numpy as np
 
-from protocols.backing import Backing
-from protocols.bets import Bet
 from protocols.bounds.bound import PAPERS_BOUND, Bound
 from protocols.bounds.stated import BoundLike, Stated, as_bound
 from protocols.bounds.statistics import Scores
 from protocols.bounds.switching import Switching
-from protocols.errors import IllegalMove, InputError
-from protocols.evaluations import Evaluations
-from protocols.ledger import Ledger
-from protocols.losses.fit import checked_eta
+from protocols.core.bets import Bet
+from protocols.core.betting_terms import Backing
+from protocols.core.errors import IllegalMove, InputError
+from protocols.core.evaluations import Evaluations
+from protocols.core.expert_names import Experts, Priors, expert_names, weights_of
+from protocols.core.ledger import Ledger
+from protocols.core.moves import Advice, Role
+from protocols.core.numerics import Array, Forecast, Outcome
+from protocols.core.panel import NOBODY, Criterion
+from protocols.core.remembering import Remembered
+from protocols.core.signals import Signal, Signals, as_signals
 from protocols.losses.loss import Loss
-from protocols.moves import Advice, Role
-from protocols.naming import Experts, Priors, expert_names, weights_of
-from protocols.numerics import Array, Forecast, Outcome
-from protocols.panel import NOBODY, Criterion
-from protocols.remembering import Remembered
-from protocols.signals import Signal, Signals, as_signals
+from protocols.losses.suitability import checked_eta
 from protocols.spaces import Probabilities, Space, space_of
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from protocols.bounds.statistics import Scores
+from protocols.core.numerics import INF, Array, Forecast, Immutable, Outcome, read_only
+from protocols.core.panel import Group, Panel, grouped
 from protocols.losses.loss import Loss
-from protocols.numerics import INF, Array, Forecast, Immutable, Outcome, read_only
-from protocols.panel import Group, Panel, grouped
 
 OfForecast: TypeAlias = Callable[[Forecast], ArrayLike]
 

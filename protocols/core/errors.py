@@ -16,7 +16,7 @@ class InputError(ValueError):
         >>> from protocols import Standard
         >>> Standard(2, "square", eta=3)  # doctest: +ELLIPSIS
         Traceback (most recent call last):
-        protocols.errors.InputError: ...
+        protocols.core.errors.InputError: ...
     """
 
 
@@ -62,7 +62,7 @@ class IllegalMove(PlayerError):
         >>> from protocols import Game, Standard
         >>> Game(Standard(2, "log")).predict(0.5)  # doctest: +ELLIPSIS
         Traceback (most recent call last):
-        protocols.errors.IllegalMove: Learner, round 1: ...
+        protocols.core.errors.IllegalMove: Learner, round 1: ...
     """
 
 
@@ -78,7 +78,7 @@ def raised(error: BaseException) -> str:
 
 def _place(error: BaseException) -> str:
     """The deepest line of the user's own, or else the first in a library that he plugged in."""
-    ours = [Path(__file__).parents[1] / name for name in ("protocols", "players", "scenarios")]
+    ours = [Path(__file__).parents[2] / name for name in ("protocols", "players", "scenarios")]
     libraries = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
     lines = [
         (Path(frame.f_code.co_filename), line)

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from protocols.core.numerics import Array, Forecast, Immutable, read_only
+from protocols.core.saved_forms import Saved
+from protocols.core.signals import Signal
 from protocols.losses.names import LossLike, as_loss
-from protocols.numerics import Array, Forecast, Immutable, read_only
-from protocols.saved import Saved
-from protocols.signals import Signal
 
 
 class Role(enum.StrEnum):

@@ -7,12 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from protocols.errors import InputError
+from protocols.core.errors import InputError
+from protocols.core.numerics import EPSILON, INF, Array
 from protocols.losses.analysis import expected, size
-from protocols.losses.pots import stake
+from protocols.losses.group_bets import stake
 from protocols.losses.reparameterise import direction, dominated
 from protocols.losses.scoring import Scoring
-from protocols.numerics import EPSILON, INF, Array
 from protocols.spaces import BINARY, probabilistic
 
 _STATED = "; with a stated `bound`, any loss is accepted"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from protocols.errors import InputError
-from protocols.ledger import Ledger
-from protocols.numerics import ROUNDING, Array, Forecast
+from protocols.core.errors import InputError
+from protocols.core.ledger import Ledger
+from protocols.core.numerics import ROUNDING, Array, Forecast
 
 
 def nearest_in_range(advice: Array, forecast: Forecast) -> Array:

@@ -7,10 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from protocols.bets import Bet, Term
+from protocols.core.bets import Bet, Term
+from protocols.core.numerics import Array, Forecast, Outcome
+from protocols.losses.group_bets import BrierPot, ClassLogPot, RangePot
 from protocols.losses.loss import Known, Loss, Unanalysed
-from protocols.losses.pots import BrierPot, ClassLogPot, RangePot
-from protocols.numerics import Array, Forecast, Outcome
 from protocols.spaces import Classes, Interval, Space
 
 

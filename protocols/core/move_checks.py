@@ -6,14 +6,14 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from protocols.advice_range import check_units, nearest_in_range
 from protocols.bounds.statistics import Origin, Scores
-from protocols.errors import BrokenRules, IllegalMove, InputError, PlayerError, raised
-from protocols.evaluations import Evaluations
-from protocols.ledger import Ledger
-from protocols.moves import Advice, Role
-from protocols.numerics import Array, Forecast, Outcome
-from protocols.protocol import Protocol, Round
+from protocols.core.advice_range import check_units, nearest_in_range
+from protocols.core.errors import BrokenRules, IllegalMove, InputError, PlayerError, raised
+from protocols.core.evaluations import Evaluations
+from protocols.core.ledger import Ledger
+from protocols.core.moves import Advice, Role
+from protocols.core.numerics import Array, Forecast, Outcome
+from protocols.core.protocol import Protocol, Round
 from protocols.spaces import BadAdvice
 
 T = TypeVar("T")

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from protocols.bounds.bound import Bound
 from protocols.bounds.statistics import Scores, Statistics
-from protocols.errors import counted
-from protocols.numerics import (
+from protocols.core.errors import counted
+from protocols.core.numerics import (
     INF,
     Array,
     Immutable,
@@ -21,8 +21,8 @@ from protocols.numerics import (
     ratio,
     read_only,
 )
-from protocols.panel import Criterion, Panel
-from protocols.saved import Saved, marks, sizes
+from protocols.core.panel import Criterion, Panel
+from protocols.core.saved_forms import Saved, marks, sizes
 
 
 @attrs.frozen

@@ -1,0 +1,1 @@
+"""What every protocol shares: the game, its moves and its referee."""
