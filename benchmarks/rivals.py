@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from players.adversaries.budget import Budget
-from players.adversaries.repertoire import Repertoire
+from players.adversaries.moves.repertoire import Repertoire
 from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.search import search
 from protocols import Advice, Game, Moves, PlayerError, Transcript

@@ -6,10 +6,10 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from players.asking import ask, start
-from players.choosing import runner_for
 from players.experts.pool import Pool, as_advice
 from players.learners.adapter import LearnerLike, as_learner
+from players.runners.asking import ask, start
+from players.runners.route import runner_for
 from players.seeds import seed_for
 from protocols import (
     Advice,

@@ -7,12 +7,12 @@ from typing import NamedTuple, TypeAlias
 import attrs
 import numpy as np
 
-from players.adversaries import comebacks, duels, edges, evolution, probing, racing, trees
 from players.adversaries.arena import Arena, Finding
 from players.adversaries.budget import Budget, Spent
-from players.adversaries.repertoire import Repertoire
+from players.adversaries.methods import comebacks, duels, edges, evolution, probing, racing, trees
+from players.adversaries.moves.repertoire import Repertoire
+from players.adversaries.moves.scenes import Scenes
 from players.adversaries.rounding import ALGORITHMIC, kind_of
-from players.adversaries.scenes import Scenes
 from players.adversaries.target import Target
 from protocols import Game, InputError, Loss, Moves, PlayerError, Protocol, Transcript, as_loss
 from protocols.core.errors import suggest

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from players.experts.blending import Blending
-from players.tangents import Tangents, denoised, noise_in, tangent_regrets
+from players.weights.tangents import Tangents, denoised, noise_in, tangent_regrets
 from protocols.core.numerics import Array
 from protocols.core.saved_forms import Saved, floats, sizes
 from protocols.losses.real import Convex

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 from numpy.random import SeedSequence
 
-from players.accounts import Accounts
+from players.weights.accounts import Accounts
 from protocols import Advice, InputError, Learner, Loss, Protocol, Round, Specialist
 from protocols.core.bets import Portfolio
 from protocols.core.move_checks import admitted

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from players.saving import Saving
-from players.tangents import TIE, Tangents, tangent_regrets, weighted_mean
+from players.weights.tangents import TIE, Tangents, tangent_regrets, weighted_mean
 from protocols import InputError, Learner, Protocol, Round
 from protocols.bounds.adaptive import FREE_LEAD, Leads, rounding
 from protocols.core.numerics import Array

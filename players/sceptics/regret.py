@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import SeedSequence
 from numpy.typing import NDArray
 
-from players.accounts import Accounts
 from players.saving import Saving
+from players.weights.accounts import Accounts
 from protocols import Bet, Evaluations, Protocol, Round, Sceptic
 from protocols.core.bets import NO_BET, Conditional, Portfolio
 from protocols.core.move_checks import answered, reacts

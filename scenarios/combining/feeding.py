@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from players.runner import Glance, Stretch
+from players.runners.runner import Glance, Stretch
 from protocols import Advice, InputError, Moves
 from protocols.core.numerics import Array, Outcome
 from scenarios.combining.forecaster import Forecaster

@@ -7,7 +7,7 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
-from players.choosing import runner_for
+from players.runners.route import runner_for
 from protocols import Advice, Game, Guarantee, IllegalMove, InputError, Moves
 from protocols.core.errors import counted, suggest
 from protocols.core.numerics import Array, Forecast, Outcome

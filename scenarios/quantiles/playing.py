@@ -5,7 +5,7 @@ import numpy as np
 
 from players import Match
 from players.learners.quantiles import QuantileMean
-from players.runner import Glance
+from players.runners.runner import Glance
 from protocols import Moves
 from protocols.quantiles import Quantiles
 from scenarios.quantiles.disagreements import codes, disagreements

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from players.experts.blended import is_blend
-from players.runner import Stretch
+from players.runners.runner import Stretch
 from protocols import Advice, Game, Moves, Round, Transcript
 from protocols.core.numerics import Array, Forecast, Outcome
 from protocols.spaces import BINARY

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from players.experts.blended import is_blend
-from players.runner import Glance
+from players.runners.runner import Glance
 from protocols import Game, Protocol
 from protocols.core.numerics import Array
 from protocols.core.saved_forms import Saved

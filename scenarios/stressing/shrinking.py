@@ -10,7 +10,7 @@ import attrs
 
 from players.adversaries.arena import Finding
 from players.adversaries.budget import Budget, Spent
-from players.adversaries.repertoire import Repertoire
+from players.adversaries.moves.repertoire import Repertoire
 from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.target import Target
 from protocols import Game, InputError, Ledger, Moves, PlayerError, Transcript

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from players.adversaries.edges import EDGES
+from players.adversaries.methods.edges import EDGES
 from players.adversaries.search import losses_on_offer
 from protocols import Advice, Protocol, Space
 from protocols.core.numerics import Outcome

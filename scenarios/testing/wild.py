@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from players.adversaries.edges import EDGES
+from players.adversaries.methods.edges import EDGES
 from players.learners import Defensive
 from players.realities import Independent
 from protocols import Expert, Learner, Protocol, Round

@@ -5,7 +5,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from players.general import GeneralRunner
+from players.runners.general import GeneralRunner
 from scenarios import combine
 from tests.helpers import figures, noisy
 

@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from players import Match, experts, learners, realities
-from players.compiled import layout, simd
-from players.compiled.availability import compiler
-from players.compiled.scalar import ScalarEngine
-from players.compiled.vector import VectorEngine
-from players.kernels.machines import INTERPRETER
+from players.runners.kernels.backend import INTERPRETER
+from players.runners.vector import offsets, simd
+from players.runners.vector.availability import compiler
+from players.runners.vector.scalar import ScalarEngine
+from players.runners.vector.vector_engine import VectorEngine
 from protocols import Advice, IllegalMove, InputError, Multiobjective, Specialist
 from scenarios import Forecaster, combine
 from scenarios.testing import games
@@ -28,7 +28,7 @@ pytestmark = pytest.mark.xdist_group("compiled")
 @pytest.fixture(autouse=True)
 def interpreted_kernels(monkeypatch):
     """Only the vector loops are compiled, to save time. One test compiles the kernels too."""
-    for module in "players.compiled.entering", "players.kernels.runner":
+    for module in "players.runners.vector.entering", "players.runners.kernels.kernel_runner":
         monkeypatch.setattr(f"{module}.compiler", lambda: INTERPRETER)
 
 
@@ -37,8 +37,10 @@ def assert_paths_agree(advice, outcomes, losses, **settings):
 
 
 def test_the_kernels_give_the_same_digits_compiled_and_interpreted(monkeypatch):
-    monkeypatch.setattr("players.kernels.runner.compiler", compiler)
-    monkeypatch.setattr("players.kernels.runner._ROUNDS", 25)  # so that blocks begin between folds
+    monkeypatch.setattr("players.runners.kernels.kernel_runner.compiler", compiler)
+    monkeypatch.setattr(
+        "players.runners.kernels.kernel_runner._ROUNDS", 25
+    )  # so that blocks begin between folds
     edges = np.repeat([[1e-300, 0.5], [0, 1e-323], [1, 1 - 1e-9]], 5, axis=0)
     names = "switching", "delay", "range", "classes", "four blends, range", "reals, blends"
     cases = [paths.PIECES[name] for name in (*names, "every loss")]
@@ -59,14 +61,14 @@ def test_the_vectors_hand_sleep_infinities_and_edges_to_the_kernels(losses, game
 
 
 def test_the_vectors_play_announced_blends_up_to_an_edge(monkeypatch):
-    monkeypatch.setattr("players.kernels.runner._ROUNDS", 16)
+    monkeypatch.setattr("players.runners.kernels.kernel_runner._ROUNDS", 16)
     advice, outcomes = noisy(60, 3, asleep=0.1)
     advice[[16, 40]] = np.nan
     assert_paths_agree(advice, outcomes, None, blend=True)
 
 
 def test_the_vectors_take_over_again_after_an_edge(monkeypatch):
-    monkeypatch.setattr("players.compiled.runner._CELLS", 1000)
+    monkeypatch.setattr("players.runners.vector.compiled_runner._CELLS", 1000)
     advice, outcomes = noisy(100, 2)
     advice[[20, 70]] = 1e-9
     assert_paths_agree(advice, outcomes, None)
@@ -74,7 +76,7 @@ def test_the_vectors_take_over_again_after_an_edge(monkeypatch):
 
 @pytest.mark.parametrize("losses", [["log", "square"], ["log", "spherical"]])
 def test_a_live_forecaster_stays_in_compiled_code_through_an_edge(losses, monkeypatch):
-    monkeypatch.setattr("players.compiled.runner._DETOUR", 10)
+    monkeypatch.setattr("players.runners.vector.compiled_runner._DETOUR", 10)
     advice, outcomes = noisy(40, 2, asleep=0.05)
     advice[15] = [0, 1e-30]
     live, engines = Forecaster(2, losses, compiled=True), []
@@ -107,7 +109,7 @@ def test_the_compiled_ledger_scores_the_announced_forecasts_and_not_the_weights(
     forecaster = Forecaster(2, ["square"], compiled=True)
     for _ in range(20):
         forecaster.predict([0.3, 0.7])
-        forecaster.runner.engine.state[layout.FORECAST] = 0.0  # announce something else
+        forecaster.runner.engine.state[offsets.FORECAST] = 0.0  # announce something else
         forecaster.update(1)
     assert [each.regret for each in forecaster.guarantees] == pytest.approx([20 * 0.51, 20 * 0.91])
     assert not forecaster.held
@@ -117,7 +119,7 @@ def test_the_compiled_ledger_remembers_a_violation():
     forecaster = Forecaster(2, ["square"], compiled=True)
     for announced, outcome in [(0.0, 1)] * 3 + [(0.0, 0)] * 67:
         forecaster.predict([0.3, 0.7])
-        forecaster.runner.engine.state[layout.FORECAST] = announced
+        forecaster.runner.engine.state[offsets.FORECAST] = announced
         forecaster.update(outcome)
     assert not forecaster.guarantees[1].held
     assert forecaster.guarantees[1].regret < 0
@@ -212,20 +214,22 @@ def test_a_small_job_does_not_even_import_the_compiler():
 
 
 def test_a_provisional_row_after_a_long_table_does_not_ask_for_the_compiler(monkeypatch):
-    monkeypatch.setattr("players.compiled.runner.worthwhile", lambda *size: True)
-    monkeypatch.setattr("players.compiled.entering.compiler", lambda: pytest.fail("it asked"))
+    monkeypatch.setattr("players.runners.vector.compiled_runner.worthwhile", lambda *size: True)
+    monkeypatch.setattr("players.runners.vector.entering.compiler", lambda: pytest.fail("it asked"))
     assert combine([[0.2, 0.6]] * 2, [1, np.nan], ["log"]).forecasts == pytest.approx([0.4, 0.5])
 
 
 def test_a_second_process_loads_the_loops_from_the_cache():
     combine(*noisy(5, 2), compiled=True)
     code = "import scenarios; scenarios.combine([[.1, .2]], [1], compiled=True)\n"
-    code += "from players.compiled.loops import play; print(sum(play.stats.cache_hits.values()))"
+    code += (
+        "from players.runners.vector.loops import play; print(sum(play.stats.cache_hits.values()))"
+    )
     assert python(code) == "1"
 
 
 def test_the_loops_compile_where_no_cache_can_be_written(monkeypatch):
-    from players.compiled.jit import entry
+    from players.runners.vector.jit import entry
 
     def nowhere(self):
         raise PermissionError
@@ -272,7 +276,7 @@ def test_the_cached_weights_let_an_expert_come_back_from_far_behind(losses):
 
 @pytest.mark.parametrize("cached", [True, False])
 def test_a_live_forecaster_speeds_up_early_only_if_it_need_not_wait(cached, monkeypatch):
-    monkeypatch.setattr("players.compiled.runner.is_cached", lambda protocol: cached)
+    monkeypatch.setattr("players.runners.vector.compiled_runner.is_cached", lambda protocol: cached)
     live, (advice, outcomes) = Forecaster(2, ["square"]), noisy(1100, 2)
     for row, outcome in zip(advice, outcomes, strict=True):
         live.predict(row)

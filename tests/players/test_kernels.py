@@ -7,9 +7,10 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 
-from players.kernels import classes, pots
-from players.kernels.defence import Defence
-from players.kernels.runner import worth_compiling
+from players.runners.kernels import bet_sums
+from players.runners.kernels import class_round as classes
+from players.runners.kernels.defence import Defence
+from players.runners.kernels.kernel_runner import worth_compiling
 from protocols import InputError, Multiobjective, Specialist
 from scenarios import Forecaster, combine
 from scenarios.testing import games
@@ -174,7 +175,7 @@ def test_rows_with_ids_go_in_stretches_until_an_outcome_is_missing(here):
 def test_the_size_of_a_block_changes_nothing(name, monkeypatch):
     advice, outcomes, options = PIECES[name]
     whole = combine(advice, outcomes, **options)
-    monkeypatch.setattr("players.kernels.runner._ROUNDS", 7)
+    monkeypatch.setattr("players.runners.kernels.kernel_runner._ROUNDS", 7)
     blocks = combine(advice, outcomes, **options)
     assert blocks.forecasts.tolist() == whole.forecasts.tolist()
     assert blocks.guarantees == whole.guarantees
@@ -244,7 +245,7 @@ def test_following_a_leader_lets_the_capital_drift_by_less_than_the_tolerance(lo
 
 
 def test_newtons_method_needs_few_steps_on_ordinary_advice():
-    with patch("players.kernels.roots.pot_gap", wraps=pots.pot_gap) as gap:
+    with patch("players.runners.kernels.roots.pot_gap", wraps=bet_sums.pot_gap) as gap:
         combine(*noisy(200, 4))
     assert 200 * 2 <= gap.call_count < 200 * 2 * 4
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from players import learners
-from players.kernels.reals import learner as kernel
+from players.runners.kernels import real_round as kernel
 from protocols import Game, Hedge, InputError, Quantiles, Standard, Transcript
 from scenarios import Forecaster, combine, stress
 from scenarios.files.storage import dumps

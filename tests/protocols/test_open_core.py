@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from players import Match, experts, learners, realities, sceptics
-from players.choosing import runner_for, supported
-from players.general import GeneralRunner
+from players.runners.general import GeneralRunner
+from players.runners.route import runner_for, supported
 from protocols import (
     Advice,
     Criterion,

@@ -1,0 +1,1 @@
+"""The moves and the games that a search is made of."""

@@ -1,1 +1,0 @@
-"""The kernels for real numbers with no stated range."""

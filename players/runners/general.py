@@ -1,0 +1,180 @@
+"""The runner that can play anything: every player is asked in turn, and every move is checked."""
+
+import copy
+from collections.abc import Mapping
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from players.experts.blending import Blending
+from players.runners.asking import ask, start
+from players.runners.runner import Glance, Runner, Stretch, Watcher
+from players.saving import restore_player, saved_player
+from players.seeds import seed_for
+from protocols import (
+    Advice,
+    Bet,
+    Game,
+    IllegalMove,
+    InputError,
+    Learner,
+    Protocol,
+    Role,
+    Round,
+    Sceptic,
+)
+from protocols.core.numerics import Array, Forecast, Outcome
+from protocols.core.saved_forms import Saved
+from protocols.core.signals import Signal
+
+T = TypeVar("T")
+
+
+class Lane(NamedTuple):
+    """Those who play the rounds of one lane, which are an ordinary game without delay."""
+
+    learner: Learner
+    sceptic: Sceptic
+
+
+class GeneralRunner(Runner):
+    """With late outcomes, each lane gets a copy of Sceptic, and of a Learner who needs one."""
+
+    def __init__(
+        self,
+        protocol: Protocol,
+        learner: Learner,
+        sceptic: Sceptic,
+        seed: int = 0,
+        blender: Blending | None = None,
+    ) -> None:
+        self._game, self._seed, self.blender = Game(protocol), seed, blender
+        self._before: Game | None = None  # the game before an offer that is not settled
+        copies = protocol.late
+        self._spare_learner = _copied(learner) if copies and not learner.handles_delay else learner
+        self._spare_sceptic = _copied(sceptic) if copies else sceptic
+        self.lanes = [Lane(learner, sceptic)]
+        self._start(Role.LEARNER, learner)
+        self._start(Role.SCEPTIC, sceptic)
+
+    @property
+    def game(self) -> Game:
+        return self._game
+
+    @property
+    def round(self) -> Round:
+        return self._game.round
+
+    @property
+    def settled(self) -> Game:
+        return self._before or self._game
+
+    def show(self, signal: Signal) -> None:
+        self._game.show(signal)
+
+    def offer(self, advice: Advice | ArrayLike | None) -> Forecast:
+        game = self._game
+        if game.turn is Role.EXPERTS:
+            self._before = game.fork()
+        game.advise(advice if self.blender is None else self.blender.joined_to(advice))
+        game.bet(ask(Role.SCEPTIC, self.lane(game.round.lane).sceptic.bet, game.round))
+        game.predict(self.forecast_in(game.round))
+        return game.round.forecast
+
+    def retract(self) -> None:
+        self._game, self._before = self.settled, None
+
+    def reveal(self, outcome: Outcome | Mapping[int, Outcome]) -> list[Round]:
+        settled, self._before = self._game.decide(outcome), None
+        for round in settled:
+            self.learn_from(round)
+            if self.blender is not None:
+                self.blender.learn(round)
+        return settled
+
+    def forecast_in(self, round: Round) -> Forecast:
+        """Learner's move."""
+        return ask(Role.LEARNER, self.lanes[round.lane].learner.predict, round)
+
+    def learn_from(self, round: Round) -> None:
+        """Let Sceptic and Learner learn from a settled round."""
+        learner, sceptic = self.lanes[round.lane]
+        ask(Role.SCEPTIC, sceptic.update, round)
+        ask(Role.LEARNER, learner.update, round)
+
+    def play_many(
+        self, advice: Array, outcomes: Array, watcher: Watcher | None = None, delay: int = 0
+    ) -> Stretch:
+        if delay:
+            raise ValueError("this game takes its late outcomes one at a time")
+        announced, forecasts = [], []
+        for row, outcome in zip(advice, outcomes.tolist(), strict=True):
+            try:
+                forecasts.append(self.offer(row))
+            except IllegalMove as error:
+                if error.player != Role.EXPERTS:
+                    raise
+                self.retract()
+                break
+            announced.append(self.round.advice.forecasts)
+            self.reveal(outcome)
+            if watcher is not None and self._game.ledger.rounds >= watcher.due:
+                watcher.add(Glance.at(self._game))
+        played, space = len(forecasts), self._game.protocol.space
+        means = space.mean_advice(advice[:played])
+        return Stretch(np.array(announced), np.array(forecasts), outcomes[:played], means)
+
+    def resume(self, settled: Game, offered: Game | None = None) -> None:
+        """Take over a game that has been played elsewhere, and any offer that waits in it."""
+        self._game, self._before = (settled, None) if offered is None else (offered, settled)
+
+    def fork(self) -> Self:
+        twin = copy.copy(self)
+        twin._game, twin._before = self._game.fork(), self._before and self._before.fork()
+        twin.lanes, twin.blender = copy.deepcopy((self.lanes, self.blender))
+        return twin
+
+    def saved(self) -> Saved:
+        learners = {id(lane.learner): lane.learner for lane in self.lanes}.values()
+        return {
+            "game": self.settled.saved(),
+            "accounts": [saved_player(lane.sceptic) for lane in self.lanes],
+            "learners": [saved_player(learner) for learner in learners],
+            "blends": self.blender and self.blender.saved(),
+        }
+
+    def restore(self, saved: Saved) -> None:
+        def bet(round: Round) -> Bet:
+            return self.lanes[round.lane].sceptic.bet(round)
+
+        if len(saved["accounts"]) < saved["game"]["lanes"]:
+            raise ValueError("its lanes and its accounts do not agree")
+        for number, accounts in enumerate(saved["accounts"]):
+            restore_player(self.lane(number).sceptic, accounts)
+        for lane, memory in zip(self.lanes, saved["learners"], strict=False):
+            restore_player(lane.learner, memory)
+        if self.blender is not None:
+            self.blender.restore(saved["blends"])
+        self._game = Game.restored(saved["game"], self._game.protocol, bet)
+
+    def lane(self, number: int) -> Lane:
+        """The players of a lane, which may be the next one to open."""
+        if number == len(self.lanes):
+            learner, sceptic = self.lanes[0].learner, copy.deepcopy(self._spare_sceptic)
+            if not learner.handles_delay:
+                learner = copy.deepcopy(self._spare_learner)
+                self._start(Role.LEARNER, learner, number)
+            self._start(Role.SCEPTIC, sceptic, number)
+            self.lanes.append(Lane(learner, sceptic))
+        return self.lanes[number]
+
+    def _start(self, role: Role, player: Learner | Sceptic, lane: int = 0) -> None:
+        start(role, player, self._game.protocol, seed_for(self._seed, role, lane))
+
+
+def _copied(player: T) -> T:
+    try:
+        return copy.deepcopy(player)
+    except Exception as error:
+        raise InputError(f"late outcomes need players who can be copied: {error}") from error

@@ -1,0 +1,150 @@
+"""The experts' leads and the adaptive bound, as in `protocols.bounds.adaptive`, in one lane."""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from players.runners.kernels.backend import Floats, Machine, Matrix, kernel
+from players.runners.kernels.real_formulas import Convex, hypot, loss_at, rounding, shift_at
+from protocols import Ledger, Protocol
+from protocols.bounds import adaptive
+from protocols.bounds.adaptive import CLEAR_LEAD, FREE_LEAD
+from protocols.core.advice_range import nearest_in_range
+from protocols.core.numerics import INF, Array, padded
+from protocols.core.panel import Indices
+from protocols.core.saved_forms import Saved
+
+
+class Leads(NamedTuple):
+    regret: Floats
+    root: Floats
+    surprise: Floats  # its only entry
+    steps: Floats  # room for a round's regrets
+
+
+def loaded_leads(lanes: list[tuple[int, Saved]], size: int, machine: Machine) -> Leads:
+    """From the saved form of at most one lane."""
+    last = adaptive.Leads(**lanes[0][1]) if lanes else adaptive.Leads()
+    surprise = np.array([last.surprise])
+    fields = padded(last.regret, size), padded(last.root, size), surprise, np.zeros(size)
+    return Leads(*map(machine.load, fields))
+
+
+def saved_leads(leads: Leads, number: int) -> list[tuple[int, Saved]]:
+    regret, root = np.array(leads.regret), np.array(leads.root)
+    return [(0, adaptive.Leads(regret, root, float(leads.surprise[0]), number).saved())]
+
+
+@kernel
+def advance(leads: Leads, prior: Floats, discount: float) -> None:
+    """`Leads.at` the next round, and then `plus` its steps."""
+    regrets, roots, _, steps = leads
+    fading, shares, sudden = sqrt(discount), 0.0, 0.0
+    for row in range(len(steps)):
+        regret, root, step = regrets[row] * discount, roots[row] * fading, steps[row]
+        regrets[row], roots[row] = regret + step, hypot(root, step)
+        if regret > FREE_LEAD * root or regrets[row] > FREE_LEAD * roots[row]:
+            size = step / root if root else INF
+            shares += prior[row]
+            sudden += prior[row] * (size * size)
+    leads.surprise[0] = leads.surprise[0] * discount + min(shares, sudden)
+
+
+@kernel
+def _cut_overdraft(leads: Leads, prior: Floats, earned: Floats, allowed: Floats) -> None:
+    """If the invariant fails, leave each expert beyond the free lead only his part of S."""
+    used = 0.0
+    for row, root in enumerate(leads.root):
+        beyond = leads.regret[row] - CLEAR_LEAD * root
+        if beyond > 0.0:
+            size = beyond / root if root else INF
+            used += prior[row] * (size * size)
+    if used > leads.surprise[0]:
+        kept = sqrt(leads.surprise[0] / used)
+        for row, root in enumerate(leads.root):
+            beyond = leads.regret[row] - CLEAR_LEAD * root
+            if beyond > 0.0:
+                allowed[row] += beyond * kept - earned[row] / sqrt(prior[row])
+
+
+@kernel
+def _follow(
+    leads: Leads,
+    loss: Convex,
+    prior: Floats,
+    discount: float,
+    advice: Matrix,
+    in_range: Floats,
+    outcomes: Floats,
+    mine: Matrix,
+    theirs: Matrix,
+    sums: Matrix,
+    room: Matrix,
+    allowance: Matrix,
+) -> None:
+    """`Adaptive.after` and `allowance` for each round. The matrices have a row for each round.
+
+    `in_range` has Learner's forecasts, moved if need be to within the range of the advice.
+    """
+    free, earned = sums[0], sums[1]
+    before, slack, rest = room[0], room[1], room[2]
+    for time in range(len(outcomes)):
+        shift = shift_at(loss, in_range[time], outcomes[time])
+        counted = loss_at(loss, in_range[time], outcomes[time])
+        own, their = mine[time], theirs[time]
+        for row, said in enumerate(advice[time]):
+            counts = counted if said == said else 0.0
+            before[row] = leads.root[row]
+            slack[row] = rounding(counts, their[row], shift)
+            leads.steps[row] = (counts - their[row]) - slack[row]
+            rest[row] = own[row] - counts
+        old = sqrt(leads.surprise[0])
+        advance(leads, prior, discount)
+        new, allowed = sqrt(leads.surprise[0]), allowance[time]
+        for row, root in enumerate(leads.root):
+            gained = FREE_LEAD * root - FREE_LEAD * before[row] * discount
+            free[row] = free[row] * discount + ((gained if gained > 0.0 else 0.0) + slack[row])
+            gained = new * root - old * before[row] * discount
+            earned[row] = earned[row] * discount + (gained if gained > 0.0 else 0.0)
+            allowed[row] = earned[row] / sqrt(prior[row]) + free[row]
+            leads.regret[row] += rest[row]
+        _cut_overdraft(leads, prior, earned, allowed)
+
+
+class AdaptiveCourse:
+    """The memory of the adaptive bound of a protocol's one criterion, taken through some rounds."""
+
+    log_weights = None
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        protocol: Protocol,
+        loss: Convex,
+        advice: Array,
+        forecasts: Array,
+        outcomes: Array,
+        machine: Machine,
+    ) -> None:
+        (memory,), size = ledger.rule.saved()["bounds"], len(protocol.panel.prior)
+        self._machine, self._last = machine, ledger.statistics.latest + len(outcomes)
+        self._leads = loaded_leads(memory["leads"], size, machine)
+        self._sums = machine.load(padded(memory["lead_sums"], size))
+        self._rules = loss, machine.load(protocol.panel.prior), float(protocol.discount)
+        in_range = nearest_in_range(np.ascontiguousarray(advice.T), forecasts)
+        self._moves = machine.lend(advice), machine.lend(in_range), machine.lend(outcomes)
+        self.allowance = np.zeros((size, 0))
+
+    def follow(self, rows: Indices, table: Array) -> None:
+        lend = self._machine.lend
+        losses, room = (lend(table[0].T), lend(table[1].T)), lend(np.zeros((3, len(rows))))
+        allowance = lend(np.zeros(table[0].T.shape))
+        follow = self._machine.ready(_follow)
+        follow(self._leads, *self._rules, *self._moves, *losses, self._sums, room, allowance)
+        self.allowance = np.ascontiguousarray(np.asarray(allowance).T)
+
+    def saved(self) -> Saved:
+        return {
+            "bounds": [{"leads": saved_leads(self._leads, self._last), "lead_sums": self._sums}]
+        }

@@ -1,0 +1,214 @@
+"""The rules of `players.experts.blends` where there are two corners: two outcomes, or a range.
+
+A round's advice comes as the probabilities of the `lower` and of the `upper` corner, with NaN for
+sleep, and somebody is awake. Each kernel fills in the blend's forecast for every round.
+"""
+
+import copy
+from math import exp, log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from players.experts.blended import Blender
+from players.experts.blends import Bernstein, Blend, Logistic, Matching, Polynomial
+from players.runners.kernels.backend import Floats, Machine, Matrix, kernel
+from protocols.core.numerics import INF, Array
+from protocols.spaces import Probabilities, probabilistic
+
+POLYNOMIAL, MATCHING, BERNSTEIN = range(3)
+_RULES: dict[type, int] = {Polynomial: POLYNOMIAL, Matching: MATCHING, Bernstein: BERNSTEIN}
+
+
+class Convex(NamedTuple):
+    """The state of a convex blend, and room for its rates and weights."""
+
+    regret: Floats
+    variance: Floats
+    largest: Floats
+    rates: Floats
+    weights: Floats
+
+
+def blended_probabilities(
+    blender: Blender, advice: Array, outcomes: Array, machine: Machine
+) -> tuple[Array, Blender]:
+    """The blends' forecasts for rounds in which somebody is awake, and the blends after them."""
+    space, learnt = probabilistic(blender.space), copy.copy(blender)
+    learnt.blends = [copy.copy(blend) for blend in blender.blends]
+    lower, upper = space.probabilities(advice)
+    rounds = machine.lend(lower), machine.lend(upper), machine.lend(outcomes)
+    ends, own = (float(space.corners[0]), float(space.corners[1])), []
+    for blend in learnt.blends:
+        if isinstance(blend, Logistic):
+            own.append(_regressed(blend, space, _features(blend, lower, upper), outcomes, machine))
+            continue
+        memory = [machine.load(blend.state[key]) for key in ("regret", "variance", "largest")]
+        state = Convex(*memory, *map(machine.load, np.ones((2, blender.founders))))
+        forecasts = machine.lend(np.zeros(len(outcomes)))
+        machine.ready(_convex)(_RULES[type(blend)], state, ends, *rounds, forecasts)
+        blend.state = {key: np.asarray(getattr(state, key)) for key in blend.state}
+        own.append(np.asarray(forecasts))
+    if blender.averages:
+        own.append((own[-2] + own[-1]) / 2)
+    return np.array(own).T, learnt
+
+
+def _features(blend: Blend, lower: Array, upper: Array) -> Array:
+    """As `Logistic` makes them, those of the upper corner less those of the lower."""
+    (count, experts), size = upper.shape, len(blend.state["mean"])
+    floor = 0.5 / (blend.state["rounds"] + np.arange(1, count + 1))[:, None]
+    logits = np.log(np.ascontiguousarray((upper + floor) / (lower + floor)))
+    if (asleep := np.isnan(logits)).any():
+        logits = np.where(asleep, np.nanmean(logits, axis=1, keepdims=True), logits)
+    if size == experts:
+        return logits
+    return np.hstack([logits, np.tile([-1.0, 1.0], (count, 1))])
+
+
+def _regressed(
+    blend: Blend, space: Probabilities, features: Array, outcomes: Array, machine: Machine
+) -> Array:
+    mean, covariance = machine.load(blend.state["mean"]), machine.load(blend.state["covariance"])
+    room, upper = machine.lend(np.zeros(len(mean))), machine.lend(np.zeros(len(outcomes)))
+    happened = machine.lend(space.probabilities(outcomes)[1])
+    machine.ready(_logistic)(mean, covariance, room, machine.lend(features), happened, upper)
+    blend.state = {
+        "mean": np.asarray(mean),
+        "covariance": np.asarray(covariance),
+        "rounds": blend.state["rounds"] + len(outcomes),
+    }
+    return np.asarray(space.from_probabilities(np.array([1 - np.asarray(upper), upper])))
+
+
+@kernel
+def _convex(
+    rule: int,
+    state: Convex,
+    ends: tuple[float, float],
+    lower: Matrix,
+    upper: Matrix,
+    outcomes: Floats,
+    forecasts: Floats,
+) -> None:
+    regrets, variance, largest, rates, weights = state
+    (low, high), width = ends, ends[1] - ends[0]
+    _set_rates(rule, state)
+    for time in range(len(outcomes)):
+        zeros, ones, outcome = lower[time], upper[time], outcomes[time]
+        _set_weights(rule, state, ones)
+        forecast = min(low + width * _mean(weights, zeros, ones), high)
+        forecasts[time], zero, one = forecast, (high - forecast) / width, (forecast - low) / width
+        miss_zero, miss_one = zero - (high - outcome) / width, one - (outcome - low) / width
+        for expert in range(len(ones)):
+            regret = (zero - zeros[expert]) * miss_zero + (one - ones[expert]) * miss_one
+            size = abs(regret)
+            if size > 1e-100:  # neither asleep, nor so small that its square would underflow
+                variance[expert] += regret * regret
+                if size > largest[expert]:
+                    largest[expert] = size
+            else:
+                regret = 0.0
+            weights[expert] = regret
+        _set_rates(rule, state)
+        for expert in range(len(ones)):
+            regret = weights[expert]
+            regrets[expert] += (
+                regret - rates[expert] * regret * regret if rule == BERNSTEIN else regret
+            )
+
+
+@kernel
+def _set_rates(rule: int, state: Convex) -> None:
+    _, variance, largest, rates, _ = state
+    if rule == MATCHING:
+        return
+    most = 0.0
+    for size in largest:
+        most = size if size > most else most
+    if rule == POLYNOMIAL:
+        for expert in range(len(rates)):
+            rates[expert] = 1.0 / (variance[expert] + most * most + 1e-200)
+        return
+    complexity = log(len(rates) + 1)
+    for expert in range(len(rates)):
+        size = largest[expert] or most or 1.0
+        adaptive, limit = sqrt(complexity / (variance[expert] + size * size)), 0.5 / size
+        rates[expert] = adaptive if adaptive < limit else limit
+
+
+@kernel
+def _set_weights(rule: int, state: Convex, advice: Floats) -> None:
+    regret, _, _, rates, weights = state
+    if rule != BERNSTEIN:
+        for expert in range(len(advice)):
+            weights[expert] = regret[expert] * rates[expert] if regret[expert] > 0.0 else 0.0
+        return
+    top, unit = -INF, 1.0
+    for expert in range(len(advice)):
+        weights[expert] = rates[expert] * regret[expert]
+        if weights[expert] > top and advice[expert] == advice[expert]:
+            top, unit = weights[expert], rates[expert]
+    for expert in range(len(advice)):
+        if advice[expert] == advice[expert]:
+            weights[expert] = rates[expert] / unit * exp(weights[expert] - top)
+
+
+@kernel
+def _mean(weights: Floats, zeros: Floats, ones: Floats) -> float:
+    """The weighted mean of those awake, or their plain mean if they have no weight."""
+    zero = one = total = 0.0
+    for even in range(2):
+        for expert in range(len(ones)):
+            if ones[expert] == ones[expert]:
+                weight = 1.0 if even else weights[expert]
+                zero += weight * zeros[expert]
+                one += weight * ones[expert]
+                total += weight
+        if total:
+            break
+    return (one / total) / (zero / total + one / total)
+
+
+@kernel
+def _logistic_function(score: float) -> float:
+    odds = exp(-abs(score))
+    return 1 / (1 + odds) if score > 0 else odds / (1 + odds)
+
+
+@kernel
+def _logistic(
+    mean: Floats,
+    covariance: Matrix,
+    spread: Floats,
+    features: Matrix,
+    happened: Floats,
+    probabilities: Floats,
+) -> None:
+    """`features` are those of the upper corner less those of the lower, and `spread` is room."""
+    for time in range(len(happened)):
+        point, score, variance = features[time], 0.0, 0.0
+        for i in range(len(mean)):
+            row, product = covariance[i], 0.0
+            for j in range(len(mean)):
+                product += row[j] * point[j]
+            spread[i] = product
+            score += mean[i] * point[i]
+            variance += product * point[i]
+        probability = probabilities[time] = _logistic_function(score)
+        pull = shrink = 0.0
+        for _ in range(50):
+            curvature = probability * (1 - probability)
+            damping = 1 / (1 + curvature * variance)
+            step, shrink = damping * (happened[time] - probability - pull), damping * curvature
+            length = abs(variance * step)
+            if length <= 1:
+                pull += step
+                break
+            pull += step / length
+            probability = _logistic_function(score + variance * pull)
+        for i in range(len(mean)):
+            row, own = covariance[i], spread[i]
+            mean[i] += own * pull
+            for j in range(len(mean)):
+                row[j] -= own * spread[j] * shrink

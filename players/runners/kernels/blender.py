@@ -1,0 +1,86 @@
+"""The blends' forecasts for a stretch of rounds. They do not depend on Learner's."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from players.experts.blended import Blender
+from players.experts.blending import Blending
+from players.experts.real_blends import RealBlender
+from players.runners.kernels.backend import INTERPRETER, Machine
+from players.runners.kernels.blend_rules import blended_probabilities
+from players.runners.kernels.real_blend_rules import blended_reals
+from players.runners.kernels.real_formulas import convex_of
+from protocols.core.numerics import Array, Outcome
+from protocols.core.saved_forms import Saved
+
+B = TypeVar("B", bound=Blending)
+_WIDEST = 30  # with more founders, NumPy's matrices beat the interpreter's
+
+
+def in_kernels(blender: Blending) -> Blending:
+    """The same blends, which the kernels work out if they know them."""
+    if type(blender) is Blender and not blender.space.shape:
+        return KernelBlender(blender, blended_probabilities)
+    if type(blender) is RealBlender and convex_of(blender.loss):
+        return KernelBlender(blender, blended_reals)
+    return blender
+
+
+def with_blends(blender: Blending, advice: Array, outcomes: Array, machine: Machine) -> Array:
+    """As `joined_to` and `learn` for each round of legal advice in turn."""
+    founders, newcomers = np.split(advice, [blender.founders], axis=1)
+    if isinstance(blender, KernelBlender) and (blender.narrow or machine is not INTERPRETER):
+        own, blender.inner = blender.tried(founders, outcomes, machine)
+    else:
+        own = _in_turn(blender, founders, outcomes)
+    return np.concatenate([founders, own, newcomers], axis=1)
+
+
+def _in_turn(blender: Blending, advice: Array, outcomes: Array) -> Array:
+    space, own = blender.space, []
+    for said, outcome in zip(advice, outcomes.tolist(), strict=True):
+        own.append(space.check_advice(blender.forecasts(said))[1])
+        blender.update(said, own[-1], space.check_outcome(outcome))
+    return np.array(own)
+
+
+class KernelBlender(Blending, Generic[B]):
+    """Single rounds go through the kernels too, so that they get the digits of a stretch."""
+
+    def __init__(
+        self, inner: B, blended: Callable[[B, Array, Array, Machine], tuple[Array, B]]
+    ) -> None:
+        super().__init__(inner.founders, inner.space, inner.shares)
+        self.inner, self._blended, self.narrow = inner, blended, inner.founders <= _WIDEST
+
+    def tried(self, advice: Array, outcomes: Array, machine: Machine) -> tuple[Array, B]:
+        """The forecasts for some rounds, and a copy of the blends that has learnt from them."""
+        asleep = np.isnan(advice)
+        if not (asleep.any() and (idle := asleep.all(axis=1)).any()):
+            return self._blended(self.inner, advice, outcomes, machine)
+        own, learnt = np.full((len(advice), len(self.names)), np.nan), self.inner
+        if not idle.all():
+            own[~idle], learnt = self._blended(learnt, advice[~idle], outcomes[~idle], machine)
+        return own, learnt
+
+    def forecasts(self, advice: Array) -> Array:
+        if not self.narrow:
+            return self.inner.forecasts(advice)
+        any_outcome = np.array([self.space.corners[0]], float)
+        return np.asarray(self.tried(advice[None], any_outcome, INTERPRETER)[0][0])
+
+    def update(self, advice: Array, forecasts: Array, outcome: Outcome) -> None:
+        if self.narrow:
+            own, learnt = self.tried(advice[None], np.array([outcome], float), INTERPRETER)
+            if np.array_equal(own[0], forecasts):  # as they are unless the outcome is late
+                self.inner = learnt
+                return
+        self.inner.update(advice, forecasts, outcome)
+
+    def saved(self) -> list[Saved]:
+        return self.inner.saved()
+
+    def restore(self, saved: list[Saved]) -> None:
+        self.inner.restore(saved)

@@ -1,0 +1,137 @@
+"""The blends of `players.experts.real_blends`."""
+
+import copy
+from math import copysign
+from typing import NamedTuple
+
+import numpy as np
+
+from players.experts.real_blends import FADING, OUTLIER, WIDEST, RealBlender
+from players.runners.kernels import tangent_rule
+from players.runners.kernels.backend import Floats, Machine, Matrix, kernel
+from players.runners.kernels.real_formulas import Convex, convex_of
+from players.runners.kernels.tangent_rule import Tangents, denoised, follow, noise_in, rein, take
+from protocols.core.numerics import Array
+from protocols.spaces.reals import LARGEST
+
+
+class Regression(NamedTuple):
+    mean: Floats
+    covariance: Matrix
+    persistence: float
+    drift: Floats  # the diagonal
+    spread: Floats  # room
+
+
+class Units(NamedTuple):
+    unit: float
+    rounds: float
+    low: float
+    high: float
+
+
+def blended_reals(
+    blender: RealBlender, advice: Array, outcomes: Array, machine: Machine
+) -> tuple[Array, RealBlender]:
+    """The blends' forecasts for rounds in which somebody is awake, and the blends after them."""
+    load, lend, size = machine.load, machine.lend, blender.founders
+    state = tangent_rule.loaded_tangents(blender.tangents.saved(), np.ones(size), machine)
+    slow, fast = (
+        Regression(
+            mean=load(each.mean),
+            covariance=load(each.covariance),
+            persistence=each.persistence,
+            drift=load(each.drift.diagonal()),
+            spread=load(np.zeros(size + 1)),
+        )
+        for each in blender.regressions
+    )
+    units = Units(blender.unit, blender.rounds, blender.low, blender.high)
+    distances, features = load(blender.distances), load(np.ones(size + 1))
+    forecasts, loss = lend(np.zeros((len(outcomes), 4))), convex_of(blender.loss)
+    assert loss is not None
+    middles, deviations = tangent_rule.medians(advice)
+    rounds = lend(advice), lend(middles), lend(deviations), lend(outcomes), forecasts
+    units = machine.ready(_play)(state, (slow, fast), units, distances, features, loss, *rounds)
+    learnt = copy.copy(blender)
+    learnt.unit, learnt.rounds, learnt.low, learnt.high = units
+    learnt.distances, learnt.tangents = np.asarray(distances), copy.copy(blender.tangents)
+    learnt.tangents.restore(tangent_rule.saved_tangents(state))
+    learnt.regressions = [copy.copy(each) for each in blender.regressions]
+    for each, own in zip(learnt.regressions, (slow, fast), strict=True):
+        each.mean, each.covariance = np.asarray(own.mean), np.asarray(own.covariance)
+    return np.asarray(forecasts), learnt
+
+
+@kernel
+def _play(
+    state: Tangents,
+    regressions: tuple[Regression, Regression],
+    units: Units,
+    distances: Floats,
+    features: Floats,
+    loss: Convex,
+    advice: Matrix,
+    middles: Floats,
+    deviations: Floats,
+    outcomes: Floats,
+    forecasts: Matrix,
+) -> Units:
+    unit, rounds, low, high = units
+    for time in range(len(outcomes)):
+        middle, outcome, own = middles[time], outcomes[time], forecasts[time]
+        rein(state, advice[time], middle, deviations[time])
+        base, rounds = follow(state), FADING * rounds + 1.0
+        for row, said in enumerate(state.reined):
+            offset = 0.0
+            if said == said:
+                offset = said - base
+                low, high = said if said < low else low, said if said > high else high
+            if unit:
+                features[row] = offset / max(distances[row], unit, abs(offset) / WIDEST)
+            distances[row] += (abs(offset) - distances[row]) / rounds
+        own[0], own[1], own[2], own[3] = base, middle, base, base
+        noise = noise_in(state.reined)
+        miss = abs(denoised(outcome - base, noise))
+        if unit:
+            miss = min(miss, OUTLIER * unit)
+            for at, regression in enumerate(regressions):
+                moved = 0.0
+                for row, feature in enumerate(features):
+                    moved += regression.mean[row] * feature
+                own[2 + at] = min(max(base + unit * moved, low), high)
+                error = denoised(outcome - base - unit * moved, noise)
+                error, precision = _observed(error, unit, loss.level)
+                _filter(regression, features, error, precision)
+        take(state, loss, base, outcome, middle, 1.0)
+        unit += (miss - unit) / rounds
+        low, high = min(low, outcome), max(high, outcome)
+    return Units(unit, rounds, low, high)
+
+
+@kernel
+def _observed(error: float, unit: float, level: float) -> tuple[float, float]:
+    if level != 0.5:
+        density, below = min(level, 1.0 - level), 1.0 if error < 0.0 else 0.0
+        return (level - below) / density, density * density / (level * (1.0 - level))
+    size = min(abs(error) / unit, LARGEST)
+    trust = OUTLIER / max(size, OUTLIER)
+    return copysign(size, error), trust * trust
+
+
+@kernel
+def _filter(regression: Regression, features: Floats, error: float, precision: float) -> None:
+    mean, covariance, kept, drift, spread = regression
+    variance = 0.0
+    for i in range(len(features)):
+        row, product = covariance[i], 0.0
+        for j, feature in enumerate(features):
+            product += row[j] * feature
+        spread[i] = product
+        variance += product * features[i]
+    gain, twice_kept = precision / (1.0 + precision * variance), kept * kept
+    for i, own in enumerate(spread):
+        row, mean[i] = covariance[i], kept * (mean[i] + gain * error * own)
+        for j, other in enumerate(spread):
+            row[j] = twice_kept * (row[j] - gain * (own * other))
+        row[i] += drift[i]

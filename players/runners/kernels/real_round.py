@@ -1,0 +1,78 @@
+"""The Learner of `players.learners.scale_free`, while every outcome comes on time."""
+
+from math import nan, sqrt
+
+from players.runners.kernels.adaptive_bound import Leads, advance
+from players.runners.kernels.backend import Floats, Matrix, kernel
+from players.runners.kernels.real_formulas import Convex, loss_at, rounding, shift_at
+from players.runners.kernels.tangent_rule import Tangents, follow, rein, take, weighted_mean
+from players.weights.tangents import TIE
+from protocols.bounds.adaptive import FREE_LEAD
+from protocols.core.numerics import INF
+
+
+@kernel
+def play(
+    tangents: Tangents,
+    leads: Leads,
+    loss: Convex,
+    discount: float,
+    advice: Matrix,
+    middles: Floats,
+    deviations: Floats,
+    outcomes: Floats,
+    forecasts: Floats,
+) -> None:
+    """Fill in each round's forecast. With nobody awake, the median is NaN."""
+    for time in range(len(outcomes)):
+        said, middle, outcome, forecast = advice[time], middles[time], outcomes[time], 0.0
+        if middle == middle:
+            rein(tangents, said, middle, deviations[time])
+            forecast = _predict(tangents, leads, said, discount)
+            take(tangents, loss, forecast, outcome, middle, discount)
+        mine, shift = loss_at(loss, forecast, outcome), shift_at(loss, forecast, outcome)
+        for row, value in enumerate(said):
+            if value == value:
+                theirs = loss_at(loss, value, outcome)
+                leads.steps[row] = (mine - theirs) - rounding(mine, theirs, shift)
+            else:
+                leads.steps[row] = -rounding(0.0, 0.0, shift)
+        advance(leads, tangents.prior, discount)
+        forecasts[time] = forecast
+
+
+@kernel
+def _predict(tangents: Tangents, leads: Leads, advice: Floats, discount: float) -> float:
+    fading, lead, greatest = sqrt(discount), tangents.weights, -INF
+    for row, said in enumerate(advice):
+        root = leads.root[row] * fading
+        lead[row] = leads.regret[row] * discount / (root or 1.0) if said == said else -INF
+        if lead[row] > greatest:
+            greatest = lead[row]
+    leader = 0
+    while lead[leader] < greatest - TIE:
+        leader += 1
+    if greatest > FREE_LEAD:
+        return _behind_the_leaders(tangents, leads, advice)
+    forecast, pull = follow(tangents), greatest - (FREE_LEAD - 1.0)
+    if pull <= 0.0:
+        return forecast
+    target = tangents.reined[leader]
+    low, high = min(forecast, target), max(forecast, target)
+    return min(max((1.0 - pull) * forecast + pull * target, low), high)
+
+
+@kernel
+def _behind_the_leaders(tangents: Tangents, leads: Leads, advice: Floats) -> float:
+    """The mean that the proof uses. The weights hold the leads when it is called."""
+    weights, ahead, trust, least = tangents.weights, leads.steps, 0.0, INF
+    for row, lead in enumerate(weights):
+        ahead[row] = advice[row] if lead > FREE_LEAD else nan
+        if lead > FREE_LEAD:
+            trust, least = max(trust, tangents.prior[row]), min(least, leads.root[row])
+    for row, lead in enumerate(weights):
+        if lead > FREE_LEAD:
+            weights[row] = (
+                tangents.prior[row] / trust * (lead - FREE_LEAD) * (least / leads.root[row])
+            )
+    return weighted_mean(weights, ahead)

@@ -1,0 +1,109 @@
+"""The search for the forecast at which the pots balance, as in `protocols.spaces.balance`."""
+
+from math import copysign, exp, sqrt
+
+from players.runners.kernels.backend import kernel, rare_kernel
+from players.runners.kernels.band_sums import is_smooth, pull_gap
+from players.runners.kernels.bet_sums import Pots, pot_gap
+from players.runners.kernels.loss_formulas import BAND
+from players.runners.kernels.plan import Plan
+from protocols.core.numerics import ALMOST_ONE, EPSILON, INF, TINY
+from protocols.spaces.balance import SUBNORMAL, inward
+
+
+@kernel
+def root(plan: Plan, pots: Pots, count: int, low: float, high: float, start: float) -> float:
+    """The forecast between `low` and `high` at which the first `count` pots balance."""
+    low, high = low or TINY, high if high < 1.0 else ALMOST_ONE
+    upper = low >= 0.5
+    if low < 0.5 < high:
+        upper = _gap(plan, pots, count, 0.5, upper)[0] > 0
+        low, high = (0.5, high) if upper else (low, 0.5)
+    near, far, start = (1.0 - high, 1.0 - low, 1.0 - start) if upper else (low, high, start)
+    small = _distance(plan, pots, count, upper, near, far, within(start, near, far))
+    return within(inward(small, upper), low, high)
+
+
+@kernel
+def within(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+@kernel
+def _gap(
+    plan: Plan, pots: Pots, count: int, small: float, upper: bool
+) -> tuple[float, float, float]:
+    """The gap at this distance from an edge, how fast it falls with ln(distance), and ln unit.
+
+    The gap is positive if the forecast is too close to that edge.
+    """
+    zero, one = (small, 1.0 - small) if upper else (1.0 - small, small)
+    top, unit, gap, fall = 0.0, -INF, 0.0, 0.0
+    for at in range(count - 1, -1, -1):  # narrow bands come last, and end up the heaviest
+        if plan.kind[pots.criterion[at]] == BAND:
+            if (pots.top[at] - top) + (pots.on_one[at] - unit) < -50.0:  # lost in the sum
+                continue
+            own_unit, own_gap, own_fall = pull_gap(plan, pots, at, zero, one)
+        else:
+            own_unit, own_gap, own_fall = pot_gap(plan, pots, at, zero, one)
+        if own_unit == -INF:
+            continue
+        # The weights can be huge, so they are compared apart from the returns.
+        lead = (pots.top[at] - top) + (own_unit - unit)
+        if lead > 0.0:
+            shrink = exp(-lead)
+            top, unit = pots.top[at], own_unit
+            gap, fall = gap * shrink + own_gap, fall * shrink + own_fall
+        else:
+            shrink = exp(lead)
+            gap, fall = gap + own_gap * shrink, fall + own_fall * shrink
+    return -gap if upper else gap, fall / (1.0 - small), top + unit
+
+
+@kernel
+def _distance(
+    plan: Plan, pots: Pots, count: int, upper: bool, near: float, far: float, small: float
+) -> float:
+    """The distance from the edge, between `near` and `far`, at which the gap vanishes.
+
+    Newton's method does the work, and geometric bisection steps in where that would stray.
+    """
+    below, above = 0.0, 1.0  # the gap has been seen to be positive at one, negative at the other
+    for step in range(200):
+        gap, fall, _ = _gap(plan, pots, count, small, upper)
+        if gap > 0.0:
+            below = small
+        elif gap < 0.0:
+            above = small
+        else:
+            return small
+        shift = gap / fall if abs(gap) < 0.5 * fall else copysign(INF, gap)
+        if abs(shift) < plan.last_step:  # the next step would be about its square
+            forecast, move = 1.0 - small if upper else small, small * shift
+            if not plan.banded or is_smooth(plan, pots, count, forecast, move):
+                return within(small + move, near, far)
+        # A step goes a little too far, so that the root is caught from both sides in the end.
+        guess = within(small + small * (shift + copysign(EPSILON, gap)), near, far)
+        if guess == small or above - below <= 4 * EPSILON * below:
+            break
+        if step > 30 or not below < guess < above:
+            guess = sqrt(max(below, near)) * sqrt(min(above, far))
+            if not below < guess < above:
+                break
+        small = guess
+    if near < small < SUBNORMAL:
+        return _nearest(plan, pots, count, small, upper)
+    return small
+
+
+@rare_kernel
+def _nearest(plan: Plan, pots: Pots, count: int, centre: float, upper: bool) -> float:
+    """The subnormal number, of this one and its neighbours, at which the gap is least."""
+    best, least, scale = centre, INF, 0.0
+    for step in range(-1, 2):
+        small = centre + step * TINY
+        gap, _, unit = _gap(plan, pots, count, small, upper)
+        scale = unit if step < 0 else scale
+        if abs(gap) * exp(unit - scale) < least:
+            best, least = small, abs(gap) * exp(unit - scale)
+    return best

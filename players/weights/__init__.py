@@ -1,0 +1,1 @@
+"""The weight updates that players of several roles share."""
