@@ -16,10 +16,10 @@ from protocols.core.numerics import INF, Array, Forecast
 from protocols.losses.names import LossLike
 from scenarios.combining.settings import check_keywords, set_up
 from scenarios.combining.sources import LAYOUT_OPTIONS, as_table, layout_of, or_columns
-from scenarios.files.storage import SUMMARY_VERSION, plain
-from scenarios.results.output import Output
 from scenarios.results.recorder import Progress, Recorder, moves_of
 from scenarios.results.result import Result, figure
+from scenarios.storage.files import SUMMARY_VERSION, plain
+from scenarios.storage.output_folder import Output
 from scenarios.tables import Table
 from scenarios.tables.layout import fold
 from scenarios.tables.quoting import plain as plain_name

@@ -8,11 +8,11 @@ from players import Match
 from players.learners.adapter import as_learner
 from protocols import Advice, Game, IllegalMove, InputError, Moves, Protocol, Sceptic, Transcript
 from protocols.core.signals import Signal, frozen, restored_signal
-from scenarios.files import games, transcripts
-from scenarios.files.storage import PathLike, undamaged
-from scenarios.results.output import Output
 from scenarios.results.recorder import Recorder, moves_of, rescored
 from scenarios.results.result import Result
+from scenarios.storage import games, transcripts
+from scenarios.storage.files import PathLike, undamaged
+from scenarios.storage.output_folder import Output
 from scenarios.stressing.randomness import Replays
 from scenarios.stressing.verdict import Verdict
 

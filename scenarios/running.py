@@ -3,11 +3,11 @@
 from players import Match
 from players.learners import Defensive
 from protocols import InputError, Learner, Protocol
-from scenarios.files import scenario as files
-from scenarios.files.storage import PathLike
-from scenarios.results.output import Output
 from scenarios.results.recorder import Progress, Recorder
 from scenarios.results.result import Result
+from scenarios.scenario import scenario as files
+from scenarios.storage.files import PathLike
+from scenarios.storage.output_folder import Output
 
 
 def run(game: Match | PathLike, rounds: int | None = None, *, allow_code: bool = False) -> Result:

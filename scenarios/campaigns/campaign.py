@@ -16,16 +16,16 @@ from scenarios.campaigns.cells import Played, Task, prepared, save, saved_row
 from scenarios.campaigns.provenance import Disk
 from scenarios.campaigns.sweep import cells_of, key_of
 from scenarios.campaigns.workers import on_cluster, on_processes
-from scenarios.files import scenario as files
-from scenarios.files.code import Code
-from scenarios.files.drafts import remove_drafts
-from scenarios.files.locating import digest
-from scenarios.files.storage import SUMMARY_VERSION, PathLike, dumps, locked, plain, write
-from scenarios.results.output import inert
 from scenarios.results.ranking import ranking_of
 from scenarios.results.recorder import Progress
 from scenarios.results.result import frame
 from scenarios.results.wording import encodable
+from scenarios.scenario import scenario as files
+from scenarios.storage.drafts import remove_drafts
+from scenarios.storage.files import SUMMARY_VERSION, PathLike, dumps, locked, plain, write
+from scenarios.storage.output_folder import inert
+from scenarios.user_code.locating import digest
+from scenarios.user_code.references import Code
 
 
 @attrs.frozen

@@ -11,12 +11,12 @@ from protocols import InputError, PlayerError
 from protocols.core.errors import raised
 from scenarios.campaigns.provenance import Disk, Provenance, names_code
 from scenarios.campaigns.sweep import key_of
-from scenarios.files import scenario as files
-from scenarios.files.code import Loaded, came_from_user
-from scenarios.files.sections import Section
-from scenarios.files.storage import VERSION, dumps, stamp, write
 from scenarios.running import play
+from scenarios.scenario import scenario as files
+from scenarios.scenario.sections import Section
+from scenarios.storage.files import VERSION, dumps, stamp, write
 from scenarios.stressing.attack import Attack
+from scenarios.user_code.references import Loaded, came_from_user
 
 
 class Task(NamedTuple):

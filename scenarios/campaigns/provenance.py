@@ -10,8 +10,8 @@ from typing import Any
 
 import attrs
 
-from scenarios.files.code import Loaded
-from scenarios.files.locating import OURS, digest, is_library, is_standard, on_path, place_of
+from scenarios.user_code.locating import OURS, digest, is_library, is_standard, on_path, place_of
+from scenarios.user_code.references import Loaded
 
 
 @attrs.frozen

@@ -14,8 +14,8 @@ from typing import Any
 import attrs
 
 from protocols import InputError
-from scenarios.files.locating import digest
-from scenarios.files.sections import Section
+from scenarios.scenario.sections import Section
+from scenarios.user_code.locating import digest
 
 MAX_CELLS = 100_000
 _NAMED_FILES = r'"(?:path|outcomes_file)": ("(?:[^"\\]|\\.)*")|("(?:[^"\\]|\\.)*?\.py):'

@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 
 from protocols import InputError
 from scenarios.campaigns.cells import Played, Task, play_cell
-from scenarios.files.locating import lend_path
+from scenarios.user_code.locating import lend_path
 
 
 def on_processes(tasks: list[Task], workers: int | None) -> Generator[Played, None, None]:

@@ -12,11 +12,11 @@ from scenarios.cli.catalogue import catalogue
 from scenarios.cli.checking import check
 from scenarios.cli.flags import as_names, as_options
 from scenarios.cli.screen import Screen
-from scenarios.files import scenario as files
-from scenarios.files.expectations import unmet
 from scenarios.results import terminal
-from scenarios.results.output import output
 from scenarios.running import play
+from scenarios.scenario import scenario as files
+from scenarios.scenario.expectations import unmet
+from scenarios.storage.output_folder import output
 
 __all__ = [
     "audit",

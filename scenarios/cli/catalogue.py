@@ -12,9 +12,9 @@ from protocols.bounds.formula import NAMES
 from protocols.losses.binary import Mirrored
 from protocols.losses.names import NAMED
 from scenarios.cli.screen import Screen
-from scenarios.files import scenario as files
-from scenarios.files.kinds import KINDS, Parameter, described, parameters
 from scenarios.results.terminal import say
+from scenarios.scenario import scenario as files
+from scenarios.scenario.kinds import KINDS, Parameter, described, parameters
 from scenarios.tables import Layout
 
 _SUPPLIED = {"experts", "expert", "reality", "learner", "sceptic"}  # by the rest of the file

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from protocols import InputError, PlayerError
 from scenarios.cli.screen import Screen
-from scenarios.files import scenario as files
-from scenarios.files.expectations import unmet
-from scenarios.files.storage import read_text
 from scenarios.results import terminal
 from scenarios.running import play
+from scenarios.scenario import scenario as files
+from scenarios.scenario.expectations import unmet
+from scenarios.storage.files import read_text
 
 _ONLY_IN_SCENARIOS = ("protocol", "learner", "experts", "reality", "table", "rounds", "expect")
 

@@ -55,7 +55,7 @@ def _status(command: str, arguments: dict[str, Any]) -> int:
     from protocols import InputError, PlayerError
     from protocols.core.errors import raised
     from scenarios.cli.screen import Screen
-    from scenarios.files.code import came_from_user
+    from scenarios.user_code.references import came_from_user
 
     screen = Screen(arguments.pop("json"))
     try:

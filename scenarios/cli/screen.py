@@ -8,9 +8,9 @@ from typing import Any
 
 from rich.console import Console
 
-from scenarios.files.storage import dumps
 from scenarios.results import terminal
 from scenarios.results.wording import encodable, printable
+from scenarios.storage.files import dumps
 
 
 class _Console(Console):

@@ -20,11 +20,11 @@ from scenarios.combining.recognising import Fresh, key_of
 from scenarios.combining.resuming import Memory, Saved
 from scenarios.combining.settings import Settings, check_keywords, settings_among
 from scenarios.combining.sources import LAYOUT_OPTIONS, as_table, in_table, is_tabular, or_columns
-from scenarios.files.storage import PathLike, locked
 from scenarios.quantiles.request import QUANTILE_OPTIONS, asks_for_quantiles, combine_quantiles
-from scenarios.results.output import OWN, Output, output
 from scenarios.results.recorder import Progress, Recorder
 from scenarios.results.result import Result
+from scenarios.storage.files import PathLike, locked
+from scenarios.storage.output_folder import OWN, Output, output
 from scenarios.tables import Layout, Table
 from scenarios.tables.layout import Habits, fold
 from scenarios.tables.quoting import few, plain

@@ -13,8 +13,8 @@ from protocols import Advice, InputError, Moves
 from protocols.core.numerics import Array, Outcome
 from scenarios.combining.forecaster import Forecaster
 from scenarios.combining.held_back import HeldBack, Id, Queue
-from scenarios.results.output import OWN
 from scenarios.results.recorder import Recorder
+from scenarios.storage.output_folder import OWN
 from scenarios.tables import Chunk, Table
 from scenarios.tables.layout import fold
 

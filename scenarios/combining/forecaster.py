@@ -16,10 +16,10 @@ from protocols.losses.names import LossLike
 from scenarios.combining import state
 from scenarios.combining.held_back import HeldBack, Id
 from scenarios.combining.settings import Settings, set_up
-from scenarios.files.describing import describe
-from scenarios.files.migrations import current_settings, current_state
-from scenarios.files.storage import PathLike, locked, undamaged
 from scenarios.results.recorder import moves_of
+from scenarios.scenario.describing import describe
+from scenarios.storage.files import PathLike, locked, undamaged
+from scenarios.storage.migrations import current_settings, current_state
 
 _NOBODY: tuple[str, ...] = ()
 

@@ -19,9 +19,9 @@ from scenarios.combining.old_formats import current_history
 from scenarios.combining.reading import Reading, Roster
 from scenarios.combining.recognising import History, Standing
 from scenarios.combining.settings import differences, set_up, settings_among
-from scenarios.files.storage import PathLike, undamaged
 from scenarios.results.errors import Errors
 from scenarios.results.trace import BINS, Totals
+from scenarios.storage.files import PathLike, undamaged
 from scenarios.tables.layout import Habits, fold
 
 

@@ -11,7 +11,7 @@ from protocols.core.errors import suggest
 from protocols.core.expert_names import Priors
 from protocols.losses.names import LossLike
 from protocols.multiobjective import Relation
-from scenarios.files.describing import with_blends
+from scenarios.scenario.describing import with_blends
 from scenarios.tables.layout import fold
 
 

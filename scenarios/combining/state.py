@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from protocols import InputError, as_loss
 from protocols.core.saved_forms import Saved
 from protocols.losses.names import LossLike
-from scenarios.files.describing import describe_loss
-from scenarios.files.storage import (
+from scenarios.scenario.describing import describe_loss
+from scenarios.storage.files import (
     PathLike,
     check_stamp,
     dumps,

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import attrs
 
 from protocols import InputError
-from scenarios.files.storage import read_text
+from scenarios.storage.files import read_text
 from scenarios.tables.layout import fold
 
 DATE = r"\d{4}-\d\d-\d\d"

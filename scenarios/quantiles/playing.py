@@ -12,8 +12,8 @@ from scenarios.quantiles.disagreements import codes, disagreements
 from scenarios.quantiles.events import Season
 from scenarios.quantiles.result import QuantileResult
 from scenarios.quantiles.schedule import Schedule
-from scenarios.results.output import Output
 from scenarios.results.recorder import Progress, Recorder
+from scenarios.storage.output_folder import Output
 
 
 def play(

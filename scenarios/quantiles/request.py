@@ -10,11 +10,11 @@ import numpy as np
 
 from protocols import InputError
 from scenarios.combining.sources import is_tabular, layout_of
-from scenarios.files.storage import PathLike
 from scenarios.quantiles.choosing import Choice
-from scenarios.results.output import output
 from scenarios.results.recorder import Progress
 from scenarios.results.result import Result
+from scenarios.storage.files import PathLike
+from scenarios.storage.output_folder import output
 from scenarios.tables.layout import Layout, split_names
 
 QUANTILE_OPTIONS = ("quantiles", "levels", "hub", "target", "exclude")

@@ -10,11 +10,11 @@ from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from protocols.quantiles import pinball
 from scenarios.quantiles.events import Season
-from scenarios.results.output import Output, inert
 from scenarios.results.quantiles import Coverage, Series, central_intervals
 from scenarios.results.recorder import Recorder
 from scenarios.results.result import Result
 from scenarios.results.wording import figure
+from scenarios.storage.output_folder import Output, inert
 
 
 class QuantileResult(Result):

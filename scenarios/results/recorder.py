@@ -13,11 +13,11 @@ from players.runners.runner import Stretch
 from protocols import Advice, Game, Moves, Round, Transcript
 from protocols.core.numerics import Array, Forecast, Outcome
 from protocols.spaces import BINARY
-from scenarios.files.transcripts import Bulk
-from scenarios.results.output import Output
 from scenarios.results.thresholds import Thresholds
 from scenarios.results.trace import Rows, Totals, Trace
 from scenarios.results.worst_learner import WorstLearner
+from scenarios.storage.output_folder import Output
+from scenarios.storage.transcripts import Bulk
 
 Progress = Callable[[float], None]
 _BATCH = 4096

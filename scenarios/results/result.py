@@ -10,13 +10,13 @@ import numpy as np
 from players.experts.blended import is_blend
 from protocols import Game, Guarantee, Protocol, Transcript
 from protocols.core.numerics import INF, Array
-from scenarios.files.storage import SUMMARY_VERSION, PathLike, dumps, plain
 from scenarios.results.folding import folded, folded_bands
 from scenarios.results.hindsight import Hindsight, hindsight
 from scenarios.results.history import history
-from scenarios.results.output import Output, output
 from scenarios.results.recorder import Recorder
 from scenarios.results.wording import closest_call, empty_verdict, figure, headline
+from scenarios.storage.files import SUMMARY_VERSION, PathLike, dumps, plain
+from scenarios.storage.output_folder import Output, output
 
 __all__ = ["Result", "figure", "frame"]
 

@@ -11,10 +11,10 @@ from players.adversaries.search import check_margin, check_methods, search
 from players.adversaries.target import Target
 from players.learners.adapter import LearnerLike
 from protocols import Expert, Game, InputError, Loss, PlayerError, Protocol, Sceptic, Transcript
-from scenarios.files import scenario as files
-from scenarios.files.storage import PathLike
 from scenarios.results.recorder import Progress
 from scenarios.running import cautions
+from scenarios.scenario import scenario as files
+from scenarios.storage.files import PathLike
 from scenarios.stressing.certificate import certify
 from scenarios.stressing.randomness import is_random, replays
 from scenarios.stressing.shrinking import Shrinker

@@ -15,7 +15,7 @@ from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.target import Target
 from protocols import Game, InputError, Ledger, Moves, PlayerError, Transcript
 from protocols.core.numerics import tolerance
-from scenarios.files.describing import among
+from scenarios.scenario.describing import among
 from scenarios.stressing import scripts
 from scenarios.stressing.scripts import Script
 

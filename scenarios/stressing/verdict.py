@@ -11,11 +11,11 @@ from players.adversaries.rounding import ROUNDING, kind_of
 from protocols import Advice, Transcript
 from protocols.core.errors import counted
 from protocols.core.signals import Signal, saved_signal
-from scenarios.files import games, transcripts
-from scenarios.files.storage import PathLike, atomic, plain
-from scenarios.results.output import Output
 from scenarios.results.recorder import rescored
 from scenarios.results.result import Result, figure
+from scenarios.storage import games, transcripts
+from scenarios.storage.files import PathLike, atomic, plain
+from scenarios.storage.output_folder import Output
 from scenarios.stressing.certificate import Certificate, certify
 from scenarios.stressing.randomness import RANDOM, Replays
 

@@ -10,7 +10,7 @@ from protocols import Signals, Space
 from protocols.core.errors import raised
 from protocols.core.numerics import Array
 from protocols.core.signals import saved_signal
-from scenarios.files.storage import dumps
+from scenarios.storage.files import dumps
 
 _DRAWS = 100
 

@@ -12,7 +12,7 @@ from players.learners.quantiles import QuantileMean
 from protocols import Advice, Game, IllegalMove, InputError
 from protocols.bounds.margins import Lane
 from protocols.quantiles import Quantiles
-from scenarios.files.storage import dumps
+from scenarios.storage.files import dumps
 
 LEVELS = [0.1, 0.5, 0.9]
 GAP = [np.nan] * 3

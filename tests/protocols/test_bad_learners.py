@@ -9,7 +9,7 @@ from players import learners
 from players.runners.kernels import real_round as kernel
 from protocols import Game, Hedge, InputError, Quantiles, Standard, Transcript
 from scenarios import Forecaster, combine, stress
-from scenarios.files.storage import dumps
+from scenarios.storage.files import dumps
 
 LEVELS = [0.1, 0.5, 0.9]
 UNITS = [1e-90, 1e-9, 1.0, 1e60]

@@ -27,7 +27,7 @@ from protocols import (
 )
 from protocols.core.signals import frozen, restored_signal, saved_signal
 from scenarios import Forecaster, combine, run
-from scenarios.files.storage import dumps
+from scenarios.storage.files import dumps
 from tests.helpers import noisy, played
 
 

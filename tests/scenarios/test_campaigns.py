@@ -10,7 +10,7 @@ from protocols import InputError
 from scenarios import campaign
 from scenarios.campaigns import workers
 from scenarios.campaigns.sweep import cells_of
-from scenarios.files.scenario import load
+from scenarios.scenario.scenario import load
 from scenarios.stressing.attack import Attack
 
 SWEEP = """rounds = 20
@@ -120,7 +120,7 @@ def test_a_bad_sweep_is_refused_before_any_work(here, old, new, message):
 
 
 def test_the_open_question_grows_the_number_of_losses():
-    from scenarios.files.scenario import Scenario
+    from scenarios.scenario.scenario import Scenario
 
     attacks = [
         Attack.of(Scenario(section)) for _, section in cells_of(load("open-question").top)[1]

@@ -98,7 +98,7 @@ def test_nothing_that_a_users_code_raises_exits_1(status, place, deed):
 
 
 def test_a_fault_of_the_program_has_a_status_of_its_own(cli, monkeypatch):
-    monkeypatch.setattr("scenarios.files.scenario.load", lambda *_: 1 / 0)
+    monkeypatch.setattr("scenarios.scenario.scenario.load", lambda *_: 1 / 0)
     assert "ZeroDivisionError" in cli("run", "standard", "--json", status=4)["error"]
 
 
@@ -117,7 +117,7 @@ def test_an_error_keeps_its_line_breaks_and_escapes_other_controls(cli, monkeypa
     def refuse(*_):
         raise InputError("first\nsecond\x1b[2J\r")
 
-    monkeypatch.setattr("scenarios.files.scenario.load", refuse)
+    monkeypatch.setattr("scenarios.scenario.scenario.load", refuse)
     assert cli("run", "standard", status=2) == "error: first\n  second\\x1b[2J\\r\n"
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from protocols import InputError
 from scenarios import combine
-from scenarios.files.storage import atomic, dumps, stamp
-from scenarios.results.output import output
+from scenarios.storage.files import atomic, dumps, stamp
+from scenarios.storage.output_folder import output
 
 FILES = {"forecasts.csv", "report.html", "summary.json", "transcript.json"}
 WITNESS = dumps(stamp("witness"))

@@ -6,8 +6,8 @@ import pytest
 from scenarios import campaign
 from scenarios.campaigns.campaign import Campaign
 from scenarios.campaigns.sweep import cells_of
-from scenarios.files.scenario import Scenario, load
 from scenarios.results.ranking import ranking_of
+from scenarios.scenario.scenario import Scenario, load
 
 # With the advice 0 and 1, the mean loses 1/4 a round. The leader is first the expert who says 0.
 SWEEP = """rounds = 4

@@ -4,8 +4,8 @@ import math
 import pytest
 
 from scenarios import combine, replay, run
-from scenarios.files.kinds import KINDS
-from scenarios.files.scenario import SHIPPED, shipped
+from scenarios.scenario.kinds import KINDS
+from scenarios.scenario.scenario import SHIPPED, shipped
 from tests.helpers import noisy, write_table
 
 SMALLEST = """\

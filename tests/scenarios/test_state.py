@@ -11,7 +11,7 @@ import pytest
 
 from protocols import InputError
 from scenarios import Forecaster, combine
-from scenarios.files.storage import locked
+from scenarios.storage.files import locked
 from tests.helpers import figures, noisy, write_table
 
 ADVICE, OUTCOMES = noisy(60, 3, asleep=0.1)

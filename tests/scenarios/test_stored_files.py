@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from protocols import InputError, PlayerError
 from scenarios import Forecaster, campaign, combine, replay, run
 from scenarios.combining.state import _checksum
-from scenarios.files import scenario as files
-from scenarios.files.expectations import unmet
 from scenarios.running import play
+from scenarios.scenario import scenario as files
+from scenarios.scenario.expectations import unmet
 from scenarios.stressing.attack import Attack
 
 V1 = Path(__file__).parent / "formats" / "v1"

@@ -13,7 +13,7 @@ import pytest
 from protocols import InputError
 from scenarios import campaign, run
 from scenarios.campaigns import workers
-from scenarios.files.code import Code, target_of
+from scenarios.user_code.references import Code, target_of
 
 GAME = """rounds = 5
 protocol = { kind = "standard", loss = "log" }

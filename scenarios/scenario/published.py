@@ -7,7 +7,7 @@ import attrs
 
 from protocols import InputError, PlayerError
 from protocols.core.errors import raised
-from scenarios.files.sections import Section
+from scenarios.scenario.sections import Section
 
 
 def with_published(section: Section, learner: Callable[[], Callable[[], object]]) -> Section:

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import ClassVar
 
-from scenarios.files.locating import lend_path, on_path, place_of
+from scenarios.user_code.locating import lend_path, on_path, place_of
 
 
 class PlainNames:

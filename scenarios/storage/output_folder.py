@@ -12,10 +12,10 @@ import numpy as np
 
 from protocols import Game, InputError, Moves
 from protocols.core.numerics import Array
-from scenarios.files import transcripts
-from scenarios.files.drafts import Draft, publish, remove_drafts_of
-from scenarios.files.storage import PathLike, stamp, writing
 from scenarios.results.trace import Rows
+from scenarios.storage import transcripts
+from scenarios.storage.drafts import Draft, publish, remove_drafts_of
+from scenarios.storage.files import PathLike, stamp, writing
 
 if TYPE_CHECKING:
     from polars import DataFrame

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from scenarios.files.sections import Section
+from scenarios.scenario.sections import Section
 
 _WHO = ("expert", "loss", "label")
 

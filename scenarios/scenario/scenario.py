@@ -14,13 +14,13 @@ from players.match import Match
 from protocols import InputError, Protocol, Reality, Sceptic
 from protocols.core.errors import suggest
 from protocols.core.expert_names import expert_names
-from scenarios.files import showing
-from scenarios.files.code import Code
-from scenarios.files.lineup import Lineup
-from scenarios.files.published import with_published
-from scenarios.files.recording import Recording
-from scenarios.files.sections import Section
-from scenarios.files.storage import VERSION, PathLike, read_text
+from scenarios.scenario import showing
+from scenarios.scenario.lineup import Lineup
+from scenarios.scenario.published import with_published
+from scenarios.scenario.recording import Recording
+from scenarios.scenario.sections import Section
+from scenarios.storage.files import VERSION, PathLike, read_text
+from scenarios.user_code.references import Code
 
 MAX_BYTES = 5_000_000
 MAX_ROUNDS = 100_000_000

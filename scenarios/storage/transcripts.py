@@ -10,12 +10,12 @@ import numpy as np
 
 from protocols import Advice, Game, InputError, Moves, Protocol, Space, Transcript
 from protocols.core.numerics import Array
-from scenarios.files import games
-from scenarios.files.code import Code
-from scenarios.files.describing import describe
-from scenarios.files.migrations import current_game
-from scenarios.files.sections import Section
-from scenarios.files.storage import PathLike, check_stamp, dumps, read_text, stamp, undamaged
+from scenarios.scenario.describing import describe
+from scenarios.scenario.sections import Section
+from scenarios.storage import games
+from scenarios.storage.files import PathLike, check_stamp, dumps, read_text, stamp, undamaged
+from scenarios.storage.migrations import current_game
+from scenarios.user_code.references import Code
 
 MAX_BYTES = 500_000_000  # for one line, or for a file that has been laid out anew
 _OPENING = b', "moves": [\n'

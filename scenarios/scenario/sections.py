@@ -11,9 +11,9 @@ import attrs
 
 from protocols import InputError
 from protocols.core.errors import raised, suggest
-from scenarios.files.code import Code
-from scenarios.files.converting import converted
-from scenarios.files.kinds import HOMES, INSTEAD_OF_FUNCTION, KINDS, described, parameters
+from scenarios.scenario.converting import converted
+from scenarios.scenario.kinds import HOMES, INSTEAD_OF_FUNCTION, KINDS, described, parameters
+from scenarios.user_code.references import Code
 
 # How a table names a parameter of a user's class that is called like one of its own two keys.
 ESCAPED = {"kind": "$kind", "target": "$target"}

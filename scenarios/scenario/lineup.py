@@ -19,10 +19,10 @@ from protocols import (
 )
 from protocols.core.errors import suggest
 from protocols.core.expert_names import MAX_EXPERTS, expert_names
-from scenarios.files.describing import with_blends
-from scenarios.files.kinds import parameters
-from scenarios.files.recording import Recording
-from scenarios.files.sections import Section
+from scenarios.scenario.describing import with_blends
+from scenarios.scenario.kinds import parameters
+from scenarios.scenario.recording import Recording
+from scenarios.scenario.sections import Section
 from scenarios.tables.layout import fold
 
 COMMON = ("name", "prior", "loss", "eta", "every", "awake", "joins", "bound")

@@ -15,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from scenarios.files.locating import (
+from scenarios.user_code.locating import (
     OURS,
     beside,
     digest,
@@ -24,7 +24,7 @@ from scenarios.files.locating import (
     own_path,
     place_of,
 )
-from scenarios.files.plain_names import PlainNames
+from scenarios.user_code.plain_names import PlainNames
 
 PREFIX = "_evaluators_user_"
 ANYONE = ""  # the importer when it is not known, as with `importlib.import_module` and pickle

@@ -8,7 +8,7 @@ import numpy as np
 
 from protocols.core.numerics import Array
 from protocols.core.signals import Signal
-from scenarios.files.sections import Section
+from scenarios.scenario.sections import Section
 from scenarios.tables import Layout, read_table
 
 _MOST_CELLS = 200_000_000

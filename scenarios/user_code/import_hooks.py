@@ -11,9 +11,9 @@ from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 
-from scenarios.files.importing import ANYONE, PREFIX, Folder
-from scenarios.files.locating import digest, on_path
-from scenarios.files.plain_names import PlainNames
+from scenarios.user_code.folders import ANYONE, PREFIX, Folder
+from scenarios.user_code.locating import digest, on_path
+from scenarios.user_code.plain_names import PlainNames
 
 
 class _Source(SourceFileLoader):

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from protocols import Bound, InputError, Loss, Sceptic, Signals, Space, as_loss
 from protocols.bounds.stated import as_bound
 from protocols.core.signals import restored_signal
-from scenarios.files.code import Code
-from scenarios.files.kinds import described
+from scenarios.scenario.kinds import described
+from scenarios.user_code.references import Code
 
 
 class Table(typing.Protocol):

@@ -3,8 +3,8 @@
 from players.realities.showing import Showing
 from protocols import Protocol, Reality
 from protocols.core.signals import ANY_SIGNAL, Signal
-from scenarios.files.recording import Recording
-from scenarios.files.sections import Section
+from scenarios.scenario.recording import Recording
+from scenarios.scenario.sections import Section
 
 
 def keys(section: Section) -> list[str]:

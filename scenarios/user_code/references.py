@@ -12,9 +12,9 @@ import attrs
 
 from protocols import InputError
 from protocols.core.errors import raised, suggest
-from scenarios.files.importing import PREFIX, Folder, full_name
-from scenarios.files.loading import folder_at
-from scenarios.files.locating import OURS, is_library, on_path, place_of
+from scenarios.user_code.folders import PREFIX, Folder, full_name
+from scenarios.user_code.import_hooks import folder_at
+from scenarios.user_code.locating import OURS, is_library, on_path, place_of
 
 
 class Loaded(NamedTuple):

@@ -11,7 +11,7 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 
 from protocols import InputError
-from scenarios.files.drafts import Draft, remove_drafts_of
+from scenarios.storage.drafts import Draft, remove_drafts_of
 
 PathLike: TypeAlias = str | os.PathLike[str]
 VERSION = 2  # of transcripts, witnesses, campaign cells and scenario files

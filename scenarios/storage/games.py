@@ -6,8 +6,8 @@ import attrs
 
 from protocols import Advice, Loss, Moves, as_loss
 from protocols.core.signals import frozen, restored_signal, saved_signal
-from scenarios.files.describing import describe_loss
-from scenarios.files.sections import Section
+from scenarios.scenario.describing import describe_loss
+from scenarios.scenario.sections import Section
 
 
 def dump_advice(advice: Advice) -> dict[str, Any]:

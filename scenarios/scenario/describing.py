@@ -13,9 +13,9 @@ from protocols.bounds.stated import as_bound
 from protocols.core.signals import as_signals, saved_signal
 from protocols.losses.loss import Scaled
 from protocols.multiobjective import pairs
-from scenarios.files.code import target_of
-from scenarios.files.kinds import KINDS, parameters
-from scenarios.files.sections import ESCAPED
+from scenarios.scenario.kinds import KINDS, parameters
+from scenarios.scenario.sections import ESCAPED
+from scenarios.user_code.references import target_of
 
 
 def arguments_of(protocol: Protocol) -> dict[str, Any]:

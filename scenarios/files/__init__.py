@@ -1,1 +1,0 @@
-"""Reading and writing the project's own files: scenarios, transcripts and saved games."""

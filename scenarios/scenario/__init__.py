@@ -1,0 +1,1 @@
+"""A scenario file, from its text to a game."""
