@@ -16,10 +16,10 @@ from scenarios.campaigns.cells import Played, Task, prepared, save, saved_row
 from scenarios.campaigns.provenance import Disk
 from scenarios.campaigns.sweep import cells_of, key_of
 from scenarios.campaigns.workers import on_cluster, on_processes
+from scenarios.display.wording import encodable
 from scenarios.results.ranking import ranking_of
 from scenarios.results.recorder import Progress
 from scenarios.results.result import frame
-from scenarios.results.wording import encodable
 from scenarios.scenario import scenario as files
 from scenarios.storage.drafts import remove_drafts
 from scenarios.storage.files import SUMMARY_VERSION, PathLike, dumps, locked, plain, write
@@ -83,7 +83,7 @@ class Campaign:
         return encodable(repr(self), getattr(sys.stdout, "encoding", None))
 
     def _repr_html_(self) -> str:
-        from scenarios.campaigns.report import fragment
+        from scenarios.display.campaign_report import fragment
 
         return fragment(self)
 
@@ -176,7 +176,7 @@ def _verified(cell: Played, disk: Disk) -> Played:
 
 
 def _write(result: Campaign, folder: Path) -> None:
-    from scenarios.campaigns.report import page
+    from scenarios.display.campaign_report import page
 
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")

@@ -7,12 +7,12 @@ from typing import Any
 import attrs
 
 from protocols import InputError
-from scenarios.cli.afterwards import regret
 from scenarios.cli.catalogue import catalogue
 from scenarios.cli.checking import check
 from scenarios.cli.flags import as_names, as_options
+from scenarios.cli.regret_under import regret
 from scenarios.cli.screen import Screen
-from scenarios.results import terminal
+from scenarios.display import terminal
 from scenarios.running import play
 from scenarios.scenario import scenario as files
 from scenarios.scenario.expectations import unmet

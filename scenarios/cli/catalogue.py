@@ -12,7 +12,7 @@ from protocols.bounds.formula import NAMES
 from protocols.losses.binary import Mirrored
 from protocols.losses.names import NAMED
 from scenarios.cli.screen import Screen
-from scenarios.results.terminal import say
+from scenarios.display.terminal import say
 from scenarios.scenario import scenario as files
 from scenarios.scenario.kinds import KINDS, Parameter, described, parameters
 from scenarios.tables import Layout

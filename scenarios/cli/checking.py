@@ -5,7 +5,7 @@ from pathlib import Path
 
 from protocols import InputError, PlayerError
 from scenarios.cli.screen import Screen
-from scenarios.results import terminal
+from scenarios.display import terminal
 from scenarios.running import play
 from scenarios.scenario import scenario as files
 from scenarios.scenario.expectations import unmet

@@ -8,8 +8,8 @@ from typing import Any
 
 from rich.console import Console
 
-from scenarios.results import terminal
-from scenarios.results.wording import encodable, printable
+from scenarios.display import terminal
+from scenarios.display.wording import encodable, printable
 from scenarios.storage.files import dumps
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from protocols import InputError
 from protocols.core.errors import suggest
 from scenarios.plots.style import COLOURS, titled, with_legend
-from scenarios.results.quantiles import Quantiled, Series, central_intervals
+from scenarios.results.quantile_figures import Quantiled, Series, central_intervals
 from scenarios.tables.table import Integers
 
 if TYPE_CHECKING:

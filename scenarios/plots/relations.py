@@ -7,7 +7,7 @@ import numpy as np
 
 from protocols.core.errors import counted
 from scenarios.plots.style import COLOURS, as_label, titled
-from scenarios.results.folding import folded_bands
+from scenarios.results.band_summary import folded_bands
 from scenarios.results.shown import Shown
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import numpy as np
 
 from protocols.core.numerics import Array
 from scenarios.plots.style import COLOURS, GREY, MOST_NAMED, as_label, titled, with_legend
-from scenarios.results.history import shares
+from scenarios.results.by_round import shares
 from scenarios.results.shown import Shown
 
 if TYPE_CHECKING:

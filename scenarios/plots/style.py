@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from scenarios.results.wording import printable
+from scenarios.display.wording import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

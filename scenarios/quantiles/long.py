@@ -18,7 +18,7 @@ from scenarios.quantiles.outcomes import outcomes_of
 from scenarios.quantiles.rows import Rows, numbers_in
 from scenarios.quantiles.second_file import from_second_file
 from scenarios.quantiles.spellings import date_columns, moments
-from scenarios.results.quantiles import Axis
+from scenarios.results.quantile_figures import Axis
 from scenarios.tables import Layout, limits
 from scenarios.tables.due import Timetable, timetable
 from scenarios.tables.grid import Grid

@@ -10,8 +10,8 @@ from protocols import Moves
 from protocols.quantiles import Quantiles
 from scenarios.quantiles.disagreements import codes, disagreements
 from scenarios.quantiles.events import Season
-from scenarios.quantiles.result import QuantileResult
 from scenarios.quantiles.schedule import Schedule
+from scenarios.results.quantile_result import QuantileResult
 from scenarios.results.recorder import Progress, Recorder
 from scenarios.storage.output_folder import Output
 

@@ -10,8 +10,8 @@ from protocols import Loss
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from protocols.losses.real import AbsoluteError, Percentage, Pinball
+from scenarios.display.wording import figure
 from scenarios.results.errors import Errors, error_sums, filled
-from scenarios.results.wording import figure
 
 
 @attrs.frozen

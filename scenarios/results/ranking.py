@@ -6,8 +6,8 @@ from collections import defaultdict
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from scenarios.display.wording import figure
 from scenarios.results.shown import Swept
-from scenarios.results.wording import figure
 
 MOST_GAMES = 8  # that get a column of their own
 RULE = (

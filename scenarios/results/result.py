@@ -10,11 +10,11 @@ import numpy as np
 from players.experts.blended import is_blend
 from protocols import Game, Guarantee, Protocol, Transcript
 from protocols.core.numerics import INF, Array
-from scenarios.results.folding import folded, folded_bands
+from scenarios.display.wording import closest_call, empty_verdict, figure, headline
+from scenarios.results.band_summary import folded, folded_bands
+from scenarios.results.by_round import history
 from scenarios.results.hindsight import Hindsight, hindsight
-from scenarios.results.history import history
 from scenarios.results.recorder import Recorder
-from scenarios.results.wording import closest_call, empty_verdict, figure, headline
 from scenarios.storage.files import SUMMARY_VERSION, PathLike, dumps, plain
 from scenarios.storage.output_folder import Output, output
 
@@ -144,7 +144,7 @@ class Result:
 
     def write_report(self, files: Output) -> None:
         """Add the page and the summary, which completes the folder."""
-        from scenarios.results.report import page
+        from scenarios.display.report import page
 
         files.complete(page(self), dumps(self.summary(), 2))
 
@@ -181,12 +181,12 @@ class Result:
         return rows if len(rows) <= most else sorted(rows, key=_distance)[:most]
 
     def __repr__(self) -> str:
-        from scenarios.results.terminal import as_text
+        from scenarios.display.terminal import as_text
 
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        from scenarios.results.report import fragment
+        from scenarios.display.report import fragment
 
         return fragment(self)
 

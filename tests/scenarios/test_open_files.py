@@ -97,7 +97,7 @@ def shown(code=False):
 
 @pytest.fixture(autouse=True)
 def no_reports(here, monkeypatch):
-    monkeypatch.setattr("scenarios.results.report.page", lambda _: "")
+    monkeypatch.setattr("scenarios.display.report.page", lambda _: "")
 
 
 @pytest.mark.parametrize(

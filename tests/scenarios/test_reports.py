@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from players import learners
 from protocols import Standard
 from scenarios import combine, plots, run, stress
-from scenarios.results.report import page
+from scenarios.display.report import page
 from tests.helpers import noisy
 
 NAMES = ["<script>alert(1)</script>", "=SUM(A1)", "[bold]x[/]", "$\\frac$", "_\x1b[31m"]

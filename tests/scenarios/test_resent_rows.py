@@ -138,7 +138,7 @@ def test_a_result_that_cannot_be_printed_says_that_the_state_was_saved(cli, monk
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("scenarios.results.terminal.show", full)
+    monkeypatch.setattr("scenarios.display.terminal.show", full)
     Path("t.csv").write_text("a,y\n.2,1\n")
     said = cli("combine", "t.csv", "--outcome", "y", "--state", "s.json", status=2)
     assert "s.json was saved" in said and Forecaster.load("s.json").rounds == 1

@@ -100,7 +100,7 @@ def test_the_shipped_scenarios_are_a_test_suite_that_passes(cli):
     ["evaluators", "specialist", "multiobjective", "mirrored", "changing-pool", "late-classes"],
 )
 def test_a_transcript_replays_to_the_same_guarantees(here, name, monkeypatch):
-    monkeypatch.setattr("scenarios.results.report.page", lambda result: "")
+    monkeypatch.setattr("scenarios.display.report.page", lambda result: "")
     result = run(name, 400 if name == "changing-pool" else 40)
     result.save("out")
     assert replay("out/transcript.json").guarantees == result.guarantees

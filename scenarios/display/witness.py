@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from protocols import Advice
-from scenarios.results.report.markup import Section, exact, render
+from scenarios.display.markup import Section, exact, render
 from scenarios.results.shown import Searched, Shown
 
 _MOST_ROWS, _MOST_EXPERTS = 400, 8

@@ -6,13 +6,13 @@ write a `Section` and give it its place in that list.
 
 from collections.abc import Iterable
 
-from scenarios.results.report.accuracy import ACCURACY, SERIES
-from scenarios.results.report.charts import CALIBRATION, CAPITAL, REGRET, RELATION, WEIGHTS
-from scenarios.results.report.league import LEAGUE, PROVISIONAL
-from scenarios.results.report.markup import Section, render
-from scenarios.results.report.quantiles import COVERAGE, FANS
-from scenarios.results.report.thresholds import BANDS, MURPHY
-from scenarios.results.report.witness import WITNESS
+from scenarios.display.accuracy_section import ACCURACY, SERIES
+from scenarios.display.charts import CALIBRATION, CAPITAL, REGRET, RELATION, WEIGHTS
+from scenarios.display.league import LEAGUE, PROVISIONAL
+from scenarios.display.markup import Section, render
+from scenarios.display.quantile_sections import COVERAGE, FANS
+from scenarios.display.threshold_sections import BANDS, MURPHY
+from scenarios.display.witness import WITNESS
 from scenarios.results.shown import Shown
 
 SECTIONS = [

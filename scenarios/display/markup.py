@@ -11,8 +11,8 @@ import attrs
 import jinja2
 import numpy as np
 
+from scenarios.display.wording import figure, printable
 from scenarios.results.shown import Shown
-from scenarios.results.wording import figure, printable
 
 
 @attrs.frozen
@@ -43,7 +43,7 @@ def render(template: str, **values: object) -> str:
 @cache
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("scenarios.results"),
+        loader=jinja2.PackageLoader("scenarios.display"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from scenarios import plots
-from scenarios.results.folding import folded_bands
-from scenarios.results.report.league import by_loss
-from scenarios.results.report.markup import Picture, Section, picture, render
+from scenarios.display.league import by_loss
+from scenarios.display.markup import Picture, Section, picture, render
+from scenarios.results.band_summary import folded_bands
 from scenarios.results.shown import Shown
 
 

@@ -2,9 +2,9 @@
 
 from functools import partial
 
+from scenarios.display.charts import chart
+from scenarios.display.markup import Section, picture, render
 from scenarios.plots.series import against_outcomes, forecasts
-from scenarios.results.report.charts import chart
-from scenarios.results.report.markup import Section, picture, render
 from scenarios.results.shown import Shown
 
 _MOST_WEIGHTS = 10

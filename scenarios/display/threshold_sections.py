@@ -5,11 +5,11 @@ from functools import partial
 from protocols.losses.bands import Band
 from protocols.spaces import BINARY
 from scenarios import plots
-from scenarios.results.folding import folded, folded_bands
-from scenarios.results.report.charts import chart, was_played
-from scenarios.results.report.markup import Section, picture, render
+from scenarios.display.charts import chart, was_played
+from scenarios.display.markup import Section, picture, render
+from scenarios.display.wording import against
+from scenarios.results.band_summary import folded, folded_bands
 from scenarios.results.shown import Shown
-from scenarios.results.wording import against
 
 _MOST_ROWS = 25
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from protocols import Guarantee
 from protocols.bounds.switching import SWITCHING
-from scenarios.results.folding import folded_bands
-from scenarios.results.report.markup import Section, exact, render
+from scenarios.display.markup import Section, exact, render
+from scenarios.display.wording import against
+from scenarios.results.band_summary import folded_bands
 from scenarios.results.shown import Shown
-from scenarios.results.wording import against
 
 _MOST_ROWS, _MOST_LOSSES, _MOST_PROVISIONAL = 25, 8, 200
 

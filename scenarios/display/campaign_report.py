@@ -2,9 +2,9 @@
 
 from functools import partial
 
+from scenarios.display.markup import Picture, picture, render
 from scenarios.plots.cells import tightness
 from scenarios.results.ranking import RULE, brief, ranking_of
-from scenarios.results.report.markup import Picture, picture, render
 from scenarios.results.shown import Swept
 
 _MOST_ROWS = 2000

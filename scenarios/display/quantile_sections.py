@@ -2,10 +2,10 @@
 
 from functools import partial
 
+from scenarios.display.charts import chart
+from scenarios.display.markup import Section, picture, render
 from scenarios.plots import fans
-from scenarios.results.quantiles import Quantiled
-from scenarios.results.report.charts import chart
-from scenarios.results.report.markup import Section, picture, render
+from scenarios.results.quantile_figures import Quantiled
 from scenarios.results.shown import Shown
 
 _MOST_FANS = 3

@@ -8,11 +8,11 @@ from protocols import Game, InputError, as_loss
 from protocols.core.errors import counted
 from protocols.core.numerics import INF
 from scenarios.cli.screen import Screen
-from scenarios.results import terminal
-from scenarios.results.folding import folded_bands
+from scenarios.display import terminal
+from scenarios.display.wording import figure
+from scenarios.results.band_summary import folded_bands
 from scenarios.results.implied import Implied, implied
 from scenarios.results.recorder import Recorder
-from scenarios.results.wording import figure
 from scenarios.storage.files import SUMMARY_VERSION, plain, stamp
 from scenarios.tables.layout import split_names
 

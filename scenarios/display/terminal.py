@@ -9,10 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from scenarios.results.folding import folded_bands
+from scenarios.display.wording import against, encodable, figure, printable
+from scenarios.results.band_summary import folded_bands
 from scenarios.results.ranking import RULE, Ranking, brief, ranking_of
 from scenarios.results.shown import Shown, Swept
-from scenarios.results.wording import against, encodable, figure, printable
 
 _MOST = 40
 

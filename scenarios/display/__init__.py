@@ -1,0 +1,1 @@
+"""Results as people see them: in a terminal, and as a page of HTML."""
