@@ -14,8 +14,8 @@ from protocols.core.numerics import Array
 from protocols.spaces import BINARY, space_of
 from protocols.spaces.reals import LARGEST
 from scenarios.tables import Chunk, Table
-from scenarios.tables.codes import code_warning, suspect_codes
-from scenarios.tables.labels import VOID, Labels
+from scenarios.tables.columns.labels import VOID, Labels
+from scenarios.tables.columns.missing_codes import code_warning, suspect_codes
 from scenarios.tables.layout import fold_outcome
 
 _VOID = "correct it, or pass over such rounds with `void`"

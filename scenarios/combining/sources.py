@@ -11,7 +11,7 @@ from protocols import InputError
 from protocols.spaces import space_of
 from scenarios.combining.arrays import table_of
 from scenarios.tables import Layout, Table, read_table
-from scenarios.tables.labels import Labels, class_order
+from scenarios.tables.columns.labels import Labels, class_order
 from scenarios.tables.layout import Habits, fold
 from scenarios.tables.reading import marks_outcomes
 

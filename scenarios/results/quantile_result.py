@@ -10,11 +10,11 @@ from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from protocols.quantiles import pinball
 from scenarios.display.wording import figure
-from scenarios.quantiles.events import Season
 from scenarios.results.quantile_figures import Coverage, Series, central_intervals
 from scenarios.results.recorder import Recorder
 from scenarios.results.result import Result
 from scenarios.storage.output_folder import Output, inert
+from scenarios.tables.quantiles.events import Season
 
 
 class QuantileResult(Result):

@@ -9,14 +9,14 @@ import polars as pl
 from protocols.core.errors import InputError, counted
 from protocols.core.numerics import Array
 from scenarios.tables import limits
-from scenarios.tables.cells import Block, marked_missing
-from scenarios.tables.grid import Grid
+from scenarios.tables.columns.outcomes import Outcomes, outcomes_in
+from scenarios.tables.columns.times import is_date
+from scenarios.tables.formats.cells import Block, marked_missing
+from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.opening import open_grid
 from scenarios.tables.layout import Layout, fold
-from scenarios.tables.outcomes import Outcomes, outcomes_in
 from scenarios.tables.quoting import listed, quote
-from scenarios.tables.sources import open_grid
 from scenarios.tables.table import Integers
-from scenarios.tables.times import is_date
 
 
 @attrs.frozen(eq=False)

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from protocols.core.errors import InputError, counted, suggest
 from protocols.core.numerics import Array
-from scenarios.tables import intervals, limits
-from scenarios.tables.cells import marked_missing
-from scenarios.tables.grid import Grid
+from scenarios.tables import limits
+from scenarios.tables.columns import intervals
+from scenarios.tables.formats.cells import marked_missing
+from scenarios.tables.formats.grid import Grid
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.quoting import plain, quote
 from scenarios.tables.table import Chunk, Integers, Signal

@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from protocols.core.numerics import Array
-from scenarios.tables.calendars import is_numeric_date
-from scenarios.tables.cells import Block, marked_missing, parse_numbers, seconds_of
-from scenarios.tables.grid import Grid
+from scenarios.tables.columns.calendars import is_numeric_date
+from scenarios.tables.columns.times import is_date, likeliest_seconds
+from scenarios.tables.formats.cells import Block, marked_missing, parse_numbers, seconds_of
+from scenarios.tables.formats.grid import Grid
 from scenarios.tables.quoting import listed, quote
 from scenarios.tables.table import Integers
-from scenarios.tables.times import is_date, likeliest_seconds
 
 _SURVEY_ROWS = 100
 _SURVEYED_COLUMNS = 200

@@ -38,8 +38,8 @@ def read_table(
     (('Ann',), [[[0.73], [nan]]])
     """
     # Polars takes long to import, and most commands read no table.
+    from scenarios.tables.formats.opening import open_grid
     from scenarios.tables.rounds import assemble
-    from scenarios.tables.sources import open_grid
 
     grid = open_grid(source, layout)
     grid.habits = habits or Habits()
@@ -48,7 +48,7 @@ def read_table(
 
 def marks_outcomes(source: object, names: list[str], layout: Layout) -> bool:
     """Whether these all name columns of the table, and those hold no forecasts but 0 and 1."""
-    from scenarios.tables.sources import open_grid
+    from scenarios.tables.formats.opening import open_grid
 
     grid = open_grid(source, layout)
     if not all(map(grid.has, names)) or (block := next(grid.blocks(), None)) is None:

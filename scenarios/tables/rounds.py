@@ -9,20 +9,24 @@ import numpy as np
 from protocols.core.errors import InputError, counted
 from protocols.core.numerics import Array
 from scenarios.tables import limits
-from scenarios.tables.advice import AdviceReader
-from scenarios.tables.cautions import note_late_experts, note_look_alikes, note_repeated_events
-from scenarios.tables.cells import Block
-from scenarios.tables.experts import Experts, detect_experts, named_experts, naming_columns
-from scenarios.tables.grid import Grid
+from scenarios.tables.columns.advice import AdviceReader
+from scenarios.tables.columns.cautions import (
+    note_late_experts,
+    note_look_alikes,
+    note_repeated_events,
+)
+from scenarios.tables.columns.experts import Experts, detect_experts, named_experts, naming_columns
+from scenarios.tables.columns.labels import VOID
+from scenarios.tables.columns.outcomes import Outcomes, outcomes_in
+from scenarios.tables.columns.signal_columns import Signals
+from scenarios.tables.columns.times import read_times
+from scenarios.tables.formats.cells import Block
+from scenarios.tables.formats.grid import Grid
 from scenarios.tables.joining import join
-from scenarios.tables.labels import VOID
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.loaded import Key, Loaded, check_ids, one_per_event, pivot, with_forecasters
 from scenarios.tables.look_ahead import DateColumn, Watch, date_columns, note_unused_dates
-from scenarios.tables.outcomes import Outcomes, outcomes_in
-from scenarios.tables.signals import Signals
 from scenarios.tables.table import Chunk, Identity, Integers, Table
-from scenarios.tables.times import read_times
 from scenarios.tables.timing import holds_dates, read_timing
 
 STREAMED_FROM_CELLS = 1_000_000

@@ -5,13 +5,13 @@ from contextlib import suppress
 import numpy as np
 
 from protocols.core.errors import InputError
-from scenarios.tables.cells import parse_numbers
+from scenarios.tables.columns.times import read_times
 from scenarios.tables.due import DAY
-from scenarios.tables.grid import Grid
+from scenarios.tables.formats.cells import parse_numbers
+from scenarios.tables.formats.grid import Grid
 from scenarios.tables.layout import Layout
 from scenarios.tables.loaded import Key
 from scenarios.tables.table import Integers, Timing
-from scenarios.tables.times import read_times
 
 
 def holds_dates(key: Key, layout: Layout) -> bool:

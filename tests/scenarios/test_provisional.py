@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from scenarios import combine
-from scenarios.tables import delimited, rounds
+from scenarios.tables import rounds
+from scenarios.tables.formats import delimited
 from tests.helpers import noisy, write_table
 
 ROWS = 17

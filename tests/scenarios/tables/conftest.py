@@ -3,7 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from scenarios.tables import Layout, delimited, read_table, rounds, sources
+from scenarios.tables import Layout, read_table, rounds
+from scenarios.tables.formats import delimited, opening
 
 
 @pytest.fixture
@@ -43,5 +44,5 @@ def read(tmp_path):
 def streamed(monkeypatch):
     """Make a small file go the way of a huge one."""
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 400)
-    monkeypatch.setattr(sources, "BLOCK_CELLS", 1)
+    monkeypatch.setattr(opening, "BLOCK_CELLS", 1)
     monkeypatch.setattr(rounds, "STREAMED_FROM_CELLS", 1)

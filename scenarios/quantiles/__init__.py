@@ -1,1 +1,0 @@
-"""Quantile forecasts of many series: from a long table, an array or a hub, through the game."""

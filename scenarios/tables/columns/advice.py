@@ -1,0 +1,131 @@
+"""From the experts' cells to their advice."""
+
+import re
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
+from scenarios.tables.columns import missing_codes
+from scenarios.tables.columns.scales import scale_of
+from scenarios.tables.columns.thousands import settle_thousands
+from scenarios.tables.formats.cells import Block
+from scenarios.tables.formats.grid import Grid
+from scenarios.tables.layout import Layout
+from scenarios.tables.quoting import quote
+
+_SKIP = "or let such odds sleep with --skip-bad-odds"
+_LOOKS = {"american": r"[-+]\d{3,}", "fractional": r"\d+/\d+|(?i:evens)"}
+
+
+def read_numbers(grid: Grid, layout: Layout, block: Block, columns: Sequence[int]) -> Array:
+    """These columns, each cell either missing or on the layout's scale."""
+    scale = scale_of(layout)
+    values = scale.read(block, columns)
+    if scale.reaches_thousands:
+        values = settle_thousands(grid, block, columns, values)
+    if (wrong := ~(scale.fits(values) | np.isnan(values))).any():
+        row, place = np.argwhere(wrong)[0]
+        problem = f"is not {scale.noun}; {scale.remedy}"
+        if layout.odds is not None:
+            problem += f", {_SKIP}"
+        elif np.isinf(values[row, place]):
+            problem = (
+                "is not a number; write a plain number, or leave the cell empty, or if it stands "
+                "for a missing one, name it in --missing"
+            )
+        if missing_codes.looks_like_code(value := values[row, place]) and not 0 < value <= 100:
+            problem += (
+                f"; if it stands for a missing value, give --missing={missing_codes.spelt(value)}"
+            )
+        elif kind := _odds_like(block.text([columns[place]])[int(row)], layout):
+            problem += f"; if the cells are {kind} odds, give --odds {kind}"
+        elif layout.experts is None and layout.long is None and not layout.numeric:
+            problem += " (if this column is no expert's, list the experts with --experts)"
+        raise grid.bad_cell(block, row, columns[place], problem)
+    if (
+        layout.numeric
+        and "codes" not in grid.notes
+        and (suspects := missing_codes.suspect_codes(values))
+    ):
+        row, place = np.argwhere(values == suspects[0])[0]
+        cell = f"row {block.lines[row]}, column {quote(grid.title(columns[place]))},"
+        grid.notes["codes"] = missing_codes.code_warning(suspects, cell)
+    return values
+
+
+def _odds_like(cell: str, layout: Layout) -> str | None:
+    """The kind of odds that a cell resembles, unless that is how it was read."""
+    kinds = (kind for kind, pattern in _LOOKS.items() if re.fullmatch(pattern, cell))
+    kind = next(kinds, None)
+    return None if layout.numeric or kind == layout.odds else kind
+
+
+@attrs.define
+class AdviceReader:
+    """One pass down the experts' columns, among which those of an expert's classes are adjacent."""
+
+    grid: Grid
+    layout: Layout
+    columns: Sequence[int]
+    rows: int = 0
+    _skipped: int = 0
+    _first_skipped: str = ""
+
+    def read(self, block: Block) -> Array:
+        """Rows × experts, or rows × experts × classes."""
+        layout, scale = self.layout, scale_of(self.layout)
+        classes = 1 if layout.classes is None else len(layout.classes)
+        shape = len(block.lines), len(self.columns) // classes, classes
+        self.rows += len(block.lines)
+        if not self.columns:
+            advice = np.empty(shape)
+        elif layout.skip_bad_odds:
+            advice = self._sound_odds(block, scale.read(block, self.columns).reshape(shape))
+        else:
+            values = read_numbers(self.grid, layout, block, self.columns)
+            advice = scale.forecasts(values).reshape(shape)
+        return advice[:, :, 0] if layout.classes is None else self._normalised(block, advice)
+
+    def _sound_odds(self, block: Block, values: Array) -> Array:
+        """Let a bookmaker sleep where any of his odds is absent, unreadable, or wins nothing."""
+        scale = scale_of(self.layout)
+        advice = scale.forecasts(np.where(scale.fits(values), values, np.nan))
+        bad = ~(advice < 1).all(axis=2) & ~np.isnan(values).all(axis=2)
+        if bad.any():
+            row, expert = np.argwhere(bad)[0]
+            column = self.grid.title(self.columns[expert * values.shape[2]])
+            self._skipped += int(bad.sum())
+            self._first_skipped = self._first_skipped or f"{block.lines[row]}, {quote(column)}"
+            self.grid.notes["bad odds"] = (
+                f"{counted(self._skipped, 'bad or partial set')} of odds counted as sleep, "
+                f"first in row {self._first_skipped}"
+            )
+        advice[bad] = np.nan
+        return advice
+
+    def _normalised(self, block: Block, advice: Array) -> Array:
+        grid, columns, classes = self.grid, self.columns, advice.shape[2]
+        gaps = np.isnan(advice)
+        if (lacking := gaps & ~gaps.all(axis=2, keepdims=True)).any():
+            row, expert, label = np.argwhere(lacking)[0]
+            remedy = _SKIP if self.layout.odds else "or empty all of this expert's cells"
+            problem = f"leaves a forecast incomplete; fill it, {remedy}"
+            raise grid.bad_cell(block, row, columns[expert * classes + label], problem)
+        totals: Array = advice.sum(axis=2, keepdims=True)
+        if self.layout.odds is not None:
+            return advice / totals
+        errors = np.abs(totals - 1)
+        # Rounding to whole percents moves each probability by half a percent at most.
+        if (wrong := errors > min(0.005 * classes, 0.05) + 1e-12).any():
+            row, expert, _ = np.argwhere(wrong)[0]
+            total = f"{totals[row, expert, 0]:.6g}"
+            problem = f"and this expert's other probabilities sum to {total}; make them sum to 1"
+            raise grid.bad_cell(block, row, columns[expert * classes], problem)
+        if (rounded := errors > 1e-14).any():
+            line = block.lines[np.argwhere(rounded)[0, 0]]
+            note = f"probabilities that sum to 1 only roughly, as in row {line}, were rescaled"
+            grid.notes.setdefault("rounding", f"{note} to do so")
+        return np.where(rounded, advice / totals, advice)

@@ -1,0 +1,194 @@
+"""Which columns are the experts'."""
+
+import re
+from collections.abc import Collection, Sequence
+from itertools import islice
+
+import numpy as np
+
+from protocols.core.errors import InputError, suggest
+from scenarios.tables.columns import intervals
+from scenarios.tables.columns.calendars import is_calendar, named_as_dates
+from scenarios.tables.columns.missing_codes import looks_like_code
+from scenarios.tables.columns.scales import scale_of
+from scenarios.tables.columns.thousands import as_thousands
+from scenarios.tables.formats.cells import Block
+from scenarios.tables.formats.grid import Grid
+from scenarios.tables.layout import Layout, fold
+from scenarios.tables.quoting import listed, plain, quote
+
+Experts = dict[str, list[int]]  # each expert's column, or a column for each class
+
+_SURVEY_ROWS = 1000
+_SURVEY_COLUMNS = 200
+_MOST_NAMING = 10
+_EMPTY, _TEXT = "it is empty", "it holds text"
+_UNNAMED = "forecast"  # a lone expert whose columns bear only the names of the classes
+
+
+def named_experts(
+    grid: Grid, layout: Layout, names: Sequence[str], option: str, reserved: Collection[int]
+) -> Experts:
+    if layout.classes is None:
+        places = [grid.find(name, option) for name in names]
+        experts = {grid.columns[place]: [place] for place in places}
+    else:
+        groups = _class_groups(grid, layout.classes)
+        spelling = {fold(name): name for name in groups}
+        experts = {}
+        for name in names:
+            if (spelt := spelling.get(fold(name))) is None:
+                wanted = ", ".join(plain(name + label) for label in layout.classes)
+                hint = suggest(name, map(plain, groups)) if groups else "check --classes"
+                raise InputError(
+                    f"{grid.name}: {option} {quote(name)} needs the columns {wanted}; {hint}"
+                )
+            experts[spelt] = _one_a_class(grid, groups[spelt])
+    for name, columns in experts.items():
+        if any(column in reserved for column in columns):
+            raise InputError(
+                f"{grid.name}: {quote(name)} is named by {option} and by another option; "
+                "forecasts need a column of their own"
+            )
+    return experts
+
+
+def detect_experts(
+    grid: Grid, layout: Layout, reserved: Collection[int], given: Experts
+) -> tuple[Experts, dict[str, str]]:
+    """The columns that hold forecasts or are `given`, and why each other column was left."""
+    free = [column for column in range(len(grid.columns)) if column not in reserved]
+    verdicts = _survey(grid, layout, free)
+    if layout.classes is None:
+        groups = [(grid.columns[column], [[column]]) for column in free if grid.columns[column]]
+        stray = "it has no name; give it one if it is an expert's"
+    else:
+        groups = list(_class_groups(grid, layout.classes).items())
+        stray = f"it is not one of a set of columns for {', '.join(map(plain, layout.classes))}"
+    experts = {}
+    for name, group in groups:
+        columns = [column for candidates in group for column in candidates]
+        # Nobody can tell whether formulas without results are forecasts.
+        if all(column in verdicts for column in columns) and (
+            name in given
+            or any(verdicts[column] is None or column in grid.uncalculated for column in columns)
+        ):
+            experts[name] = _one_a_class(grid, group)
+    for name in intervals.interval_ends(experts) - given.keys():
+        verdicts.update(dict.fromkeys(experts.pop(name), intervals.REASON))
+    taken = {column for columns in experts.values() for column in columns}
+    left = {
+        grid.title(column): verdicts[column] or stray
+        for column in free
+        if column not in taken and (grid.columns[column] or verdicts[column] != _EMPTY)
+    }
+    only_late_outcomes = layout.id is not None and set(left.values()) <= {_EMPTY, _TEXT}
+    if not experts and not only_late_outcomes:
+        reasons = "".join(f"\n  {quote(name)}: {why}" for name, why in list(left.items())[:20])
+        raise InputError(
+            f"{grid.name}: no column holds forecasts; name them with --experts, or say what they "
+            f"are with --classes, --real, --range, --long or --odds decimal|american|fractional"
+            f"{reasons}"
+        )
+    return experts, left
+
+
+def naming_columns(grid: Grid, first: Block, columns: Sequence[int]) -> list[int]:
+    """The first few of these columns that have a title, and hold text, dates or whole numbers."""
+    block = first.take(np.arange(min(len(first.lines), _SURVEY_ROWS)))
+
+    def names_rows(column: int) -> bool:
+        values = block.numbers([column])
+        values = values[~np.isnan(values)]
+        return bool(grid.columns[column] and len(values) and (values == np.round(values)).all())
+
+    return list(islice(filter(names_rows, columns[:_SURVEY_COLUMNS]), _MOST_NAMING))
+
+
+def _class_groups(grid: Grid, classes: Sequence[str]) -> dict[str, list[list[int]]]:
+    """The experts who have a column for every class, with all the columns that could be it."""
+    found: dict[str, dict[str, list[int]]] = {}
+    spelling: dict[str, str] = {}
+    for label in classes:
+        pattern = re.compile(rf"(.*?[^_ ])[_ ]?{re.escape(label.strip())}", re.IGNORECASE)
+        for place, column in enumerate(grid.columns):
+            if match := pattern.fullmatch(column):
+                name = spelling.setdefault(fold(match[1]), match[1])
+                found.setdefault(name, {}).setdefault(label, []).append(place)
+    groups = {name: list(at.values()) for name, at in found.items() if len(at) == len(classes)}
+    if groups:
+        return groups
+    names = list(map(fold, grid.columns))
+    bare = [[at for at, name in enumerate(names) if name == fold(label)] for label in classes]
+    return {_UNNAMED: bare} if all(bare) else {}
+
+
+def _one_a_class(grid: Grid, group: list[list[int]]) -> list[int]:
+    for candidates in group:
+        grid.check_usable(candidates[0])
+        if len(candidates) > 1:
+            raise InputError(
+                f"{grid.name}: the columns {listed(grid.columns[at] for at in candidates)} "
+                "mean the same expert and class; rename one of them"
+            )
+    return [candidates[0] for candidates in group]
+
+
+def _survey(grid: Grid, layout: Layout, columns: list[int]) -> dict[int, str | None]:
+    """Why each column holds no forecasts, or None if it does.
+
+    A column counts unless most of its telling cells are wrong, so that a few wrong cells are
+    errors later and cost no expert. One that has told nothing yet is read to its end.
+    """
+    scale = scale_of(layout)
+    filled, right, text, outside, jumps = np.zeros((5, len(grid.columns)), dtype=np.int64)
+    examples: dict[int, tuple[float, int]] = {}
+    unsettled, rows, calendars = columns, 0, set[int]()
+    if layout.odds == "fractional":  # 1/5 may be a day
+        calendars = {at for at in columns if named_as_dates(grid.columns[at])}
+    for block in grid.blocks() if columns else ():
+        values = scale.read(block, unsettled)
+        if layout.skip_bad_odds:  # where a bookmaker gave no odds, some files say 0
+            values = np.where(values == 0, np.nan, values)
+        if scale.reaches_thousands and not layout.real:  # 2,310 may yet be within the range
+            values = np.where(
+                scale.fits(values), values, as_thousands(block, unsettled, values, ",.")
+            )
+        if layout.real and not rows:
+            first = zip(columns, values[:_SURVEY_ROWS].T, strict=True)
+            calendars = {at for at, cells in first if is_calendar(grid.columns[at], cells)}
+        finite, fits = np.isfinite(values), scale.fits(values)
+        filled[unsettled] += (~np.isnan(values)).sum(axis=0)
+        right[unsettled] += (fits & scale.telling(block, unsettled, values)).sum(axis=0)
+        text[unsettled] += np.isinf(values).sum(axis=0)
+        outside[unsettled] += (beyond := finite & ~fits).sum(axis=0)
+        jumps[unsettled] += ((values[1:] != values[:-1] + 1) | ~finite[1:]).sum(axis=0)
+        for place in np.flatnonzero(beyond.any(axis=0)):
+            row = beyond[:, place].argmax()
+            examples.setdefault(unsettled[place], (values[row, place], block.lines[row]))
+        if (rows := rows + len(values)) >= _SURVEY_ROWS:
+            told = right + text + outside
+            if not (unsettled := [column for column in unsettled if told[column] < 10]):
+                break
+
+    def verdict(column: int) -> str | None:
+        wrong, remedy = text[column] + outside[column], "; name it in --experts to take it"
+        if not filled[column]:
+            return _EMPTY
+        if rows > 2 and not jumps[column]:
+            return f"it counts the rows{remedy if layout.numeric else ''}"
+        if column in calendars:
+            return f"it looks like dates or ids{remedy}"
+        if right[column] >= max(1, wrong):
+            return None
+        if not wrong:
+            return f"it holds only {scale.plain}{remedy}"
+        if text[column] > outside[column]:
+            return _TEXT if text[column] == filled[column] else f"it holds mostly text{remedy}"
+        value, line = examples[column]
+        hint = (
+            "; if it stands for a missing value, give --missing" if looks_like_code(value) else ""
+        )
+        return f"{value:g} in row {line} is not {scale.noun}{hint}"
+
+    return {column: verdict(column) for column in columns}

@@ -1,0 +1,144 @@
+"""Where the outcomes stand: in a column, in a column for each class, or nowhere."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+import polars as pl
+
+from protocols.core.errors import InputError, counted
+from protocols.core.numerics import Array
+from scenarios.tables.columns.advice import read_numbers
+from scenarios.tables.columns.labels import VOID, Labels, class_order
+from scenarios.tables.formats.cells import Block
+from scenarios.tables.formats.grid import Grid
+from scenarios.tables.layout import Layout, fold_outcome
+from scenarios.tables.quoting import quote
+
+
+class Outcomes(ABC):
+    """A source of the outcomes of a grid's rows."""
+
+    @abstractmethod
+    def read(self, block: Block) -> Array:
+        """An outcome a row: NaN if it is not known, and VOID if the row is passed over."""
+
+
+def outcomes_in(grid: Grid, layout: Layout, columns: Sequence[int]) -> Outcomes:
+    if not columns:
+        return _Constant(_constant(grid, layout))
+    if len(columns) > 1:
+        if len(columns) != len(layout.classes or ()):
+            raise InputError(
+                f"{grid.name}: --outcome names {counted(len(columns), 'column')}; name one, or "
+                "one for each of --classes, in their order"
+            )
+        order = class_order([grid.columns[at] for at in columns], layout.classes or ())
+        return _OneHot(grid, layout, [columns[at] for at in order])
+    if layout.numeric:
+        return _Numbers(grid, layout, columns[0])
+    return _Labelled(grid, Labels(layout, grid.habits), columns[0])
+
+
+def _constant(grid: Grid, layout: Layout) -> float:
+    if (label := layout.constant_outcome) is None:
+        return np.nan
+    labels = Labels(layout)
+    if (code := labels.code(label)) is None or not np.isfinite(code):
+        known = ", ".join(map(repr, layout.classes or ("1", "0")))
+        raise InputError(f"--constant-outcome {quote(label)} is none of {known}; see --classes")
+    grid.notes["constant"] = (
+        f"the outcome is {quote(label)} in every row; --blend would learn that, as would any "
+        "player who learns from outcomes, and look far better than it is"
+    )
+    return code
+
+
+@attrs.frozen
+class _Constant(Outcomes):
+    code: float
+
+    def read(self, block: Block) -> Array:
+        return np.full(len(block.lines), self.code)
+
+
+@attrs.frozen
+class _Labelled(Outcomes):
+    grid: Grid
+    labels: Labels
+    column: int
+
+    def read(self, block: Block) -> Array:
+        cells, codes, labels = block.text([self.column]), {}, self.labels
+        for label in cells.unique(maintain_order=True):
+            if (code := labels.code(label)) is None:
+                row = (cells == label).arg_true()[0]
+                raise self.grid.bad_cell(block, row, self.column, labels.problem())
+            codes[label] = code
+        if labels.saw_positive:
+            self.grid.notes.pop("positive", None)
+        elif labels.habits.negative is not None:
+            self.grid.notes["positive"] = (
+                f"no outcome is {labels.layout.positive!r}, which --positive names; "
+                f"all are {quote(labels.habits.negative)}"
+            )
+        return cells.replace_strict(codes, return_dtype=pl.Float64).to_numpy(writable=True)
+
+
+@attrs.frozen
+class _Numbers(Outcomes):
+    grid: Grid
+    layout: Layout
+    column: int
+
+    def read(self, block: Block) -> Array:
+        outcomes, kept = np.full(len(block.lines), VOID), np.arange(len(block.lines))
+        if self.layout.void:
+            cells = block.text([self.column])
+            void = list(filter(Labels(self.layout).is_void, cells.unique()))
+            kept = kept[~cells.is_in(void).to_numpy()]
+        if len(kept):
+            numbers = read_numbers(self.grid, self.layout, block.take(kept), [self.column])
+            outcomes[kept] = numbers.ravel()
+        if self.layout.real and _ends_in_total(outcomes):
+            self.grid.notes["total"] = (
+                f"the outcome in row {block.lines[-1]} is the sum of those above it; if that is a "
+                "row of totals, delete it, since it was scored as a round"
+            )
+        return outcomes
+
+
+def _ends_in_total(outcomes: Array) -> bool:
+    above, last = outcomes[:-1][np.isfinite(outcomes[:-1])], outcomes[-1:]
+    if np.count_nonzero(above) < 3 or not np.abs(above).max() < abs(last[0]) < np.inf:
+        return False
+    return bool(abs(above.sum() - last[0]) <= 1e-3 * abs(last[0]))
+
+
+@attrs.frozen
+class _OneHot(Outcomes):
+    """A column for each class, with 1 under the class that happened."""
+
+    grid: Grid
+    layout: Layout
+    columns: Sequence[int]
+
+    def read(self, block: Block) -> Array:
+        # --void 0 means a row of zeros, so 0 keeps its meaning in a single cell.
+        given = self.layout.void or ()
+        others = tuple(label for label in given if fold_outcome(label) != fold_outcome("0"))
+        labels = Labels(Layout(void=others, missing=self.layout.missing))
+        marks = np.column_stack(
+            [_Labelled(self.grid, labels, column).read(block) for column in self.columns]
+        )
+        ones, zeros = (marks == 1).sum(axis=1), (marks == 0).all(axis=1)
+        void = ((marks == VOID).any(axis=1) & (ones == 0)) | (zeros & (others != given))
+        if (wrong := (ones != 1) & ~void & ~np.isnan(marks).all(axis=1)).any():
+            row = int(wrong.argmax())
+            problem = (
+                f"{ones[row]} of the outcome's columns hold 1; mark exactly one, empty them all "
+                "if it is not known, or pass over rows of zeros with --void 0"
+            )
+            raise self.grid.error(block.lines[row], self.columns[0], problem)
+        return np.select([void, ones == 1], [VOID, (marks == 1).argmax(axis=1)], np.nan)

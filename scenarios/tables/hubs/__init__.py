@@ -1,0 +1,1 @@
+"""A forecast hub's folder, read as quantile forecasts and their outcomes."""

@@ -1,0 +1,275 @@
+"""A hub's outcomes, from whichever form of target data it has."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from protocols import InputError
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
+from scenarios.tables.hubs.hub_config import Dataset
+from scenarios.tables.hubs.hub_dates import Dates
+from scenarios.tables.hubs.hub_files import BLANK, TARGET, Hub, is_table
+from scenarios.tables.hubs.target_files import (
+    Query,
+    as_key,
+    dataset_of,
+    lacking,
+    name_fit,
+    read_outcomes,
+    sources,
+)
+from scenarios.tables.layout import fold
+from scenarios.tables.quantiles.listed_outcomes import outcomes_of
+from scenarios.tables.quantiles.mismatches import dividing, other_scale, unmatched, unmatched_notes
+from scenarios.tables.quoting import quote
+from scenarios.tables.table import Integers
+
+_DATED = {"due": "date"}
+
+
+class Wanted(NamedTuple):
+    """The events whose outcomes are sought.
+
+    others: the hub's other targets.
+    sizes: the typical size of each event's quantiles.
+    """
+
+    target: str | None
+    others: list[str]
+    keys: Mapping[str, pl.Series]
+    dates: Dates
+    sizes: Array
+
+
+def hub_outcomes(
+    hub: Hub, wanted: Wanted, outcomes_file: str | None, notes: list[str]
+) -> tuple[Array, Integers]:
+    """Each event's outcome as it was last revised, from the first source with any, and its day."""
+    titles = [hub.config.date_column or "", *wanted.dates.due_columns]
+    paths = sources(hub, wanted.target, titles) if outcomes_file is None else [Path(outcomes_file)]
+    # Failing the forecasts and the configuration, only the outcomes can know a target's name.
+    known_target = wanted.target is None or bool(
+        hub.target_columns(wanted.keys) or hub.config.described(wanted.target)
+    )
+    tried, misfits = [], []
+    for path in paths:
+        tried.append(str(path))
+        source = _TargetData(hub, wanted, path)
+        known = source.read()
+        if known.is_empty() or not (known_target or known["labelled"].all()):
+            continue
+        known_target = True
+        events, known = source.aligned(known)
+        outcomes = outcomes_of(events, known, events.columns, list(map(str, source.files)))
+        if not np.isnan(outcomes).all():
+            notes.append(f"The outcomes are the latest figures in {path}.")
+            if outcomes_file is None and not known["labelled"].all():
+                _require_own_target(path, wanted, outcomes)
+            elif reason := other_scale(outcomes, wanted.sizes):
+                notes.append(f"Check the units of {path}: {reason}.")
+            notes += source.notes(events, known)
+            return outcomes, events["due"].to_numpy()
+        if misfit := source.misfit(events, known):
+            misfits.append(f"{path}: {misfit}")
+    if tried and not known_target:
+        raise InputError(
+            f"{hub.folder}: no file names the target {quote(wanted.target or '')}; drop --target "
+            "if the hub has only one, or give their target_keys in hub-config/tasks.json"
+        )
+    if misfits:
+        raise InputError(
+            f"{misfits[0]}. No forecast finds its outcome; write the keys and dates of the "
+            "outcomes as the forecasts do"
+        )
+    if not tried:
+        raise InputError(
+            f"{hub.target_data}: there is no oracle-output, time-series or other table with a date "
+            "and a value; name the file of outcomes with --outcomes"
+        )
+    notes.append(
+        f"Nothing could be learnt, because {' or '.join(tried)} has no outcome of this target "
+        "as late as the first target date."
+    )
+    return np.full(len(wanted.dates.due), np.nan), wanted.dates.due
+
+
+class _TargetData:
+    """A file or a partitioned folder of target data, and how it is joined to the events."""
+
+    def __init__(self, hub: Hub, wanted: Wanted, path: Path) -> None:
+        self._hub, self._wanted, self._path = hub, wanted, path
+        self.files = sorted(filter(is_table, path.rglob("*"))) if path.is_dir() else [path]
+        self._dataset = hub.config.datasets.get(dataset_of(path), Dataset(hub.config.date_column))
+        of_target = {key for each in hub.config.described(wanted.target) for key in each.keys}
+        of_target.update(TARGET)
+        self._titles = {
+            f"key{at}": title
+            for at, title in enumerate(wanted.keys)
+            if fold(title) not in of_target and title not in wanted.dates.due_columns
+        }
+        self._timing = [
+            name for name, title in self._titles.items() if title in wanted.dates.timing
+        ]
+        # Parts of the observable unit that the forecasts lack: one must not stand for another.
+        others = {*map(fold, wanted.keys), *of_target, self._dataset.date_column, "as_of"}
+        further = [title for title in self._dataset.unit or () if title not in others]
+        self._further = {f"further{at}": title for at, title in enumerate(further)}
+
+    def read(self) -> pl.DataFrame:
+        """The target's rows. A hub without a column of targets may call its own anything there."""
+        config, wanted = self._hub.config, self._wanted
+
+        def is_ours(name: str) -> bool:
+            if name == BLANK:
+                return any(not each.keys for each in config.described(wanted.target))
+            meant = config.meant_by(name)
+            return not name or (wanted.target in meant and meant.isdisjoint(wanted.others))
+
+        def is_nobodys(name: str) -> bool:
+            return not any(map(config.described, config.meant_by(name)))
+
+        dates = [self._dataset.date_column, *wanted.dates.due_columns]
+        query = Query(self._titles | self._further, list(filter(None, dates)), is_ours)
+        known = read_outcomes(self._hub, self._path, self.files, query)
+        described = wanted.target is None or config.described(wanted.target)
+        if known.is_empty() and described and not self._hub.target_columns(wanted.keys):
+            query = query._replace(is_wanted=is_nobodys)
+            return read_outcomes(self._hub, self._path, self.files, query)
+        return known
+
+    def aligned(self, known: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The events in just the columns that they are joined by, and the latest outcomes."""
+        wanted, unit = self._wanted, self._dataset.unit
+        shared = [name for name in self._titles if name in known.columns]
+        columns = {name: as_key(wanted.keys[self._titles[name]]) for name in shared}
+        events = pl.DataFrame(columns | {"due": wanted.dates.due})
+        timing = [name for name in shared if name in self._timing]
+        places = [name for name in shared if name not in timing]
+        self._require_columns(shared)
+        if "due" not in known.columns:
+            known = self._dated(known, events.select(*timing, "due").unique())
+        elif wanted.dates.weekly:
+            events = events.with_columns(
+                due=_in_same_week(wanted.dates.due, known["due"].to_numpy())
+            )
+        for name in places:  # a round without this column is about all that there is
+            if known[name].n_unique() == 1:
+                lacks = wanted.keys[self._titles[name]] == ""
+                events = events.with_columns(events[name].set(lacks, known[name][0]))
+        series = [*places, *(name for name in self._further if name in known.columns)]
+        if unit is not None:
+            timing = [name for name in timing if fold(self._titles[name]) in unit]
+        elif not dividing(_latest(known, [*series, *timing]), [*places, "due"], ["outcome"]):
+            timing = []
+        return events.select(*places, *timing, "due"), _latest(known, [*series, *timing])
+
+    def _dated(self, known: pl.DataFrame, dates: pl.DataFrame) -> pl.DataFrame:
+        """Outcomes that are given for a round and a horizon, with the target dates of those."""
+        timing = dates.drop("due").columns
+        if len(timing) < 2:
+            raise InputError(
+                f"{self._path}: it has no target date, and not the forecasts' columns for the "
+                "round and the horizon; add either, or name another file with --outcomes"
+            )
+        return known.join(dates, timing, maintain_order="left")
+
+    def _require_columns(self, shared: list[str]) -> None:
+        """Events share an outcome only if the observable unit says so, or they are scenarios."""
+        wanted, unit = self._wanted, self._dataset.unit
+        missing = [title for name, title in self._titles.items() if name not in shared]
+        missing = [title for title in missing if title not in wanted.dates.timing]
+        names = {title: f"key{at}" for at, title in enumerate(wanted.keys)}
+        events = pl.DataFrame({names[title]: cells for title, cells in wanted.keys.items()})
+        given = [name for title, name in names.items() if title not in missing]
+        for title in missing:
+            needed = "scenario" not in fold(title) and (unit is None or fold(title) in unit)
+            if needed and dividing(events, given, [names[title]]):
+                raise InputError(
+                    f"{self._path}: no column {quote(title)}, though the forecasts differ in it; "
+                    "add the column or give it that name, so that each has its own outcome"
+                )
+
+    def notes(self, events: pl.DataFrame, known: pl.DataFrame) -> list[str]:
+        notes, wanted = [], self._wanted
+        if self._dataset.unit is not None:
+            notes += lacking(
+                self.files[known["file"][0]],
+                self._path,
+                [self._dataset.date_column, *self._dataset.unit],
+            )
+        if (events["due"].to_numpy() != wanted.dates.due).any():
+            notes.append("Each forecast has the outcome dated up to six days before it is due.")
+        standing = known.filter(pl.col("outcome").is_not_nan())
+        withdrawn = known.filter(pl.col("outcome").is_nan()).join(events, events.columns, "semi")
+        if count := events.join(withdrawn, events.columns, "semi").height:
+            first = withdrawn.sort("file", "line").row(0, named=True)
+            notes.append(
+                f"Not scored, as a later version withdrew the outcome: {counted(count, 'event')}; "
+                f"the first such value is at {self.files[first['file']]}, row {first['line']}."
+            )
+        titles = self._joined(events)
+        as_written = events.with_columns(
+            events[name].zip_with(events[name].is_in(standing[name].implode()), wanted.keys[title])
+            for name, title in titles.items()
+        )
+        # The latest rounds have no outcomes yet, which is no sign of a mismatch.
+        lasting = {
+            name: title
+            for name, title in titles.items()
+            if name not in self._timing or fold(title) == "horizon"
+        }
+        return notes + unmatched_notes(as_written, standing, lasting)
+
+    def misfit(self, events: pl.DataFrame, known: pl.DataFrame) -> str | None:
+        """Why no event has an outcome, unless that is because they are all still ahead."""
+        known = known.filter(pl.col("outcome").is_not_nan())
+        if known.is_empty() or events["due"].to_numpy().min() > known["due"].to_numpy().max():
+            return None
+        ours, theirs = (each.cast({"due": pl.Date}) for each in (events, known))
+        return unmatched(ours, theirs, self._joined(events) | _DATED)
+
+    def _joined(self, events: pl.DataFrame) -> dict[str, str]:
+        return {name: self._titles[name] for name in events.columns if name != "due"}
+
+
+def _latest(known: pl.DataFrame, series: list[str]) -> pl.DataFrame:
+    """The rows with each observation's latest value. One that was withdrawn has become NaN.
+
+    A version withdraws a value by leaving it empty. The last version does so also by leaving it
+    out after a series' first date, if it is a whole copy: one that repeats most observations.
+    """
+    key, as_of = [*series, "due"], pl.col("as_of")
+    known = known.with_columns(last=as_of == as_of.max(), current=as_of == as_of.max().over(key))
+    last, current = pl.col("last"), pl.col("current")
+    earlier = known.filter(~last).unique(key)
+    if 2 * earlier.join(known.filter(last), key, "semi").height > earlier.height:
+        start = pl.col("due").filter(last).min().over(series or pl.lit(0))
+        left_out = ~last & (pl.col("due") > start).fill_null(False)
+        known = known.with_columns(current=current & ~left_out)
+    known = known.filter(pl.col("outcome").is_not_nan())
+    known = known.filter(current | ~current.any().over(key))
+    return known.with_columns(outcome=pl.when(current).then("outcome").otherwise(np.nan))
+
+
+def _in_same_week(due: Integers, dates: Integers) -> Integers:
+    """If outcomes are dated on one weekday, the last such day up to each due day, never later."""
+    weekdays = np.unique(dates % 7)
+    return due - (due - weekdays[0]) % 7 if len(weekdays) == 1 else due
+
+
+def _require_own_target(source: Path, wanted: Wanted, outcomes: Array) -> None:
+    """Refuse a table that names no target, if its name or its values point to another."""
+    reason = other_scale(outcomes, wanted.sizes)
+    for other in wanted.others:
+        if name_fit(other, source) > name_fit(wanted.target, source):
+            reason = f"its name fits the target {quote(other)} better"
+    if reason:
+        raise InputError(
+            f"{source}: these do not seem to be the outcomes of "
+            f"{quote(wanted.target or 'the forecasts')}, since {reason}; name the right file with "
+            "--outcomes, or this one if it is right"
+        )

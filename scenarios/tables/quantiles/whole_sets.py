@@ -1,0 +1,131 @@
+"""From rows of single quantiles to whole sets that do not cross, with a count of what was amiss."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from protocols import InputError
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
+from protocols.spaces.quantile_sets import QuantileSets
+from scenarios.tables.quantiles.rows import LEVEL_DIGITS, Rows
+from scenarios.tables.quoting import quote
+from scenarios.tables.table import Integers
+
+_TREATMENTS = {
+    "crossing": "had quantiles that cross, which were sorted",
+    "incomplete": "lacked a level, and did not count",
+    "other_levels": "had further levels, which were not used",
+}
+
+
+class Fault(NamedTuple):
+    """How many sets of quantiles had some fault, and where the first is."""
+
+    number: int
+    place: str
+
+
+@attrs.frozen(eq=False)
+class QuantileAdvice:
+    """Each row of `quantiles` is the advice of one `expert` on one `event`, both by index.
+
+    `place` says where the user finds a row.
+    """
+
+    experts: tuple[str, ...]
+    levels: Array
+    quantiles: Array
+    expert: Integers
+    event: Integers
+    faults: dict[str, Fault]
+    place: Callable[[int], str]
+
+    @property
+    def fault_counts(self) -> dict[str, int]:
+        return {kind: self.faults.get(kind, Fault(0, "")).number for kind in _TREATMENTS}
+
+    @property
+    def notes(self) -> list[str]:
+        return [
+            f"{counted(number, 'forecast')} {_TREATMENTS[kind]}; the first is at {place}."
+            for kind, (number, place) in self.faults.items()
+        ]
+
+
+def faulty(quantiles: Array) -> dict[str, NDArray[np.bool_]]:
+    """Which sets lack a level, and which of the others cross."""
+    incomplete = np.asarray(np.isnan(quantiles).any(axis=1))
+    crossing = (quantiles[:, 1:] < quantiles[:, :-1]).any(axis=1) & ~incomplete
+    return {"crossing": crossing, "incomplete": incomplete}
+
+
+def gathered(rows: Rows, frame: pl.DataFrame, levels: Sequence[float] | None) -> QuantileAdvice:
+    """The advice in a frame of rows that has been given a column `event`."""
+    frame = frame.select("expert", "event", "level", "value", "file", "line")
+    frame = _without_repeats(rows, frame.filter(pl.col("value").is_not_nan()))
+    if frame.is_empty():
+        raise InputError(f"{rows.files[0]}: every quantile is empty; name the right column")
+    experts = frame["expert"].unique(maintain_order=True).cast(pl.String).to_list()
+    expert = frame["expert"].cast(pl.Enum(experts)).to_physical().to_numpy()
+    pairs = frame["event"].to_numpy().astype(np.int64) * len(experts) + expert
+    sets, first, owner = np.unique(pairs, return_index=True, return_inverse=True)
+    level = frame["level"].to_numpy()
+    chosen = _usual_levels(frame) if levels is None else np.round(levels, LEVEL_DIGITS)
+    chosen = QuantileSets(chosen.tolist()).levels
+    column = np.minimum(np.searchsorted(chosen, level), len(chosen) - 1)
+    used = chosen[column] == level
+    quantiles = np.full((len(sets), len(chosen)), np.nan)
+    quantiles[owner[used], column[used]] = frame["value"].to_numpy()[used]
+    marks = faulty(quantiles)
+    whole = ~marks["incomplete"]
+    marks["other_levels"] = whole & (np.bincount(owner[~used], minlength=len(sets)) > 0)
+    if not whole.any():
+        raise InputError(
+            f"{rows.files[0]}: no forecast has all of the levels {chosen.tolist()}; name some "
+            f"of {sorted(set(level.tolist()))[:30]} with --levels"
+        )
+    faults = {
+        kind: Fault(int(marked.sum()), rows.place(frame.row(int(first[marked].min()), named=True)))
+        for kind, marked in marks.items()
+        if marked.any()
+    }
+    event, expert = np.divmod(sets[whole], len(experts))
+    kept, starts = np.sort(quantiles[whole]), frame.select("file", "line")[first[whole]]
+    place = partial(_place, rows.files, starts)
+    return QuantileAdvice(tuple(experts), chosen, kept, expert, event, faults, place)
+
+
+def _place(files: list[str], starts: pl.DataFrame, at: int) -> str:
+    return Rows(files).place(starts.row(at, named=True))
+
+
+def _without_repeats(rows: Rows, frame: pl.DataFrame) -> pl.DataFrame:
+    """A row that says the same as an earlier one is dropped, and one that differs is refused."""
+    quantile = ["expert", "event", "level"]
+    if frame.select(quantile).hash_rows().n_unique() == frame.height:  # quick, and usually true
+        return frame
+    frame = frame.unique([*quantile, "value"], keep="first", maintain_order=True)
+    clashes = frame.filter(pl.len().over(quantile) > 1)
+    if clashes.is_empty():
+        return frame
+    first, second = clashes.join(clashes[0], quantile, "semi", maintain_order="left")[:2].to_dicts()
+    raise InputError(
+        f"{rows.place(second)}: {quote(first['expert'])} gives {second['value']:g} at level "
+        f"{first['level']:g}, and {first['value']:g} for the same event at {rows.place(first)}; "
+        "keep one, or tell the events apart by another column"
+    )
+
+
+def _usual_levels(frame: pl.DataFrame) -> Array:
+    """The set of levels that is given most often, and of several such the largest."""
+    inner = frame.filter(pl.col("level").is_between(0, 1, closed="none"))
+    sets = inner.group_by("expert", "event").agg(pl.col("level").sort())
+    tally = sets.group_by("level").len().rows()
+    best = max(((count, len(levels), levels) for levels, count in tally), default=(0, 0, [0.5]))
+    return np.array(best[2])
