@@ -15,13 +15,13 @@ from protocols.losses.names import LossLike
 from scenarios.combining.feeding import Feeder
 from scenarios.combining.forecaster import Forecaster
 from scenarios.combining.held_back import HeldBack
+from scenarios.combining.old_rows.recognising import Fresh, key_of
 from scenarios.combining.quantile_request import (
     QUANTILE_OPTIONS,
     asks_for_quantiles,
     combine_quantiles,
 )
-from scenarios.combining.reading import Reading, bare_outcomes, layout_from, with_recalled
-from scenarios.combining.recognising import Fresh, key_of
+from scenarios.combining.remembered import Reading, bare_outcomes, layout_from, with_recalled
 from scenarios.combining.resuming import Memory, Saved
 from scenarios.combining.settings import Settings, check_keywords, settings_among
 from scenarios.combining.sources import LAYOUT_OPTIONS, as_table, in_table, is_tabular, or_columns

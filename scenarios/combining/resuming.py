@@ -13,11 +13,11 @@ from protocols import InputError
 from protocols.core.numerics import Array
 from protocols.core.saved_forms import count, floats
 from protocols.losses.names import LossLike
-from scenarios.combining.by_label import Outstanding
 from scenarios.combining.forecaster import Forecaster
-from scenarios.combining.old_formats import current_history
-from scenarios.combining.reading import Reading, Roster
-from scenarios.combining.recognising import History, Standing
+from scenarios.combining.old_rows.by_label import Outstanding
+from scenarios.combining.old_rows.old_formats import current_history
+from scenarios.combining.old_rows.recognising import History, Standing
+from scenarios.combining.remembered import Reading, Roster
 from scenarios.combining.settings import differences, set_up, settings_among
 from scenarios.results.errors import Errors
 from scenarios.results.trace import BINS, Totals

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from protocols.core.numerics import Array
-from scenarios.combining.marks import Marks, Sums, numbered, scrambled
+from scenarios.combining.old_rows.fingerprints import Marks, Sums, numbered, scrambled
 from scenarios.tables.table import Integers
 
 PRECISE = 1e-3  # forecasts are precise if their digits would match by chance less often than this

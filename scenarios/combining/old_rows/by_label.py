@@ -8,7 +8,7 @@ import numpy as np
 
 from protocols import InputError
 from protocols.core.numerics import Array
-from scenarios.combining.marks import (
+from scenarios.combining.old_rows.fingerprints import (
     TOLERANCE,
     Marks,
     Mask,
@@ -18,7 +18,7 @@ from scenarios.combining.marks import (
     numbered,
     scrambled,
 )
-from scenarios.combining.sent import REBUILD, UNDO, Sent, contradiction, refusal
+from scenarios.combining.old_rows.incoming import REBUILD, UNDO, Sent, contradiction, refusal
 from scenarios.tables import Table
 from scenarios.tables.layout import fold
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from protocols import InputError
 from protocols.core.numerics import Array
-from scenarios.combining.marks import Marks, Mask, marks_of
-from scenarios.combining.repeats import chance_by_digits
+from scenarios.combining.old_rows.fingerprints import Marks, Mask, marks_of
+from scenarios.combining.old_rows.repeats import chance_by_digits
 from scenarios.tables import Chunk, Table
 from scenarios.tables.table import Integers
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from protocols import InputError
-from scenarios.combining.marks import (
+from scenarios.combining.old_rows.fingerprints import (
     NO_MARKS,
     Marks,
     Sums,
@@ -20,7 +20,8 @@ from scenarios.combining.marks import (
     scrambled,
     values_of,
 )
-from scenarios.combining.repeats import (
+from scenarios.combining.old_rows.incoming import REBUILD, refusal
+from scenarios.combining.old_rows.repeats import (
     BEYOND_CHANCE,
     PRECISE,
     UNUSUAL,
@@ -30,7 +31,6 @@ from scenarios.combining.repeats import (
     overlaps,
     repeated_stretch,
 )
-from scenarios.combining.sent import REBUILD, refusal
 from scenarios.tables import Chunk, Table
 from scenarios.tables.table import Integers
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from protocols import InputError
 from protocols.core.numerics import Array
-from scenarios.combining.marks import (
+from scenarios.combining.old_rows.fingerprints import (
     Marks,
     Mask,
     Sums,
@@ -21,8 +21,8 @@ from scenarios.combining.marks import (
     scrambled,
     values_of,
 )
-from scenarios.combining.repeats import PRECISE, UNUSUAL, chance_of_forecasts
-from scenarios.combining.sent import REBUILD, Sent, contradiction, refusal
+from scenarios.combining.old_rows.incoming import REBUILD, Sent, contradiction, refusal
+from scenarios.combining.old_rows.repeats import PRECISE, UNUSUAL, chance_of_forecasts
 from scenarios.tables.table import Integers
 
 _SAME_TIME = 6e-15  # the most by which keeping 15 digits changes a number

@@ -17,7 +17,7 @@ from protocols import Protocol
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from protocols.core.saved_forms import count
-from scenarios.combining.marks import (
+from scenarios.combining.old_rows.fingerprints import (
     MARK,
     Marks,
     Mask,
@@ -29,8 +29,8 @@ from scenarios.combining.marks import (
     scrambled,
     unpack,
 )
-from scenarios.combining.repeats import PRECISE
-from scenarios.combining.sent import Sent
+from scenarios.combining.old_rows.incoming import Sent
+from scenarios.combining.old_rows.repeats import PRECISE
 from scenarios.results.trace import Rows, Totals
 from scenarios.tables import Chunk, Table
 from scenarios.tables.table import Integers

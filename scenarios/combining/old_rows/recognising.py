@@ -10,7 +10,7 @@ import numpy as np
 from protocols import Game, InputError
 from protocols.core.errors import counted
 from protocols.core.saved_forms import count
-from scenarios.combining.by_label import (
+from scenarios.combining.old_rows.by_label import (
     Outstanding,
     check_forecast,
     check_order,
@@ -21,10 +21,19 @@ from scenarios.combining.by_label import (
     with_outcomes,
     with_spellings,
 )
-from scenarios.combining.by_time import new_by_time, shared_time_note, with_times
-from scenarios.combining.marks import NO_MARKS, Marks, Mask, among, pack, unpack, values_of
-from scenarios.combining.old_formats import FirstRounds, brought_up_to_date
-from scenarios.combining.repeats import (
+from scenarios.combining.old_rows.by_time import new_by_time, shared_time_note, with_times
+from scenarios.combining.old_rows.fingerprints import (
+    NO_MARKS,
+    Marks,
+    Mask,
+    among,
+    pack,
+    unpack,
+    values_of,
+)
+from scenarios.combining.old_rows.incoming import REBUILD, Sent, refusal
+from scenarios.combining.old_rows.old_formats import FirstRounds, brought_up_to_date
+from scenarios.combining.old_rows.repeats import (
     BEYOND_CHANCE,
     PRECISE,
     chance_of_forecasts,
@@ -32,8 +41,7 @@ from scenarios.combining.repeats import (
     may_continue,
     repeated_stretch,
 )
-from scenarios.combining.sent import REBUILD, Sent, refusal
-from scenarios.combining.unkeyed import Opening, Unkeyed, repeated
+from scenarios.combining.old_rows.unkeyed import Opening, Unkeyed, repeated
 from scenarios.results.trace import Totals
 from scenarios.tables import Chunk, Layout, Table
 from scenarios.tables.layout import fold
