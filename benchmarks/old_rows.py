@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from protocols import InputError
-from scenarios.combining.old_rows.recognising import History
+from scenarios.combining.old_rows.recognising import PastRows
 from scenarios.tables import Chunk, Layout, Table
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -60,7 +60,7 @@ def send(history, sent, repeats=False):
 
 
 def tally(counts, data, size, dated):
-    history = History()
+    history = PastRows()
     for file in range(FILES):
         start, stop = file * size, (file + 1) * size
         if file % 10 == 5:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from players.adversaries.budget import Budget
-from players.adversaries.coverage import Coverage
+from players.adversaries.coverage import Tried
 from players.adversaries.measures import Measures
 from players.adversaries.moves.repertoire import Repertoire
 from players.adversaries.moves.runs import Aim, Phase, Release, Run
@@ -80,7 +80,7 @@ class Arena:
         self.target, self.protocol, self.repertoire = target, target.protocol, repertoire
         self.budget, self._judge = budget, judge
         self.forks, self.margin = True, target.margin
-        self.coverage = Coverage(target, repertoire.extremes)
+        self.coverage = Tried(target, repertoire.extremes)
         self._stated = self.protocol.states_bounds
         self.set_horizon(rounds)
         self.closest = self.most_promising = self.closest_late = self.root

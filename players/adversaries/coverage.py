@@ -21,7 +21,7 @@ NEWCOMERS = "newcomers"
 GUESSING = "second-guessing advice"
 
 
-class Coverage:
+class Tried:
     """It is told of every round that is played, so it reports what happened and not what was meant.
 
     depth, exhaustive: up to which length all games of some kind were tried, and that in words.

@@ -31,7 +31,7 @@ from protocols.core.signals import Signal
 T = TypeVar("T")
 
 
-class Lane(NamedTuple):
+class LanePlayers(NamedTuple):
     """Those who play the rounds of one lane, which are an ordinary game without delay."""
 
     learner: Learner
@@ -54,7 +54,7 @@ class GeneralRunner(Runner):
         copies = protocol.late
         self._spare_learner = _copied(learner) if copies and not learner.handles_delay else learner
         self._spare_sceptic = _copied(sceptic) if copies else sceptic
-        self.lanes = [Lane(learner, sceptic)]
+        self.lanes = [LanePlayers(learner, sceptic)]
         self._start(Role.LEARNER, learner)
         self._start(Role.SCEPTIC, sceptic)
 
@@ -158,7 +158,7 @@ class GeneralRunner(Runner):
             self.blender.restore(saved["blends"])
         self._game = Game.restored(saved["game"], self._game.protocol, bet)
 
-    def lane(self, number: int) -> Lane:
+    def lane(self, number: int) -> LanePlayers:
         """The players of a lane, which may be the next one to open."""
         if number == len(self.lanes):
             learner, sceptic = self.lanes[0].learner, copy.deepcopy(self._spare_sceptic)
@@ -166,7 +166,7 @@ class GeneralRunner(Runner):
                 learner = copy.deepcopy(self._spare_learner)
                 self._start(Role.LEARNER, learner, number)
             self._start(Role.SCEPTIC, sceptic, number)
-            self.lanes.append(Lane(learner, sceptic))
+            self.lanes.append(LanePlayers(learner, sceptic))
         return self.lanes[number]
 
     def _start(self, role: Role, player: Learner | Sceptic, lane: int = 0) -> None:

@@ -9,7 +9,7 @@ from protocols.core.numerics import TINY, Array, Forecast, Outcome, Tally, padde
 from protocols.core.saved_forms import Saved, count, sizes
 
 
-class Origin(NamedTuple):
+class ScoredRound(NamedTuple):
     """The round that was scored."""
 
     number: int
@@ -32,7 +32,7 @@ class Scores:
 
     def __init__(self, table: Array, finite: bool) -> None:
         self.table, self.finite = table, finite
-        self.origin: Origin | None = None
+        self.origin: ScoredRound | None = None
         self.moved: Scores | None = None
 
     @property
@@ -47,7 +47,7 @@ class Scores:
         return regret
 
 
-class Rows(NamedTuple):
+class GuaranteeRows(NamedTuple):
     """What is fixed about the guarantees until more join: an entry for each in every array."""
 
     experts: int
@@ -80,7 +80,7 @@ class Statistics(NamedTuple):
         ...         return (statistics.L / statistics.prior) ** 0.5 + statistics.N
     """
 
-    rows: Rows
+    rows: GuaranteeRows
     sums: Tally  # of the rounds' `Scores.table`
     t: int = 0
     D: int = 1
@@ -88,7 +88,7 @@ class Statistics(NamedTuple):
     spread: Array | None = None  # V and B, if the bound asks for them
 
     @classmethod
-    def opened(cls, rows: Rows, with_spread: bool) -> Self:
+    def opened(cls, rows: GuaranteeRows, with_spread: bool) -> Self:
         size = len(rows.prior)
         spread = np.zeros((2, size)) if with_spread else None
         return cls(rows, Tally(np.zeros((3, size))), spread=spread)
@@ -143,7 +143,7 @@ class Statistics(NamedTuple):
             sums = self.sums.plus(table * max(discount**-ahead, TINY), scores.finite)
         return Statistics(self.rows, sums, self.t + 1, self.D, max(number, self.latest), spread)
 
-    def widened(self, rows: Rows, lanes: int, with_spread: bool) -> "Statistics":
+    def widened(self, rows: GuaranteeRows, lanes: int, with_spread: bool) -> "Statistics":
         """With any new guarantees at zero, and with so many forecasts outstanding."""
         size = len(rows.prior)
         spread = None

@@ -6,7 +6,7 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from protocols.bounds.statistics import Origin, Scores
+from protocols.bounds.statistics import ScoredRound, Scores
 from protocols.core.advice_range import check_units, nearest_in_range
 from protocols.core.errors import BrokenRules, IllegalMove, InputError, PlayerError, raised
 from protocols.core.evaluations import Evaluations
@@ -102,7 +102,7 @@ def scored(round: Round, outcome: Outcome) -> Scores:
 
 def _scores(round: Round, evaluations: Evaluations, forecast: Forecast, outcome: Outcome) -> Scores:
     scores = evaluations.score(forecast, outcome)
-    scores.origin = Origin(round.number, round.lane, forecast, outcome)
+    scores.origin = ScoredRound(round.number, round.lane, forecast, outcome)
     return scores
 
 

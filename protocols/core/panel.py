@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from protocols.bounds.bound import Bound
 from protocols.bounds.stated import BoundLike, as_bound
-from protocols.bounds.statistics import Rows
+from protocols.bounds.statistics import GuaranteeRows
 from protocols.core.errors import InputError
 from protocols.core.numerics import Array, Immutable, log_sum, read_only
 from protocols.losses.joint import sorted_out
@@ -100,7 +100,7 @@ class Group(NamedTuple):
 
 @attrs.frozen(slots=False, eq=False, repr=False)
 class Panel(Immutable):
-    """What stays the same from round to round. Rows are only ever added, at the end."""
+    """What stays the same from round to round. GuaranteeRows are only ever added, at the end."""
 
     experts: tuple[str, ...]
     criteria: tuple[Criterion, ...]
@@ -169,10 +169,10 @@ class Panel(Immutable):
             return read_only(np.log(self.prior))
 
     @cached_property
-    def rows(self) -> Rows:
+    def rows(self) -> GuaranteeRows:
         """What a bound may know of the rows."""
         cost = read_only(0.0 - self.log_prior)
-        return Rows(len(self.experts), self.prior, cost, self.eta, self.criterion)
+        return GuaranteeRows(len(self.experts), self.prior, cost, self.eta, self.criterion)
 
     @cached_property
     def expert_prior(self) -> Array:

@@ -16,7 +16,7 @@ from scenarios.scenario import scenario as files
 from scenarios.scenario.sections import Section
 from scenarios.storage.files import VERSION, dumps, stamp, write
 from scenarios.stressing.attack import Attack
-from scenarios.user_code.references import Loaded, came_from_user
+from scenarios.user_code.references import LoadedModule, came_from_user
 
 
 class Task(NamedTuple):
@@ -86,7 +86,7 @@ def play_cell(task: Task) -> Played:
             f"{task.scenario.file}: a file that it names has changed, or is not the same for a "
             f"worker; every worker needs the same files in {task.scenario.code.folder}"
         )
-    log: list[Loaded] = []
+    log: list[LoadedModule] = []
     code = attrs.evolve(task.scenario.code, log=log)
     try:
         row, witness = _play(files.Scenario(attrs.evolve(task.scenario, code=code)))

@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from scenarios.user_code.locating import OURS, digest, is_library, is_standard, on_path, place_of
-from scenarios.user_code.references import Loaded
+from scenarios.user_code.references import LoadedModule
 
 
 @attrs.frozen
@@ -36,7 +36,7 @@ class Disk:
         self._digest = cache(digest)
         self._fingerprint = cache(self._look_up)
 
-    def provenance(self, log: Iterable[Loaded]) -> Provenance:
+    def provenance(self, log: Iterable[LoadedModule]) -> Provenance:
         """What these targets have read. The libraries are left to `with_libraries`."""
         found = Provenance()
         for folder, module, by_name in set(log):

@@ -75,7 +75,7 @@ class Forecaster:
         self._experts = setup.asked.experts
         self._pending = False  # whether a forecast without an id can still be replaced
         self._joining: Sequence[str] = ()  # who joins with that forecast
-        self._origin: state.Origin | None = None
+        self._origin: state.StateFile | None = None
 
     def predict(self, advice: Any, id: Id | None = None) -> Forecast:
         """The combined forecast.

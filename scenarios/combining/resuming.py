@@ -16,7 +16,7 @@ from protocols.losses.names import LossLike
 from scenarios.combining.forecaster import Forecaster
 from scenarios.combining.old_rows.by_label import Outstanding
 from scenarios.combining.old_rows.old_formats import current_history
-from scenarios.combining.old_rows.recognising import History, Standing
+from scenarios.combining.old_rows.recognising import GameSoFar, PastRows
 from scenarios.combining.remembered import Reading, Roster
 from scenarios.combining.settings import differences, set_up, settings_among
 from scenarios.results.errors import Errors
@@ -28,7 +28,7 @@ from scenarios.tables.layout import Habits, fold
 @attrs.define
 class Memory:
     reading: Reading = attrs.Factory(Reading)
-    history: History = attrs.Factory(History)
+    history: PastRows = attrs.Factory(PastRows)
     totals: Totals = attrs.Factory(Totals)
     habits: Habits = attrs.Factory(Habits)
 
@@ -52,7 +52,7 @@ class Memory:
         errors = saved["totals"].get("errors")
         totals = Totals(losses, bins, rounds, errors and Errors.restored(errors))
         totals.worst_ledger = saved["totals"].get("worst_ledger")
-        history = History.load(current_history(saved, totals))
+        history = PastRows.load(current_history(saved, totals))
         if "seen" in saved:  # format version 1
             reading = Reading(dict(saved["reading"]), detected=bool(saved["detected"]))
             return cls(reading, history, totals)
@@ -105,9 +105,9 @@ class Saved:
             self.forecaster.experts, self.forecaster.setup.asked.newcomers, self.memory.reading
         )
 
-    def standing(self, columns: Sequence[str]) -> Standing:
+    def standing(self, columns: Sequence[str]) -> GameSoFar:
         """For a table that has these experts' `columns`."""
-        return Standing(self.forecaster.game, self.memory.totals, self._outstanding(columns))
+        return GameSoFar(self.forecaster.game, self.memory.totals, self._outstanding(columns))
 
     def _outstanding(self, columns: Sequence[str]) -> Outstanding:
         @cache

@@ -25,7 +25,7 @@ from scenarios.storage.files import (
 MAX_BYTES = 500_000_000
 
 
-class Origin(NamedTuple):
+class StateFile(NamedTuple):
     """Where a state was last read or written, and what that file held."""
 
     path: str
@@ -35,10 +35,10 @@ class Origin(NamedTuple):
 class Stored(NamedTuple):
     body: Saved
     version: int
-    origin: Origin
+    origin: StateFile
 
 
-def save(body: Saved, path: PathLike, origin: Origin | None) -> Origin:
+def save(body: Saved, path: PathLike, origin: StateFile | None) -> StateFile:
     """Write the state, unless another writer has changed it. The caller holds the lock."""
     real = os.path.realpath(path)
     if Path(path).exists():
@@ -51,7 +51,7 @@ def save(body: Saved, path: PathLike, origin: Origin | None) -> Origin:
     if len(text) >= MAX_BYTES:
         raise InputError(f"{path}: a state may have at most {MAX_BYTES // 10**6} MB")
     write(path, text + "\n")
-    return Origin(real, checksum)
+    return StateFile(real, checksum)
 
 
 def load(path: PathLike) -> Stored:
@@ -60,7 +60,7 @@ def load(path: PathLike) -> Stored:
         check_stamp(document, path, "state")
         if _checksum(document["state"]) != document["checksum"]:
             raise ValueError("its content does not match its checksum")
-    origin = Origin(os.path.realpath(path), document["checksum"])
+    origin = StateFile(os.path.realpath(path), document["checksum"])
     return Stored(document["state"], document["version"], origin)
 
 

@@ -3,7 +3,7 @@
 from functools import partial
 
 from scenarios.display.charts import chart
-from scenarios.display.markup import Section, picture, render
+from scenarios.display.markup import ReportSection, picture, render
 from scenarios.plots.series import against_outcomes, forecasts
 from scenarios.results.shown import Shown
 
@@ -36,5 +36,5 @@ def _series(result: Shown) -> str:
     )
 
 
-ACCURACY = Section("Accuracy", _applies, _table, brief=True)
-SERIES = Section("Forecasts and outcomes", _applies, _series)
+ACCURACY = ReportSection("Accuracy", _applies, _table, brief=True)
+SERIES = ReportSection("Forecasts and outcomes", _applies, _series)

@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios import plots
 from scenarios.display.league import by_loss
-from scenarios.display.markup import Picture, Section, picture, render
+from scenarios.display.markup import Picture, ReportSection, picture, render
 from scenarios.results.band_summary import folded_bands
 from scenarios.results.shown import Shown
 
@@ -88,8 +88,8 @@ def _relation(result: Shown) -> str:
     return chart("Each line is a guarantee.", drawn)
 
 
-REGRET = Section("Regret against its bound", was_played, _regret)
-WEIGHTS = Section("Whose advice counts", _has_weights, _weights)
-CALIBRATION = Section("Calibration", _has_calibration, _calibration)
-CAPITAL = Section("Sceptic's capital", _has_bets, _capital)
-RELATION = Section("The relation between experts and losses", _leaves_pairs_out, _relation)
+REGRET = ReportSection("Regret against its bound", was_played, _regret)
+WEIGHTS = ReportSection("Whose advice counts", _has_weights, _weights)
+CALIBRATION = ReportSection("Calibration", _has_calibration, _calibration)
+CAPITAL = ReportSection("Sceptic's capital", _has_bets, _capital)
+RELATION = ReportSection("The relation between experts and losses", _leaves_pairs_out, _relation)

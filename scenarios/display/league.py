@@ -7,7 +7,7 @@ import numpy as np
 
 from protocols import Guarantee
 from protocols.bounds.switching import SWITCHING
-from scenarios.display.markup import Section, exact, render
+from scenarios.display.markup import ReportSection, exact, render
 from scenarios.display.wording import against
 from scenarios.results.band_summary import folded_bands
 from scenarios.results.shown import Shown
@@ -59,5 +59,7 @@ def _provisional(result: Shown) -> str:
     return render("provisional.html", rows=[(row["row"], exact(row["forecast"])) for row in rows])
 
 
-PROVISIONAL = Section("Forecasts still to be settled", _has_provisional, _provisional, brief=True)
-LEAGUE = Section("League table", lambda result: bool(by_loss(result)), _leagues, brief=True)
+PROVISIONAL = ReportSection(
+    "Forecasts still to be settled", _has_provisional, _provisional, brief=True
+)
+LEAGUE = ReportSection("League table", lambda result: bool(by_loss(result)), _leagues, brief=True)

@@ -16,7 +16,7 @@ from scenarios.results.shown import Shown
 
 
 @attrs.frozen
-class Section:
+class ReportSection:
     """A part of the report, shown for each result to which it `applies`.
 
     `body` gives its HTML, made by `render` so that users' text is escaped. A notebook shows only

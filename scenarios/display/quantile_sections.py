@@ -3,7 +3,7 @@
 from functools import partial
 
 from scenarios.display.charts import chart
-from scenarios.display.markup import Section, picture, render
+from scenarios.display.markup import ReportSection, picture, render
 from scenarios.plots import fans
 from scenarios.results.quantile_figures import Quantiled
 from scenarios.results.shown import Shown
@@ -37,5 +37,5 @@ def _coverage(result: Shown) -> str:
     return chart(caption, drawn) + render("coverage.html", intervals=result.coverage)
 
 
-FANS = Section("Fan chart", lambda result: isinstance(result, Quantiled), _fans)
-COVERAGE = Section("Coverage of the intervals", _has_coverage, _coverage)
+FANS = ReportSection("Fan chart", lambda result: isinstance(result, Quantiled), _fans)
+COVERAGE = ReportSection("Coverage of the intervals", _has_coverage, _coverage)

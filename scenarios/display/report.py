@@ -1,7 +1,7 @@
 """A result as one page of HTML that needs nothing else.
 
 The page is the verdict, and then each of `SECTIONS` that applies to the result. To add a part,
-write a `Section` and give it its place in that list.
+write a `ReportSection` and give it its place in that list.
 """
 
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from scenarios.display.accuracy_section import ACCURACY, SERIES
 from scenarios.display.charts import CALIBRATION, CAPITAL, REGRET, RELATION, WEIGHTS
 from scenarios.display.league import LEAGUE, PROVISIONAL
-from scenarios.display.markup import Section, render
+from scenarios.display.markup import ReportSection, render
 from scenarios.display.quantile_sections import COVERAGE, FANS
 from scenarios.display.threshold_sections import BANDS, MURPHY
 from scenarios.display.witness import WITNESS
@@ -42,7 +42,7 @@ def fragment(result: Shown) -> str:
     return _body(result, [section for section in SECTIONS if section.brief])
 
 
-def _body(result: Shown, sections: Iterable[Section]) -> str:
+def _body(result: Shown, sections: Iterable[ReportSection]) -> str:
     return render(
         "result.html",
         verdict=result.in_words(),

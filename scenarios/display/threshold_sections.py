@@ -6,7 +6,7 @@ from protocols.losses.bands import Band
 from protocols.spaces import BINARY
 from scenarios import plots
 from scenarios.display.charts import chart, was_played
-from scenarios.display.markup import Section, picture, render
+from scenarios.display.markup import ReportSection, picture, render
 from scenarios.display.wording import against
 from scenarios.results.band_summary import folded, folded_bands
 from scenarios.results.shown import Shown
@@ -56,5 +56,5 @@ def _bands(result: Shown) -> str:
     )
 
 
-MURPHY = Section("The loss at each cost-loss ratio", _has_murphy, _murphy)
-BANDS = Section("Bands of cost-loss ratios", _has_bands, _bands, brief=True)
+MURPHY = ReportSection("The loss at each cost-loss ratio", _has_murphy, _murphy)
+BANDS = ReportSection("Bands of cost-loss ratios", _has_bands, _bands, brief=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from protocols import Advice
-from scenarios.display.markup import Section, exact, render
+from scenarios.display.markup import ReportSection, exact, render
 from scenarios.results.shown import Searched, Shown
 
 _MOST_ROWS, _MOST_EXPERTS = 400, 8
@@ -78,4 +78,4 @@ def _said(advice: Advice, at: int) -> str:
     return f"{forecast} ({', '.join(told)})" if told else forecast
 
 
-WITNESS = Section("The witness, round by round", _has_witness, _witness)
+WITNESS = ReportSection("The witness, round by round", _has_witness, _witness)

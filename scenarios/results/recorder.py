@@ -14,7 +14,7 @@ from protocols import Advice, Game, Moves, Round, Transcript
 from protocols.core.numerics import Array, Forecast, Outcome
 from protocols.spaces import BINARY
 from scenarios.results.thresholds import Thresholds
-from scenarios.results.trace import Rows, Totals, Trace
+from scenarios.results.trace import Totals, Trace, TracedRounds
 from scenarios.results.worst_learner import WorstLearner
 from scenarios.storage.output_folder import Output
 from scenarios.storage.transcripts import Bulk
@@ -45,14 +45,14 @@ class Recorder:
         totals: Totals | None = None,
     ) -> None:
         self.start, self.trace = start.fork(), Trace(start, rounds)
-        self.rows: list[Rows] = []
+        self.rows: list[TracedRounds] = []
         self.moves: list[Iterable[Moves]] = []
         self.last_forecast: Any = None
         self._protocol, self._output, self._keep = start.protocol, output, keep
         self._progress, self._expected, self._done = progress, max(rounds, 1), 0
-        self._totals, self._untotalled = totals or Totals(), list[Rows]()
+        self._totals, self._untotalled = totals or Totals(), list[TracedRounds]()
         self.worst_learner = WorstLearner(self.start, self._totals.worst_ledger)
-        self._thresholds, self._uncounted = None, list[Rows]()
+        self._thresholds, self._uncounted = None, list[TracedRounds]()
         if start.protocol.space == BINARY and (keep or output):
             self._thresholds = Thresholds(start.protocol)
         self._batch: list[Moves] = []
@@ -101,7 +101,7 @@ class Recorder:
         advice, forecasts, outcomes, means = stretch
         numbers = range(self._number, self._number + len(outcomes))
         moves = Bulk(self._protocol.space, advice, forecasts, outcomes)
-        self._emit(Rows(numbers, forecasts, outcomes, means, columns, advice), moves)
+        self._emit(TracedRounds(numbers, forecasts, outcomes, means, columns, advice), moves)
         self.last_forecast, self._number = forecasts[-1], numbers.stop
 
     def advance(self, rounds: int) -> None:
@@ -139,11 +139,11 @@ class Recorder:
             self._emit(self._rows(self._ready) if self._ready else None, self._batch)
             self._ready, self._batch = [], []
 
-    def _rows(self, ready: list[_Row]) -> Rows:
+    def _rows(self, ready: list[_Row]) -> TracedRounds:
         keys = dict.fromkeys(key for row in ready for key in row.columns or ())
         unknown = np.full(self._protocol.space.outcome_shape, np.nan)
         advice, confidence = self._side_by_side([row.advice for row in ready])
-        return Rows(
+        return TracedRounds(
             numbers=[row.number for row in ready],
             forecasts=np.array([row.forecast for row in ready], dtype=float),
             outcomes=np.array(
@@ -174,7 +174,7 @@ class Recorder:
         table[:, [at for at, name in enumerate(names) if is_blend(name)]] = np.nan
         return self._protocol.space.mean_advice(table)
 
-    def _emit(self, rows: Rows | None, moves: Iterable[Moves]) -> None:
+    def _emit(self, rows: TracedRounds | None, moves: Iterable[Moves]) -> None:
         if self._output:
             self._output.add(rows, moves)
         if rows is not None:

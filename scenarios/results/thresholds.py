@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from protocols import Protocol
 from protocols.core.numerics import TINY, Array, padded
-from scenarios.results.trace import Rows
+from scenarios.results.trace import TracedRounds
 
 _CELLS = 200_000  # how many forecasts are handled at once
 
@@ -31,7 +31,7 @@ class Settled(NamedTuple):
         return np.asarray(np.maximum(discount ** (latest - self.numbers), TINY))
 
 
-def settled(batches: Iterable[Rows]) -> Iterator[Settled]:
+def settled(batches: Iterable[TracedRounds]) -> Iterator[Settled]:
     """The settled rounds of a game with two outcomes, in pieces of bounded size."""
     for rows in batches:
         step = 1 + _CELLS // rows.advice.shape[1]
@@ -40,7 +40,7 @@ def settled(batches: Iterable[Rows]) -> Iterator[Settled]:
                 yield piece
 
 
-def _piece(rows: Rows, part: slice) -> Settled:
+def _piece(rows: TracedRounds, part: slice) -> Settled:
     known = np.flatnonzero(~np.isnan(rows.outcomes[part]))
     advice, forecasts = rows.advice[part][known], rows.forecasts[part][known]
     confidence = None if rows.confidence is None else rows.confidence[part][known]
@@ -69,7 +69,7 @@ class Thresholds:
         self.learner, self.regret, self.weight = np.zeros(count), np.zeros((count, 0)), 0.0
         self._discount, self._latest = protocol.discount, 0
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: TracedRounds) -> None:
         for piece in settled([rows]):
             self._add(piece)
 

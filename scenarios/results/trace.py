@@ -17,7 +17,7 @@ from scenarios.results.errors import Errors
 BINS = 20
 
 
-class Rows(NamedTuple):
+class TracedRounds(NamedTuple):
     """Some rounds' numbers, forecasts, outcomes (NaN if unknown) and plain means of the advice."""
 
     numbers: Any
@@ -39,7 +39,7 @@ class Totals:
     errors: Errors | None = None  # for real numbers
     worst_ledger: Saved | None = None  # of `WorstLearner`, for as long as he keeps every bound
 
-    def add(self, protocol: Protocol, rows: Rows) -> None:
+    def add(self, protocol: Protocol, rows: TracedRounds) -> None:
         space = protocol.space
         known = ~np.isnan(rows.outcomes.reshape(len(rows.outcomes), -1)).all(axis=1)
         forecasts, outcomes, means = rows.forecasts[known], rows.outcomes[known], rows.means[known]

@@ -19,7 +19,7 @@ from scenarios.scenario.kinds import described
 from scenarios.user_code.references import Code
 
 
-class Table(typing.Protocol):
+class Enclosing(typing.Protocol):
     """What a value needs of the `Section` in which it stands."""
 
     @property
@@ -37,7 +37,7 @@ class Table(typing.Protocol):
     def build(self, role: str, base: type) -> Any: ...
 
 
-def converted(raw: Any, hint: Any, section: Table, key: str) -> Any:
+def converted(raw: Any, hint: Any, section: Enclosing, key: str) -> Any:
     """The value of a section's key as the type `hint`, or InputError."""
     try:
         return _CONVERTER.structure(_Value(raw, section, key), hint)
@@ -54,7 +54,7 @@ class _Value:
     """A value with its place, which the hooks for code, losses and Sceptics need."""
 
     raw: Any
-    section: Table
+    section: Enclosing
     key: str
 
     def of(self, *kinds: type) -> Any:
@@ -65,7 +65,7 @@ class _Value:
     def inner(self, raw: Any, hint: Any) -> Any:
         return _CONVERTER.structure(_Value(raw, self.section, self.key), hint)
 
-    def table(self) -> Table:
+    def table(self) -> Enclosing:
         return self.section.nested(self.of(dict), self.key, self.section.nth)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from protocols import Game, InputError, Moves
 from protocols.core.numerics import Array
-from scenarios.results.trace import Rows
+from scenarios.results.trace import TracedRounds
 from scenarios.storage import transcripts
 from scenarios.storage.drafts import Draft, publish, remove_drafts_of
 from scenarios.storage.files import PathLike, stamp, writing
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from polars import DataFrame
 
 _FILES = ("summary.json", "forecasts.csv", "report.html", "transcript.json", "witness.json")
-OWN = "own:"  # before the title of one of the table's own columns, among the keys of `Rows.columns`
+OWN = "own:"  # before the title of one of the table's own columns, among the keys of `TracedRounds.columns`
 
 
 def inert(value: Any) -> Any:
@@ -52,12 +52,12 @@ class Output:
         file = self._open(f"{self.kind}.json")
         self._transcript = transcripts.Writer(file, start, self.kind, self.header)
 
-    def add(self, rows: Rows | None, moves: Iterable[Moves]) -> None:
+    def add(self, rows: TracedRounds | None, moves: Iterable[Moves]) -> None:
         self._transcript.add(moves)
         if rows is not None and self.by_round:
             self._write(rows)
 
-    def _write(self, rows: Rows) -> None:
+    def _write(self, rows: TracedRounds) -> None:
         import polars as pl
 
         def cells(key: str) -> pl.Series:
@@ -93,7 +93,7 @@ class Output:
         """Add the report and the summary's JSON, and put all the files in place."""
         if not self._headed:
             none = np.zeros((0, *self._space.shape))
-            self._write(Rows([], none, np.zeros((0, *self._space.outcome_shape)), none, {}))
+            self._write(TracedRounds([], none, np.zeros((0, *self._space.outcome_shape)), none, {}))
         self._transcript.close()
         self._open("report.html").write(page.encode(errors="replace"))
         self._open("summary.json").write(f"{summary}\n".encode())

@@ -12,7 +12,7 @@ from scenarios.tables import limits
 from scenarios.tables.columns.outcomes import Outcomes, outcomes_in
 from scenarios.tables.columns.times import is_date
 from scenarios.tables.formats.cells import Block, marked_missing
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.formats.opening import open_grid
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.quoting import listed, quote
@@ -34,12 +34,12 @@ class _Joined(Outcomes):
 class _Side:
     """The rows of one of the two files, with their keys."""
 
-    grid: Grid
+    grid: CellGrid
     lines: Integers
     keys: pl.Series
 
     @classmethod
-    def read(cls, grid: Grid, key: Sequence[str]) -> "_Side":
+    def read(cls, grid: CellGrid, key: Sequence[str]) -> "_Side":
         columns = [grid.find(name, "--key") for name in key]
         lines, keys, rows = [np.empty(0, np.int64)], [pl.Series(dtype=pl.String)], 0
         for block in grid.blocks():
@@ -50,7 +50,9 @@ class _Side:
         return cls(grid, np.concatenate(lines), pl.concat(keys))
 
 
-def join(grid: Grid, layout: Layout, path: str, known: Sequence[int]) -> tuple[Outcomes, list[int]]:
+def join(
+    grid: CellGrid, layout: Layout, path: str, known: Sequence[int]
+) -> tuple[Outcomes, list[int]]:
     """The outcomes, and the grid's columns that are thereby no expert's.
 
     `known` are the columns by which the grid's events are known, if an option names any.
@@ -99,7 +101,7 @@ def join(grid: Grid, layout: Layout, path: str, known: Sequence[int]) -> tuple[O
     return _Joined(ours.lines, outcomes), reserved
 
 
-def _match_due(grid: Grid, second: Grid, due: str, outcome: Sequence[int]) -> None:
+def _match_due(grid: CellGrid, second: CellGrid, due: str, outcome: Sequence[int]) -> None:
     """If the second file has no column of that name, give the name to its only column of dates."""
     if second.has(due) or (block := next(second.blocks(), None)) is None:
         return
@@ -129,7 +131,7 @@ def _check_due(ours: _Side, due: int, key: Sequence[str], path: str) -> None:
 
 
 def _key(
-    grid: Grid, second: Grid, layout: Layout, known: Sequence[int], outcome: Sequence[int]
+    grid: CellGrid, second: CellGrid, layout: Layout, known: Sequence[int], outcome: Sequence[int]
 ) -> list[str]:
     """The columns of --key, else those of the id or event, else all that the files share."""
     if layout.key is not None:
@@ -146,7 +148,7 @@ def _key(
     return [name for name in grid.columns if fold(name) in shared]
 
 
-def _only_column(second: Grid, key: Sequence[str]) -> list[int]:
+def _only_column(second: CellGrid, key: Sequence[str]) -> list[int]:
     keys = set(map(fold, key))
     rest = [name for name in second.columns if name and fold(name) not in keys]
     if len(rest) != 1:

@@ -12,7 +12,7 @@ from protocols.core.numerics import Array
 from scenarios.tables import limits
 from scenarios.tables.columns import intervals
 from scenarios.tables.formats.cells import marked_missing
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.quoting import plain, quote
 from scenarios.tables.table import Chunk, Integers, Signal
@@ -27,7 +27,7 @@ class Key:
 
 
 @attrs.frozen(eq=False)
-class Loaded:
+class LoadedRows:
     """`keys` are by role, and `cells` has the text of some columns by their places.
 
     `times` has a pair a row: the nearest double, and what it leaves.
@@ -43,7 +43,7 @@ class Loaded:
     times: Array | None = None
 
     @classmethod
-    def concatenate(cls, parts: Sequence["Loaded"]) -> "Loaded":
+    def concatenate(cls, parts: Sequence["LoadedRows"]) -> "LoadedRows":
         keys = {
             role: Key(key.column, pl.concat([p.keys[role].cells for p in parts], rechunk=True))
             for role, key in parts[0].keys.items()
@@ -59,8 +59,8 @@ class Loaded:
             cells,
         )
 
-    def take(self, rows: Integers) -> "Loaded":
-        return Loaded(
+    def take(self, rows: Integers) -> "LoadedRows":
+        return LoadedRows(
             self.advice[rows],
             self.outcomes[rows],
             self.lines[rows],
@@ -93,7 +93,7 @@ class Loaded:
         )
 
 
-def check_ids(grid: Grid, loaded: Loaded) -> None:
+def check_ids(grid: CellGrid, loaded: LoadedRows) -> None:
     ids = loaded.keys["id"]
     _refuse_empty(grid, loaded, ids.column, ids.cells == "")
     if repeat := _first_repeat(ids.cells):
@@ -105,7 +105,7 @@ def check_ids(grid: Grid, loaded: Loaded) -> None:
         raise grid.error(loaded.lines[row], ids.column, problem)
 
 
-def one_per_event(grid: Grid, loaded: Loaded, last: bool) -> Loaded:
+def one_per_event(grid: CellGrid, loaded: LoadedRows, last: bool) -> LoadedRows:
     """The first or the last row of each event, in playing order."""
     event = loaded.keys["one_per"]
     _refuse_empty(grid, loaded, event.column, event.cells == "")
@@ -119,7 +119,7 @@ def one_per_event(grid: Grid, loaded: Loaded, last: bool) -> Loaded:
     return attrs.evolve(loaded.take(rows), outcomes=outcomes)
 
 
-def with_forecasters(grid: Grid, loaded: Loaded) -> Loaded:
+def with_forecasters(grid: CellGrid, loaded: LoadedRows) -> LoadedRows:
     """A long table without the events that no forecaster has a row for.
 
     A row is nobody's if it has no forecast, and its forecaster is empty or NA. It may still give
@@ -148,11 +148,13 @@ def with_forecasters(grid: Grid, loaded: Loaded) -> Loaded:
     return attrs.evolve(loaded, keys=keys).take(np.flatnonzero(kept))
 
 
-def _awake(loaded: Loaded) -> NDArray[np.bool_]:
+def _awake(loaded: LoadedRows) -> NDArray[np.bool_]:
     return np.asarray(~np.isnan(loaded.advice.reshape(len(loaded.lines), -1)[:, 0]))
 
 
-def pivot(grid: Grid, layout: Layout, loaded: Loaded) -> tuple[Loaded, list[str], dict[str, str]]:
+def pivot(
+    grid: CellGrid, layout: Layout, loaded: LoadedRows
+) -> tuple[LoadedRows, list[str], dict[str, str]]:
     """From a row for each event and forecaster to a row for each event.
 
     With it come the experts, and the forecasters who were left out, with the reason.
@@ -193,7 +195,7 @@ def _first_of_each(events: Integers, rows: Integers) -> Integers:
 
 
 def _agreed(
-    grid: Grid, loaded: Loaded, event: Key, events: Integers, values: Array, role: str
+    grid: CellGrid, loaded: LoadedRows, event: Key, events: Integers, values: Array, role: str
 ) -> Array:
     """For each event the value that its rows give, some of which may leave it out."""
     known = np.flatnonzero(~np.isnan(values))
@@ -211,7 +213,7 @@ def _agreed(
 
 
 def _owners(
-    grid: Grid, layout: Layout, loaded: Loaded, who: Key
+    grid: CellGrid, layout: Layout, loaded: LoadedRows, who: Key
 ) -> tuple[list[str], list[str], Integers]:
     """The experts, those left out, and the index of each row's expert, which is -1 for none."""
     cells = who.cells
@@ -246,6 +248,6 @@ def _first_repeat(values: pl.Series) -> tuple[int, int] | None:
     return ((values == values[repeats[0]]).arg_true()[0], repeats[0]) if len(repeats) else None
 
 
-def _refuse_empty(grid: Grid, loaded: Loaded, column: int, empty: pl.Series) -> None:
+def _refuse_empty(grid: CellGrid, loaded: LoadedRows, column: int, empty: pl.Series) -> None:
     if empty.any():
         raise grid.error(loaded.lines[empty.arg_true()[0]], column, "the cell is empty; fill it in")

@@ -13,7 +13,7 @@ from protocols.core.numerics import Array
 from scenarios.tables.columns.calendars import is_numeric_date
 from scenarios.tables.columns.times import is_date, likeliest_seconds
 from scenarios.tables.formats.cells import Block, marked_missing, parse_numbers, seconds_of
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.quoting import listed, quote
 from scenarios.tables.table import Integers
 
@@ -63,7 +63,7 @@ def _iso_seconds(cells: pl.Series) -> Array:
     return seconds_of(moments).to_numpy()
 
 
-def date_columns(grid: Grid, first: Block, columns: Sequence[int]) -> dict[int, DateColumn]:
+def date_columns(grid: CellGrid, first: Block, columns: Sequence[int]) -> dict[int, DateColumn]:
     """The first few of these columns that begin with dates."""
     block = first.take(np.arange(min(len(first.lines), _SURVEY_ROWS)))
     found: dict[int, DateColumn] = {}
@@ -81,7 +81,7 @@ def date_columns(grid: Grid, first: Block, columns: Sequence[int]) -> dict[int, 
     return found
 
 
-def note_unused_dates(grid: Grid, dates: Mapping[int, DateColumn]) -> None:
+def note_unused_dates(grid: CellGrid, dates: Mapping[int, DateColumn]) -> None:
     """For a table whose --time and --due are one column, and that has these others."""
     if dates:
         grid.notes["look-ahead"] = (
@@ -98,7 +98,7 @@ class Watch:
     `time` is the column of --time, if there is one, which has been read already.
     """
 
-    grid: Grid
+    grid: CellGrid
     dates: Mapping[int, DateColumn]
     delay: int
     time: int | None = None

@@ -18,13 +18,20 @@ from scenarios.tables.columns.cautions import (
 from scenarios.tables.columns.experts import Experts, detect_experts, named_experts, naming_columns
 from scenarios.tables.columns.labels import VOID
 from scenarios.tables.columns.outcomes import Outcomes, outcomes_in
-from scenarios.tables.columns.signal_columns import Signals
+from scenarios.tables.columns.signal_columns import SignalColumns
 from scenarios.tables.columns.times import read_times
 from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.joining import join
 from scenarios.tables.layout import Layout, fold
-from scenarios.tables.loaded import Key, Loaded, check_ids, one_per_event, pivot, with_forecasters
+from scenarios.tables.loaded import (
+    Key,
+    LoadedRows,
+    check_ids,
+    one_per_event,
+    pivot,
+    with_forecasters,
+)
 from scenarios.tables.look_ahead import DateColumn, Watch, date_columns, note_unused_dates
 from scenarios.tables.table import Chunk, Identity, Integers, Table
 from scenarios.tables.timing import holds_dates, read_timing
@@ -33,7 +40,7 @@ STREAMED_FROM_CELLS = 1_000_000
 CHUNK_FORECASTS = 1_000_000
 
 
-def assemble(grid: Grid, layout: Layout, audited: str | None, delay: int | None) -> Table:
+def assemble(grid: CellGrid, layout: Layout, audited: str | None, delay: int | None) -> Table:
     roles = _roles(grid, layout)
     if (first := next(grid.blocks(), None)) is None:
         raise InputError(f"{grid.name}: there are no rows under the header; add a row a round")
@@ -44,7 +51,7 @@ def assemble(grid: Grid, layout: Layout, audited: str | None, delay: int | None)
         known = roles.get("one_per") or roles.get("event") or roles.get("id", [])
         outcomes, joined = join(grid, layout, layout.outcomes_file, known)
         reserved += joined
-    signals = None if layout.signals is None else Signals.survey(grid, layout.signals)
+    signals = None if layout.signals is None else SignalColumns.survey(grid, layout.signals)
     shown = list(signals.columns.values()) if signals else []
     if set(shown) & set(roles.get("outcome", ())):
         raise InputError(f"{grid.name}: the outcome cannot be among the signals; drop it from them")
@@ -67,7 +74,7 @@ def assemble(grid: Grid, layout: Layout, audited: str | None, delay: int | None)
     return Table(grid.name, tuple(experts), left, grid.rows, grid.notes, stream)
 
 
-def _roles(grid: Grid, layout: Layout) -> dict[str, list[int]]:
+def _roles(grid: CellGrid, layout: Layout) -> dict[str, list[int]]:
     """The columns that each option names."""
     if layout.lag is not None and layout.due is None:
         raise InputError(
@@ -99,7 +106,7 @@ def _roles(grid: Grid, layout: Layout) -> dict[str, list[int]]:
     return roles
 
 
-def _require_outcomes(grid: Grid, layout: Layout) -> None:
+def _require_outcomes(grid: CellGrid, layout: Layout) -> None:
     names = layout.outcome
     if names is not None and not grid.has(names) and "," not in names:
         raise InputError(
@@ -109,7 +116,7 @@ def _require_outcomes(grid: Grid, layout: Layout) -> None:
 
 
 def _experts(
-    grid: Grid, layout: Layout, reserved: list[int], signals: list[int], audited: str | None
+    grid: CellGrid, layout: Layout, reserved: list[int], signals: list[int], audited: str | None
 ) -> tuple[Experts, dict[str, str]]:
     if layout.long is not None:
         return named_experts(grid, layout, layout.long[-1:], "--long", reserved), {}
@@ -121,7 +128,7 @@ def _experts(
     return detect_experts(grid, layout, {*reserved, *signals}, given)
 
 
-def _identity(grid: Grid, loaded: Loaded, columns: list[int]) -> Identity:
+def _identity(grid: CellGrid, loaded: LoadedRows, columns: list[int]) -> Identity:
     rows = np.argsort(loaded.lines)
     cells = {grid.title(column): loaded.cells[column].gather(rows) for column in columns}
     return Identity(loaded.lines[rows], cells)
@@ -129,12 +136,12 @@ def _identity(grid: Grid, loaded: Loaded, columns: list[int]) -> Identity:
 
 @attrs.frozen
 class _Reader:
-    grid: Grid
+    grid: CellGrid
     layout: Layout
     roles: dict[str, list[int]]
     forecasts: list[int]
     outcomes: Outcomes
-    signals: Signals | None
+    signals: SignalColumns | None
     gaps: bool  # whether any row may lack its outcome
     first: Block
     delay: int | None  # None if nobody is to be warned of look-ahead
@@ -196,7 +203,7 @@ class _Reader:
         others = sorted(set(self.others()).difference(self.roles.get("time", ())))
         return date_columns(self.grid, self.first, others)
 
-    def _watch(self, loaded: Loaded, order: Integers, dates: dict[int, DateColumn]) -> None:
+    def _watch(self, loaded: LoadedRows, order: Integers, dates: dict[int, DateColumn]) -> None:
         if "due" in self.roles:
             note_unused_dates(self.grid, dates)
         if self.delay is None or "due" in self.roles:
@@ -256,7 +263,7 @@ class _Reader:
             describe = partial(block.describe, others)
             yield Chunk(advice, outcomes, block.lines, None, None, describe, signals=signals)
 
-    def _hold(self, kept: set[int]) -> Loaded:
+    def _hold(self, kept: set[int]) -> LoadedRows:
         grid, others, rows = self.grid, self.others(), 0
         # Half, because the number of rows of a text file is an estimate.
         limits.enforce_loaded(grid.name, grid.rows // 2, len(self.forecasts))
@@ -270,9 +277,11 @@ class _Reader:
             signals = self.signals.read(block) if self.signals else None
             cells = {column: block.text([column]) for column in kept}
             parts.append(
-                Loaded(advice, outcomes, block.lines, block.describe(others), keys, signals, cells)
+                LoadedRows(
+                    advice, outcomes, block.lines, block.describe(others), keys, signals, cells
+                )
             )
-        return Loaded.concatenate(parts)
+        return LoadedRows.concatenate(parts)
 
     def _checked(self, chunks: Iterable[Chunk], experts: list[str]) -> Iterator[Chunk]:
         if self.layout.experts is None:

@@ -8,7 +8,7 @@ from protocols.core.errors import InputError
 from scenarios.tables.columns.times import read_times
 from scenarios.tables.due import DAY
 from scenarios.tables.formats.cells import parse_numbers
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.layout import Layout
 from scenarios.tables.loaded import Key
 from scenarios.tables.table import Integers, Timing
@@ -19,7 +19,7 @@ def holds_dates(key: Key, layout: Layout) -> bool:
     return layout.date_format is not None or bool(np.isinf(parse_numbers(key.cells[:1])[0]))
 
 
-def read_timing(grid: Grid, layout: Layout, time: Key, due: Key, lines: Integers) -> Timing:
+def read_timing(grid: CellGrid, layout: Layout, time: Key, due: Key, lines: Integers) -> Timing:
     with suppress(InputError):  # either column may show whether the day or the month comes first
         read_times(grid, due.column, due.cells, lines, layout.date_format)
     made = read_times(grid, time.column, time.cells, lines, layout.date_format)

@@ -17,7 +17,7 @@ from scenarios.user_code.import_hooks import folder_at
 from scenarios.user_code.locating import OURS, is_library, on_path, place_of
 
 
-class Loaded(NamedTuple):
+class LoadedModule(NamedTuple):
     """A module that a target named. `by_name` says that it was looked for on sys.path."""
 
     folder: Folder
@@ -36,7 +36,7 @@ class Code:
     folder: Path
     allowed: bool
     from_disk: bool = False
-    log: list[Loaded] | None = None
+    log: list[LoadedModule] | None = None
 
     def load(self, target: object) -> Any:
         if not isinstance(target, str) or not all(target.rpartition(":")):
@@ -67,19 +67,19 @@ class Code:
             raise InputError(f"{target} is neither a class nor a function")
         return found
 
-    def _file(self, source: str) -> Loaded:
+    def _file(self, source: str) -> LoadedModule:
         path = (self.folder / source).resolve()
         if not path.is_file():
             raise InputError(f"there is no file {path}")
         folder = folder_at(path.parent, not self.from_disk)
-        return Loaded(folder, folder.name_of(path), by_name=False)
+        return LoadedModule(folder, folder.name_of(path), by_name=False)
 
-    def _module(self, source: str) -> Loaded:
+    def _module(self, source: str) -> LoadedModule:
         """A module on sys.path, or failing that, one beside the file that names it."""
         top = source.partition(".")[0]
         place = None if top in OURS else place_of(on_path(top))
         root = self.folder.resolve() if place is None or is_library(place) else place.parent
-        return Loaded(folder_at(root, not self.from_disk), source, by_name=True)
+        return LoadedModule(folder_at(root, not self.from_disk), source, by_name=True)
 
 
 def _plainly(message: str) -> str:

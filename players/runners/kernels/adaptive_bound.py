@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from players.runners.kernels.backend import Floats, Machine, Matrix, kernel
-from players.runners.kernels.real_formulas import Convex, hypot, loss_at, rounding, shift_at
+from players.runners.kernels.real_formulas import RealFormula, hypot, loss_at, rounding, shift_at
 from protocols import Ledger, Protocol
 from protocols.bounds import adaptive
 from protocols.bounds.adaptive import CLEAR_LEAD, FREE_LEAD
@@ -16,29 +16,29 @@ from protocols.core.panel import Indices
 from protocols.core.saved_forms import Saved
 
 
-class Leads(NamedTuple):
+class LeadState(NamedTuple):
     regret: Floats
     root: Floats
     surprise: Floats  # its only entry
     steps: Floats  # room for a round's regrets
 
 
-def loaded_leads(lanes: list[tuple[int, Saved]], size: int, machine: Machine) -> Leads:
+def loaded_leads(lanes: list[tuple[int, Saved]], size: int, machine: Machine) -> LeadState:
     """From the saved form of at most one lane."""
     last = adaptive.Leads(**lanes[0][1]) if lanes else adaptive.Leads()
     surprise = np.array([last.surprise])
     fields = padded(last.regret, size), padded(last.root, size), surprise, np.zeros(size)
-    return Leads(*map(machine.load, fields))
+    return LeadState(*map(machine.load, fields))
 
 
-def saved_leads(leads: Leads, number: int) -> list[tuple[int, Saved]]:
+def saved_leads(leads: LeadState, number: int) -> list[tuple[int, Saved]]:
     regret, root = np.array(leads.regret), np.array(leads.root)
     return [(0, adaptive.Leads(regret, root, float(leads.surprise[0]), number).saved())]
 
 
 @kernel
-def advance(leads: Leads, prior: Floats, discount: float) -> None:
-    """`Leads.at` the next round, and then `plus` its steps."""
+def advance(leads: LeadState, prior: Floats, discount: float) -> None:
+    """`LeadState.at` the next round, and then `plus` its steps."""
     regrets, roots, _, steps = leads
     fading, shares, sudden = sqrt(discount), 0.0, 0.0
     for row in range(len(steps)):
@@ -52,7 +52,7 @@ def advance(leads: Leads, prior: Floats, discount: float) -> None:
 
 
 @kernel
-def _cut_overdraft(leads: Leads, prior: Floats, earned: Floats, allowed: Floats) -> None:
+def _cut_overdraft(leads: LeadState, prior: Floats, earned: Floats, allowed: Floats) -> None:
     """If the invariant fails, leave each expert beyond the free lead only his part of S."""
     used = 0.0
     for row, root in enumerate(leads.root):
@@ -70,8 +70,8 @@ def _cut_overdraft(leads: Leads, prior: Floats, earned: Floats, allowed: Floats)
 
 @kernel
 def _follow(
-    leads: Leads,
-    loss: Convex,
+    leads: LeadState,
+    loss: RealFormula,
     prior: Floats,
     discount: float,
     advice: Matrix,
@@ -121,7 +121,7 @@ class AdaptiveCourse:
         self,
         ledger: Ledger,
         protocol: Protocol,
-        loss: Convex,
+        loss: RealFormula,
         advice: Array,
         forecasts: Array,
         outcomes: Array,

@@ -20,7 +20,7 @@ POLYNOMIAL, MATCHING, BERNSTEIN = range(3)
 _RULES: dict[type, int] = {Polynomial: POLYNOMIAL, Matching: MATCHING, Bernstein: BERNSTEIN}
 
 
-class Convex(NamedTuple):
+class ConvexState(NamedTuple):
     """The state of a convex blend, and room for its rates and weights."""
 
     regret: Floats
@@ -44,7 +44,7 @@ def blended_probabilities(
             own.append(_regressed(blend, space, _features(blend, lower, upper), outcomes, machine))
             continue
         memory = [machine.load(blend.state[key]) for key in ("regret", "variance", "largest")]
-        state = Convex(*memory, *map(machine.load, np.ones((2, blender.founders))))
+        state = ConvexState(*memory, *map(machine.load, np.ones((2, blender.founders))))
         forecasts = machine.lend(np.zeros(len(outcomes)))
         machine.ready(_convex)(_RULES[type(blend)], state, ends, *rounds, forecasts)
         blend.state = {key: np.asarray(getattr(state, key)) for key in blend.state}
@@ -84,7 +84,7 @@ def _regressed(
 @kernel
 def _convex(
     rule: int,
-    state: Convex,
+    state: ConvexState,
     ends: tuple[float, float],
     lower: Matrix,
     upper: Matrix,
@@ -119,7 +119,7 @@ def _convex(
 
 
 @kernel
-def _set_rates(rule: int, state: Convex) -> None:
+def _set_rates(rule: int, state: ConvexState) -> None:
     _, variance, largest, rates, _ = state
     if rule == MATCHING:
         return
@@ -138,7 +138,7 @@ def _set_rates(rule: int, state: Convex) -> None:
 
 
 @kernel
-def _set_weights(rule: int, state: Convex, advice: Floats) -> None:
+def _set_weights(rule: int, state: ConvexState, advice: Floats) -> None:
     regret, _, _, rates, weights = state
     if rule != BERNSTEIN:
         for expert in range(len(advice)):

@@ -9,13 +9,20 @@ import numpy as np
 from players.experts.real_blends import FADING, OUTLIER, WIDEST, RealBlender
 from players.runners.kernels import tangent_rule
 from players.runners.kernels.backend import Floats, Machine, Matrix, kernel
-from players.runners.kernels.real_formulas import Convex, convex_of
-from players.runners.kernels.tangent_rule import Tangents, denoised, follow, noise_in, rein, take
+from players.runners.kernels.real_formulas import RealFormula, convex_of
+from players.runners.kernels.tangent_rule import (
+    TangentState,
+    denoised,
+    follow,
+    noise_in,
+    rein,
+    take,
+)
 from protocols.core.numerics import Array
 from protocols.spaces.reals import LARGEST
 
 
-class Regression(NamedTuple):
+class RegressionState(NamedTuple):
     mean: Floats
     covariance: Matrix
     persistence: float
@@ -37,7 +44,7 @@ def blended_reals(
     load, lend, size = machine.load, machine.lend, blender.founders
     state = tangent_rule.loaded_tangents(blender.tangents.saved(), np.ones(size), machine)
     slow, fast = (
-        Regression(
+        RegressionState(
             mean=load(each.mean),
             covariance=load(each.covariance),
             persistence=each.persistence,
@@ -65,12 +72,12 @@ def blended_reals(
 
 @kernel
 def _play(
-    state: Tangents,
-    regressions: tuple[Regression, Regression],
+    state: TangentState,
+    regressions: tuple[RegressionState, RegressionState],
     units: Units,
     distances: Floats,
     features: Floats,
-    loss: Convex,
+    loss: RealFormula,
     advice: Matrix,
     middles: Floats,
     deviations: Floats,
@@ -120,7 +127,7 @@ def _observed(error: float, unit: float, level: float) -> tuple[float, float]:
 
 
 @kernel
-def _filter(regression: Regression, features: Floats, error: float, precision: float) -> None:
+def _filter(regression: RegressionState, features: Floats, error: float, precision: float) -> None:
     mean, covariance, kept, drift, spread = regression
     variance = 0.0
     for i in range(len(features)):

@@ -16,19 +16,19 @@ _KINDS: dict[type, int] = {
 }
 
 
-class Convex(NamedTuple):
+class RealFormula(NamedTuple):
     kind: int
     level: float
 
 
-def convex_of(loss: Loss | None) -> Convex | None:
+def convex_of(loss: Loss | None) -> RealFormula | None:
     if isinstance(loss, real.Convex) and type(loss) in _KINDS:
-        return Convex(_KINDS[type(loss)], loss.level)
+        return RealFormula(_KINDS[type(loss)], loss.level)
     return None
 
 
 @kernel
-def loss_at(loss: Convex, forecast: float, outcome: float) -> float:
+def loss_at(loss: RealFormula, forecast: float, outcome: float) -> float:
     error = forecast - outcome
     if loss.kind == SQUARE:
         return error * error
@@ -38,7 +38,7 @@ def loss_at(loss: Convex, forecast: float, outcome: float) -> float:
 
 
 @kernel
-def slope_at(loss: Convex, forecast: float, outcome: float) -> float:
+def slope_at(loss: RealFormula, forecast: float, outcome: float) -> float:
     if loss.kind == SQUARE or forecast == outcome:
         return 2.0 * (forecast - outcome)
     if loss.kind == PINBALL:
@@ -48,7 +48,7 @@ def slope_at(loss: Convex, forecast: float, outcome: float) -> float:
 
 
 @kernel
-def shift_at(loss: Convex, forecast: float, outcome: float) -> float:
+def shift_at(loss: RealFormula, forecast: float, outcome: float) -> float:
     """The part of `rounding` that is the same for all experts."""
     return abs(slope_at(loss, forecast, outcome)) * (abs(forecast) + abs(outcome))
 

@@ -2,10 +2,10 @@
 
 from math import nan, sqrt
 
-from players.runners.kernels.adaptive_bound import Leads, advance
+from players.runners.kernels.adaptive_bound import LeadState, advance
 from players.runners.kernels.backend import Floats, Matrix, kernel
-from players.runners.kernels.real_formulas import Convex, loss_at, rounding, shift_at
-from players.runners.kernels.tangent_rule import Tangents, follow, rein, take, weighted_mean
+from players.runners.kernels.real_formulas import RealFormula, loss_at, rounding, shift_at
+from players.runners.kernels.tangent_rule import TangentState, follow, rein, take, weighted_mean
 from players.weights.tangents import TIE
 from protocols.bounds.adaptive import FREE_LEAD
 from protocols.core.numerics import INF
@@ -13,9 +13,9 @@ from protocols.core.numerics import INF
 
 @kernel
 def play(
-    tangents: Tangents,
-    leads: Leads,
-    loss: Convex,
+    tangents: TangentState,
+    leads: LeadState,
+    loss: RealFormula,
     discount: float,
     advice: Matrix,
     middles: Floats,
@@ -42,7 +42,7 @@ def play(
 
 
 @kernel
-def _predict(tangents: Tangents, leads: Leads, advice: Floats, discount: float) -> float:
+def _predict(tangents: TangentState, leads: LeadState, advice: Floats, discount: float) -> float:
     fading, lead, greatest = sqrt(discount), tangents.weights, -INF
     for row, said in enumerate(advice):
         root = leads.root[row] * fading
@@ -63,7 +63,7 @@ def _predict(tangents: Tangents, leads: Leads, advice: Floats, discount: float) 
 
 
 @kernel
-def _behind_the_leaders(tangents: Tangents, leads: Leads, advice: Floats) -> float:
+def _behind_the_leaders(tangents: TangentState, leads: LeadState, advice: Floats) -> float:
     """The mean that the proof uses. The weights hold the leads when it is called."""
     weights, ahead, trust, least = tangents.weights, leads.steps, 0.0, INF
     for row, lead in enumerate(weights):

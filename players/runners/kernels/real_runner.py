@@ -7,7 +7,7 @@ from players.runners.kernels import real_round
 from players.runners.kernels.adaptive_bound import AdaptiveCourse, loaded_leads, saved_leads
 from players.runners.kernels.backend import INTERPRETER, Machine
 from players.runners.kernels.kernel_runner import KernelRunner, is_narrow
-from players.runners.kernels.real_formulas import Convex, convex_of
+from players.runners.kernels.real_formulas import RealFormula, convex_of
 from players.runners.kernels.stretch_ledger import Course
 from players.runners.kernels.tangent_rule import loaded_tangents, medians, saved_tangents
 from protocols import Ledger, Protocol, Round
@@ -85,7 +85,7 @@ class RealRunner(KernelRunner):
         return np.asarray(forecasts), memory
 
 
-def _loss(protocol: Protocol) -> Convex:
+def _loss(protocol: Protocol) -> RealFormula:
     loss = convex_of(protocol.panel.losses[0])
     assert loss is not None
     return loss

@@ -40,7 +40,7 @@ class Course(typing.Protocol):
         """As `Bound.saved` after the last round."""
 
 
-class History(NamedTuple):
+class LedgerCourse(NamedTuple):
     """A ledger after some rounds, and for each row its course through them, times η."""
 
     ledger: Ledger
@@ -67,7 +67,7 @@ def entered(
     outcomes: Array,
     machine: Machine,
     course: Course | None = None,
-) -> History:
+) -> LedgerCourse:
     """As `Ledger.after` for each round in turn. Without a `course`, the bound is steady."""
     statistics, count = ledger.statistics, len(outcomes)
     base, recent = statistics.sums.base.copy(), statistics.sums.recent.copy()
@@ -112,4 +112,4 @@ def entered(
         broken=broken,
         excess=max(excesses + [rival.excess for rival in rule.rivals()]),
     )
-    return History(ledger, regret, allowance, course.log_weights if course else None)
+    return LedgerCourse(ledger, regret, allowance, course.log_weights if course else None)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from players.runners.kernels.backend import Floats, Machine, kernel
-from players.runners.kernels.real_formulas import Convex, hypot, slope_at
+from players.runners.kernels.real_formulas import RealFormula, hypot, slope_at
 from players.weights.tangents import DEVIATIONS, REACHES, TIE
 from protocols.core.numerics import INF, ROUNDING, Array, padded
 from protocols.core.saved_forms import Saved
 
 
-class Tangents(NamedTuple):
+class TangentState(NamedTuple):
     regret: Floats
     root: Floats
     largest: Floats  # its only entry
@@ -23,9 +23,9 @@ class Tangents(NamedTuple):
     weights: Floats  # and for its weights
 
 
-def loaded_tangents(saved: Saved, prior: Array, machine: Machine) -> Tangents:
+def loaded_tangents(saved: Saved, prior: Array, machine: Machine) -> TangentState:
     load, size, (largest, reach) = machine.load, len(prior), saved["sizes"]
-    return Tangents(
+    return TangentState(
         regret=load(padded(saved["regret"], size)),
         root=load(padded(saved["root"], size)),
         largest=load([largest]),
@@ -37,7 +37,7 @@ def loaded_tangents(saved: Saved, prior: Array, machine: Machine) -> Tangents:
     )
 
 
-def saved_tangents(state: Tangents) -> Saved:
+def saved_tangents(state: TangentState) -> Saved:
     return {"regret": state.regret, "root": state.root, "sizes": [*state.largest, *state.reach]}
 
 
@@ -55,7 +55,7 @@ def medians(advice: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def rein(state: Tangents, advice: Floats, middle: float, deviation: float) -> None:
+def rein(state: TangentState, advice: Floats, middle: float, deviation: float) -> None:
     """Draw any wild figure in toward the median. NaN stays."""
     leash, reined = max(REACHES * state.reach[0], DEVIATIONS * deviation), state.reined
     for row, said in enumerate(advice):
@@ -97,7 +97,7 @@ def weighted_mean(weights: Floats, values: Floats) -> float:
 
 
 @kernel
-def follow(state: Tangents) -> float:
+def follow(state: TangentState) -> float:
     """The forecast for the advice that has been reined."""
     largest, weights, prior = state.largest[0], state.weights, state.prior
     for row, regret in enumerate(state.regret):
@@ -111,7 +111,12 @@ def follow(state: Tangents) -> float:
 
 @kernel
 def take(
-    state: Tangents, loss: Convex, forecast: float, outcome: float, middle: float, discount: float
+    state: TangentState,
+    loss: RealFormula,
+    forecast: float,
+    outcome: float,
+    middle: float,
+    discount: float,
 ) -> None:
     """Learn from the slope of the loss at the forecast, and from the median's error."""
     regret, root, loudness, fading = state.regret, state.root, state.loudness, sqrt(discount)

@@ -31,7 +31,7 @@ from scenarios.combining.old_rows.fingerprints import (
 )
 from scenarios.combining.old_rows.incoming import Sent
 from scenarios.combining.old_rows.repeats import PRECISE
-from scenarios.results.trace import Rows, Totals
+from scenarios.results.trace import Totals, TracedRounds
 from scenarios.tables import Chunk, Table
 from scenarios.tables.table import Integers
 
@@ -68,7 +68,7 @@ class FirstRounds:
             awake = (~np.isnan(advice)).sum(axis=1)
             means = np.nansum(advice, axis=1) / np.maximum(awake, 1)
             means = np.where(awake, means, protocol.space.centre)
-            totals.add(protocol, Rows(chunk.lines, means, outcomes, means, {}))
+            totals.add(protocol, TracedRounds(chunk.lines, means, outcomes, means, {}))
             if not (left := left - len(outcomes)):
                 break
         if left or not self.losses:

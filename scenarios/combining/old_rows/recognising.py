@@ -57,7 +57,7 @@ class Fresh(NamedTuple):
     notes: list[str]
 
 
-class Standing(NamedTuple):
+class GameSoFar(NamedTuple):
     """The game as a run finds it."""
 
     game: Game
@@ -83,7 +83,7 @@ def _spelling_of(layout: Layout, label: str) -> str:
 
 
 @attrs.define(eq=False)
-class History:
+class PastRows:
     """The rows that a state has had: those that it knows by their `key`, after any others."""
 
     key: str | None = None
@@ -94,7 +94,7 @@ class History:
     repeats: bool = False  # whether the user has said that rows without keys can look the same
     first: FirstRounds | None = None
 
-    def fresh(self, table: Table, layout: Layout, standing: Standing, repeats: bool) -> Fresh:
+    def fresh(self, table: Table, layout: Layout, standing: GameSoFar, repeats: bool) -> Fresh:
         """The rows to play, which it remembers. A table that contradicts it is refused."""
         self.keyed = brought_up_to_date(self.keyed, table)
         self.unkeyed.marks = brought_up_to_date(self.unkeyed.marks, table)
@@ -110,7 +110,7 @@ class History:
         self.unkeyed.add(scored, len(scored))
         self.key, self.keyed = key, NO_MARKS
 
-    def _without_key(self, table: Table, standing: Standing, repeats: bool) -> Fresh:
+    def _without_key(self, table: Table, standing: GameSoFar, repeats: bool) -> Fresh:
         self.repeats = self.repeats or repeats
         notes = []
         if len(self.unkeyed.marks):
@@ -121,7 +121,7 @@ class History:
                 raise repeated(table, rows.lines[0], certain=True)
         return Fresh(self.unkeyed.passing(table, search=not self.repeats), table.rows, notes)
 
-    def _by_key(self, table: Table, layout: Layout, standing: Standing, repeats: bool) -> Fresh:
+    def _by_key(self, table: Table, layout: Layout, standing: GameSoFar, repeats: bool) -> Fresh:
         bare = Sent.of(table, context=self.key != "time" or self.unkeyed.rounds > 0)
         marks = with_times(bare) if self.key == "time" else with_spellings(bare.marks, bare.labels)
         whole = attrs.evolve(bare, marks=marks)
@@ -209,7 +209,7 @@ class History:
         )
 
     def _earlier(
-        self, whole: Sent, bare: Sent, standing: Standing, repeats: bool
+        self, whole: Sent, bare: Sent, standing: GameSoFar, repeats: bool
     ) -> tuple[Mask, list[str]]:
         """The rows to leave out because they were played before the state had this key.
 

@@ -12,7 +12,7 @@ from scenarios.tables.columns import missing_codes
 from scenarios.tables.columns.scales import scale_of
 from scenarios.tables.columns.thousands import settle_thousands
 from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.layout import Layout
 from scenarios.tables.quoting import quote
 
@@ -20,7 +20,7 @@ _SKIP = "or let such odds sleep with --skip-bad-odds"
 _LOOKS = {"american": r"[-+]\d{3,}", "fractional": r"\d+/\d+|(?i:evens)"}
 
 
-def read_numbers(grid: Grid, layout: Layout, block: Block, columns: Sequence[int]) -> Array:
+def read_numbers(grid: CellGrid, layout: Layout, block: Block, columns: Sequence[int]) -> Array:
     """These columns, each cell either missing or on the layout's scale."""
     scale = scale_of(layout)
     values = scale.read(block, columns)
@@ -67,7 +67,7 @@ def _odds_like(cell: str, layout: Layout) -> str | None:
 class AdviceReader:
     """One pass down the experts' columns, among which those of an expert's classes are adjacent."""
 
-    grid: Grid
+    grid: CellGrid
     layout: Layout
     columns: Sequence[int]
     rows: int = 0

@@ -11,7 +11,7 @@ from protocols.core.numerics import Array
 from scenarios.tables.columns.experts import Experts
 from scenarios.tables.columns.thousands import read_grouped, settle_thousands
 from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.layout import Layout
 from scenarios.tables.quoting import listed, quote
 from scenarios.tables.table import Chunk
@@ -22,7 +22,7 @@ _FAR = 3  # times the usual error
 _REPEATS = 10  # rows that repeat an outcome; a fair coin does so once in 1,024 times
 
 
-def note_look_alikes(grid: Grid, layout: Layout, block: Block, experts: Experts) -> None:
+def note_look_alikes(grid: CellGrid, layout: Layout, block: Block, experts: Experts) -> None:
     """Warn of detected columns that may be something other than experts."""
     if len(experts) < 2:
         return
@@ -48,7 +48,7 @@ def note_look_alikes(grid: Grid, layout: Layout, block: Block, experts: Experts)
             )
 
 
-def _far_from_outcomes(grid: Grid, layout: Layout, block: Block, experts: Experts) -> list[str]:
+def _far_from_outcomes(grid: CellGrid, layout: Layout, block: Block, experts: Experts) -> list[str]:
     """Those whose usual error is far beyond both the best expert's and that of a constant."""
     if layout.outcomes_file is not None or layout.outcome is None or not grid.has(layout.outcome):
         return []
@@ -70,7 +70,7 @@ def _median(values: Array) -> float:
 
 
 def note_late_experts(
-    grid: Grid, layout: Layout, chunks: Iterable[Chunk], experts: Sequence[str]
+    grid: CellGrid, layout: Layout, chunks: Iterable[Chunk], experts: Sequence[str]
 ) -> Iterator[Chunk]:
     """Pass the chunks on, and name the experts whom the first round alone would not reveal."""
     flags_hide = layout.long is None and layout.odds is None
@@ -102,7 +102,9 @@ def _shows(advice: Array, flags_hide: bool) -> Array:
     return np.asarray(telling.any(axis=2) if telling.ndim == 3 else telling)
 
 
-def note_repeated_events(grid: Grid, block: Block, columns: Sequence[int], outcomes: Array) -> None:
+def note_repeated_events(
+    grid: CellGrid, block: Block, columns: Sequence[int], outcomes: Array
+) -> None:
     """Warn of a column whose rows share their outcome, as several forecasts of one event do."""
     known = np.flatnonzero(np.isfinite(outcomes))[:_SAMPLE_ROWS]
     if len(np.unique(outcomes[known])) < 2:

@@ -13,7 +13,7 @@ from scenarios.tables.columns.missing_codes import looks_like_code
 from scenarios.tables.columns.scales import scale_of
 from scenarios.tables.columns.thousands import as_thousands
 from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.quoting import listed, plain, quote
 
@@ -27,7 +27,7 @@ _UNNAMED = "forecast"  # a lone expert whose columns bear only the names of the 
 
 
 def named_experts(
-    grid: Grid, layout: Layout, names: Sequence[str], option: str, reserved: Collection[int]
+    grid: CellGrid, layout: Layout, names: Sequence[str], option: str, reserved: Collection[int]
 ) -> Experts:
     if layout.classes is None:
         places = [grid.find(name, option) for name in names]
@@ -54,7 +54,7 @@ def named_experts(
 
 
 def detect_experts(
-    grid: Grid, layout: Layout, reserved: Collection[int], given: Experts
+    grid: CellGrid, layout: Layout, reserved: Collection[int], given: Experts
 ) -> tuple[Experts, dict[str, str]]:
     """The columns that hold forecasts or are `given`, and why each other column was left."""
     free = [column for column in range(len(grid.columns)) if column not in reserved]
@@ -93,7 +93,7 @@ def detect_experts(
     return experts, left
 
 
-def naming_columns(grid: Grid, first: Block, columns: Sequence[int]) -> list[int]:
+def naming_columns(grid: CellGrid, first: Block, columns: Sequence[int]) -> list[int]:
     """The first few of these columns that have a title, and hold text, dates or whole numbers."""
     block = first.take(np.arange(min(len(first.lines), _SURVEY_ROWS)))
 
@@ -105,7 +105,7 @@ def naming_columns(grid: Grid, first: Block, columns: Sequence[int]) -> list[int
     return list(islice(filter(names_rows, columns[:_SURVEY_COLUMNS]), _MOST_NAMING))
 
 
-def _class_groups(grid: Grid, classes: Sequence[str]) -> dict[str, list[list[int]]]:
+def _class_groups(grid: CellGrid, classes: Sequence[str]) -> dict[str, list[list[int]]]:
     """The experts who have a column for every class, with all the columns that could be it."""
     found: dict[str, dict[str, list[int]]] = {}
     spelling: dict[str, str] = {}
@@ -123,7 +123,7 @@ def _class_groups(grid: Grid, classes: Sequence[str]) -> dict[str, list[list[int
     return {_UNNAMED: bare} if all(bare) else {}
 
 
-def _one_a_class(grid: Grid, group: list[list[int]]) -> list[int]:
+def _one_a_class(grid: CellGrid, group: list[list[int]]) -> list[int]:
     for candidates in group:
         grid.check_usable(candidates[0])
         if len(candidates) > 1:
@@ -134,7 +134,7 @@ def _one_a_class(grid: Grid, group: list[list[int]]) -> list[int]:
     return [candidates[0] for candidates in group]
 
 
-def _survey(grid: Grid, layout: Layout, columns: list[int]) -> dict[int, str | None]:
+def _survey(grid: CellGrid, layout: Layout, columns: list[int]) -> dict[int, str | None]:
     """Why each column holds no forecasts, or None if it does.
 
     A column counts unless most of its telling cells are wrong, so that a few wrong cells are

@@ -12,7 +12,7 @@ from protocols.core.numerics import Array
 from scenarios.tables.columns.advice import read_numbers
 from scenarios.tables.columns.labels import VOID, Labels, class_order
 from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.layout import Layout, fold_outcome
 from scenarios.tables.quoting import quote
 
@@ -25,7 +25,7 @@ class Outcomes(ABC):
         """An outcome a row: NaN if it is not known, and VOID if the row is passed over."""
 
 
-def outcomes_in(grid: Grid, layout: Layout, columns: Sequence[int]) -> Outcomes:
+def outcomes_in(grid: CellGrid, layout: Layout, columns: Sequence[int]) -> Outcomes:
     if not columns:
         return _Constant(_constant(grid, layout))
     if len(columns) > 1:
@@ -41,7 +41,7 @@ def outcomes_in(grid: Grid, layout: Layout, columns: Sequence[int]) -> Outcomes:
     return _Labelled(grid, Labels(layout, grid.habits), columns[0])
 
 
-def _constant(grid: Grid, layout: Layout) -> float:
+def _constant(grid: CellGrid, layout: Layout) -> float:
     if (label := layout.constant_outcome) is None:
         return np.nan
     labels = Labels(layout)
@@ -65,7 +65,7 @@ class _Constant(Outcomes):
 
 @attrs.frozen
 class _Labelled(Outcomes):
-    grid: Grid
+    grid: CellGrid
     labels: Labels
     column: int
 
@@ -88,7 +88,7 @@ class _Labelled(Outcomes):
 
 @attrs.frozen
 class _Numbers(Outcomes):
-    grid: Grid
+    grid: CellGrid
     layout: Layout
     column: int
 
@@ -120,7 +120,7 @@ def _ends_in_total(outcomes: Array) -> bool:
 class _OneHot(Outcomes):
     """A column for each class, with 1 under the class that happened."""
 
-    grid: Grid
+    grid: CellGrid
     layout: Layout
     columns: Sequence[int]
 

@@ -7,19 +7,19 @@ import attrs
 import numpy as np
 
 from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.table import Signal
 
 
 @attrs.frozen
-class Signals:
+class SignalColumns:
     """`columns` maps each name to its place; the `numeric` ones hold no text in any row."""
 
     columns: dict[str, int]
     numeric: frozenset[int]
 
     @classmethod
-    def survey(cls, grid: Grid, names: Sequence[str]) -> "Signals":
+    def survey(cls, grid: CellGrid, names: Sequence[str]) -> "SignalColumns":
         columns = {name: grid.find(name, "signals") for name in names}
         numeric = np.array(list(columns.values()))
         for block in grid.blocks():

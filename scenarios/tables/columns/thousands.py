@@ -7,7 +7,7 @@ import polars as pl
 
 from protocols.core.numerics import Array
 from scenarios.tables.formats.cells import Block, parse_numbers
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 
 _SPACE = r"[\s'’]"
 _OTHER = {",": ".", ".": ","}
@@ -44,7 +44,7 @@ def as_thousands(block: Block, columns: Sequence[int], values: Array, marks: str
     return block.notation.blanked(scaled)
 
 
-def settle_thousands(grid: Grid, block: Block, columns: Sequence[int], values: Array) -> Array:
+def settle_thousands(grid: CellGrid, block: Block, columns: Sequence[int], values: Array) -> Array:
     """The values, with 1,234 and 1.234 read as the table's other quantities show, or refused."""
     shown, cells, related = grid.marks, block.written(columns), [*{*grid.quantities, *columns}]
     if not shown.surveyed:
@@ -80,7 +80,7 @@ def settle_thousands(grid: Grid, block: Block, columns: Sequence[int], values: A
     return values
 
 
-def _survey(grid: Grid, cells: pl.Series) -> None:
+def _survey(grid: CellGrid, cells: pl.Series) -> None:
     """Add what these cells show to what the grid knows of its marks."""
     shown = grid.marks
     shown.surveyed = True

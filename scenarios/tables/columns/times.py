@@ -13,7 +13,7 @@ from protocols.core.errors import InputError
 from protocols.core.numerics import Array
 from scenarios.tables.due import as_pair
 from scenarios.tables.formats.cells import parse_numbers
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Integers
 
@@ -32,7 +32,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def read_times(
-    grid: Grid, column: int, cells: pl.Series, lines: Integers, date_format: str | None
+    grid: CellGrid, column: int, cells: pl.Series, lines: Integers, date_format: str | None
 ) -> Array:
     """The one reading that fits every cell; day and month are never guessed.
 

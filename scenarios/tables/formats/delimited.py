@@ -17,7 +17,7 @@ from protocols.core.errors import InputError, counted
 from scenarios.tables import limits
 from scenarios.tables.formats.cells import Block, TextBlock
 from scenarios.tables.formats.dialect import find_dialect, has_row_names
-from scenarios.tables.formats.grid import Grid, Row, block_of_rows, extent
+from scenarios.tables.formats.grid import CellGrid, Row, block_of_rows, extent
 from scenarios.tables.layout import Layout
 from scenarios.tables.quoting import quote
 
@@ -32,7 +32,7 @@ _MARKS = {
 }
 
 
-def open_delimited(path: Path, name: str, layout: Layout) -> Grid:
+def open_delimited(path: Path, name: str, layout: Layout) -> CellGrid:
     encoding = _encoding(path, name, layout.encoding)
     with _reading(path, name, encoding) as stream:
         # The header of a wide table can fill the sample, which needs rows too.
@@ -70,7 +70,7 @@ def open_delimited(path: Path, name: str, layout: Layout) -> Grid:
 
     body = sample.split("\n", header.line)[-1]
     rows = path.stat().st_size * body.count("\n") // max(1, len(body.encode(encoding, "replace")))
-    return Grid(name, names, rows, blocks, notes, semicolons=separator == ";")
+    return CellGrid(name, names, rows, blocks, notes, semicolons=separator == ";")
 
 
 @attrs.define

@@ -25,7 +25,7 @@ class DigitMarks:
 
 
 @attrs.define(eq=False)
-class Grid:
+class CellGrid:
     """`notes` are keyed by subject, so that a second reading repeats none.
 
     `uncalculated` has, for some columns of a workbook, the row and the text of the first formula

@@ -15,7 +15,7 @@ from protocols.core.errors import InputError
 from scenarios.tables import limits
 from scenarios.tables.formats.cells import Block, Notation, TypedBlock
 from scenarios.tables.formats.delimited import open_delimited
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.layout import Layout
 
 BLOCK_CELLS = 1_000_000
@@ -27,14 +27,14 @@ _UNREAD = {
 }
 
 
-def open_grid(source: Any, layout: Layout) -> Grid:
+def open_grid(source: Any, layout: Layout) -> CellGrid:
     grid = _open(source, layout)
     blocks, notation = grid.blocks, Notation.of(layout)
     grid.blocks = lambda: (attrs.evolve(block, notation=notation) for block in blocks())
     return grid
 
 
-def _open(source: Any, layout: Layout) -> Grid:
+def _open(source: Any, layout: Layout) -> CellGrid:
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
         try:
@@ -50,7 +50,7 @@ def _open(source: Any, layout: Layout) -> Grid:
     raise InputError(f"a table is a path or a Polars or pandas frame, not {type(source).__name__}")
 
 
-def _open_file(path: Path, name: str, layout: Layout) -> Grid:
+def _open_file(path: Path, name: str, layout: Layout) -> CellGrid:
     if not path.is_file():
         cause = "not a regular file" if path.exists() else "no such file"
         raise InputError(f"{name}: {cause}; give the path of a CSV, TSV, xlsx or Parquet file")
@@ -85,7 +85,7 @@ def _polars_errors(name: str) -> Iterator[None]:
         raise InputError(f"{name}: cannot be read ({cause}); save the table again") from error
 
 
-def _open_pandas(frame: Any, layout: Layout) -> Grid:
+def _open_pandas(frame: Any, layout: Layout) -> CellGrid:
     """Column by column, because Polars' own conversion needs pyarrow."""
     index = frame.index
     columns = [
@@ -105,7 +105,7 @@ def _open_pandas(frame: Any, layout: Layout) -> Grid:
     return _open_typed(pl.LazyFrame(converted), _FRAME, [str(n) for n, _ in columns], layout)
 
 
-def _open_typed(frame: pl.LazyFrame, name: str, columns: list[str], layout: Layout) -> Grid:
+def _open_typed(frame: pl.LazyFrame, name: str, columns: list[str], layout: Layout) -> CellGrid:
     rows = frame.select(pl.len()).collect().item() if columns else 0
     step = max(100, BLOCK_CELLS // max(10, len(columns)))
 
@@ -121,7 +121,7 @@ def _open_typed(frame: pl.LazyFrame, name: str, columns: list[str], layout: Layo
             if part.height:
                 yield TypedBlock(lines, part.get_columns())
 
-    return Grid(name, columns, rows, blocks)
+    return CellGrid(name, columns, rows, blocks)
 
 
 def _empty_rows(frame: pl.DataFrame) -> np.ndarray[Any, np.dtype[np.bool_]]:

@@ -13,7 +13,7 @@ from openpyxl.cell.read_only import ReadOnlyCell
 
 from protocols.core.errors import InputError, suggest
 from scenarios.tables import limits
-from scenarios.tables.formats.grid import Grid, Row, block_of_rows
+from scenarios.tables.formats.grid import CellGrid, Row, block_of_rows
 from scenarios.tables.formats.header import SEARCH_ROWS, Header, find_header
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.quoting import plain, quote
@@ -24,7 +24,7 @@ _SETTINGS = "xl/workbook.xml"
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
-def open_workbook(file: BinaryIO, name: str, layout: Layout) -> Grid:
+def open_workbook(file: BinaryIO, name: str, layout: Layout) -> CellGrid:
     try:
         with ZipFile(file) as archive:
             size = sum(member.file_size for member in archive.infolist())
@@ -57,7 +57,7 @@ def _settings(archive: ZipFile, name: str) -> bytes:
     raise InputError(f"{name}: this is {kind}; save the table as CSV or as an ordinary xlsx file")
 
 
-def _read(file: BinaryIO, name: str, layout: Layout, never_calculated: bool) -> Grid:
+def _read(file: BinaryIO, name: str, layout: Layout, never_calculated: bool) -> CellGrid:
     with closing(load_workbook(file, read_only=True, data_only=True)) as book:
         sheet, header = _choose(book, name, layout)
         blanks: list[tuple[int, int]] = []
@@ -80,7 +80,7 @@ def _read(file: BinaryIO, name: str, layout: Layout, never_calculated: bool) -> 
     if layout.sheet is None and len(book.worksheets) > 1:
         which = "sheet" if _visible(book, sheet) else "hidden sheet"
         notes["sheet"] = f"read the {which} {sheet!r}; choose another with --sheet"
-    return Grid(
+    return CellGrid(
         name, header.names, len(body), lambda: iter(blocks), notes, uncalculated=uncalculated
     )
 

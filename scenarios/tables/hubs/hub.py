@@ -12,7 +12,7 @@ from protocols import InputError
 from protocols.core.errors import counted, suggest
 from scenarios.tables.due import timetable
 from scenarios.tables.formats.cells import marked_missing
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.hubs.hub_config import DATE
 from scenarios.tables.hubs.hub_dates import Calendar, due_names
 from scenarios.tables.hubs.hub_files import (
@@ -30,7 +30,7 @@ from scenarios.tables.hubs.target_data import Wanted, hub_outcomes
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.quantiles.choosing import Choice
 from scenarios.tables.quantiles.events import Events, Season, numbered
-from scenarios.tables.quantiles.rows import Rows
+from scenarios.tables.quantiles.rows import QuantileRows
 from scenarios.tables.quantiles.whole_sets import gathered
 from scenarios.tables.quoting import listed, plain, quote
 
@@ -49,7 +49,7 @@ class _Reader:
     def __init__(self, hub: Hub, asked: str | None) -> None:
         self.hub = hub
         self.asked = asked
-        self.rows = Rows()
+        self.rows = QuantileRows()
         self.round_ids: list[str] = []  # for each of the rows' files
         self.targets: dict[str, Path] = {}  # those with a target date or a horizon, and where
         self.undated: set[str] = set()
@@ -99,14 +99,14 @@ class _Reader:
         if len(self.round_ids) < len(self.rows.files):
             self.round_ids.append(round_of(path))
 
-    def _unnamed(self, grid: Grid, path: Path) -> str:
+    def _unnamed(self, grid: CellGrid, path: Path) -> str:
         """The target of rows that name none. If every target has keys, a blank is another."""
         config = self.hub.config
         if self.hub.target_columns(grid.columns) and all(each.keys for each in config.targets):
             return BLANK
         return config.implied(round_of(path)) or ""
 
-    def _round_column(self, grid: Grid, path: Path) -> dict[str, str]:
+    def _round_column(self, grid: CellGrid, path: Path) -> dict[str, str]:
         """The round, as a key, for a file that gives it only in its name."""
         named = self.hub.config.round_columns
         if first_of((*named, *TIME, "round_id"), grid.columns):

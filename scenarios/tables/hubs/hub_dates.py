@@ -12,7 +12,7 @@ from scenarios.tables.formats.cells import marked_missing
 from scenarios.tables.hubs.hub_config import Config
 from scenarios.tables.hubs.hub_files import DUE, TIME, Hub, days, first_of
 from scenarios.tables.layout import fold
-from scenarios.tables.quantiles.rows import Rows
+from scenarios.tables.quantiles.rows import QuantileRows
 from scenarios.tables.quoting import listed, plain, quote
 from scenarios.tables.table import Integers
 
@@ -53,7 +53,7 @@ class Calendar:
         self,
         hub: Hub,
         target: str | None,
-        rows: Rows,
+        rows: QuantileRows,
         round_ids: Sequence[str],
         firsts: pl.DataFrame,
         keys: Mapping[str, pl.Series],

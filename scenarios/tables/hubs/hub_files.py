@@ -10,7 +10,7 @@ from protocols import InputError
 from scenarios.tables import Layout
 from scenarios.tables.columns.labels import MISSING
 from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.formats.opening import open_grid
 from scenarios.tables.hubs.hub_config import DATE, read_config
 from scenarios.tables.layout import fold
@@ -48,7 +48,7 @@ def is_table(path: Path) -> bool:
 
 def open_table(
     path: Path, column: str | None = None, missing: tuple[str, ...] | None = None
-) -> Grid:
+) -> CellGrid:
     """A file of the hub. Its header is known by this column."""
     layout = Layout(outcome=column, missing=missing)
     if path.suffix.lower() not in _ARROW:
@@ -106,7 +106,7 @@ class Hub:
         usual = [name for name in TARGET if name in titles]
         return [key for key in keys if key in titles] or usual[:1]
 
-    def targets(self, grid: Grid, block: Block, constants: Mapping[str, str]) -> pl.Series:
+    def targets(self, grid: CellGrid, block: Block, constants: Mapping[str, str]) -> pl.Series:
         """Each row's target, or "" if it names none. `constants` are further columns."""
         titles = self.target_columns([*grid.columns, *constants])
         own = [title for title in titles if grid.has(title)]

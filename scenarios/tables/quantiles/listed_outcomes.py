@@ -8,12 +8,12 @@ import polars as pl
 from protocols import InputError
 from protocols.core.numerics import Array
 from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.quantiles.rows import numbers_in
 
 
 def outcome_rows(
-    grid: Grid, blocks: Iterable[Block], text: Mapping[str, int], outcome: int
+    grid: CellGrid, blocks: Iterable[Block], text: Mapping[str, int], outcome: int
 ) -> pl.DataFrame:
     """These `text` columns of the blocks under their names, with `outcome`, `file` and `line`."""
     schema = dict.fromkeys(text, pl.String) | {"outcome": pl.Float64, "line": pl.Int64}

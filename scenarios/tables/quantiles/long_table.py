@@ -13,14 +13,14 @@ from protocols.core.errors import counted
 from scenarios.results.quantile_figures import Axis
 from scenarios.tables import Layout, limits
 from scenarios.tables.due import Timetable, timetable
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.formats.opening import open_grid
 from scenarios.tables.loaded import Key
 from scenarios.tables.quantiles.choosing import Choice
 from scenarios.tables.quantiles.events import Events, Season, numbered
 from scenarios.tables.quantiles.horizons import Clues, deciding, held_back, warning
 from scenarios.tables.quantiles.listed_outcomes import outcomes_of
-from scenarios.tables.quantiles.rows import Rows, numbers_in
+from scenarios.tables.quantiles.rows import QuantileRows, numbers_in
 from scenarios.tables.quantiles.second_file import from_second_file
 from scenarios.tables.quantiles.spellings import date_columns, moments
 from scenarios.tables.quantiles.whole_sets import gathered
@@ -39,7 +39,7 @@ class _Columns(NamedTuple):
     dates: list[int]  # which are looked for only if there is no due time
 
     @classmethod
-    def of(cls, grid: Grid, layout: Layout, level: str) -> "_Columns":
+    def of(cls, grid: CellGrid, layout: Layout, level: str) -> "_Columns":
         def optional(name: str | None, option: str) -> int | None:
             return None if name is None else grid.find(name, option)
 
@@ -111,8 +111,8 @@ def read_long(
     return Season(Path(grid.name).name, events, advice, notes, grid.columns[columns.level])
 
 
-def _read(grid: Grid, columns: _Columns, notes: list[str]) -> Rows:
-    rows, count, points = Rows(), 0, 0
+def _read(grid: CellGrid, columns: _Columns, notes: list[str]) -> QuantileRows:
+    rows, count, points = QuantileRows(), 0, 0
     for block in grid.blocks():
         count += len(block.lines)
         limits.enforce(grid.name, count, limits.HELD_ROWS, "rows of quantiles")
@@ -138,7 +138,7 @@ def _read(grid: Grid, columns: _Columns, notes: list[str]) -> Rows:
     return rows
 
 
-def _respelt(frame: pl.DataFrame, name: str, grid: Grid, layout: Layout) -> pl.DataFrame:
+def _respelt(frame: pl.DataFrame, name: str, grid: CellGrid, layout: Layout) -> pl.DataFrame:
     """The first spelling of each time in place of the others, such as one with 00:00:00."""
     with suppress(InputError):  # which is raised with its place when the times are read
         times = moments(frame[name], layout.date_format, grid.habits)
@@ -150,7 +150,7 @@ def _respelt(frame: pl.DataFrame, name: str, grid: Grid, layout: Layout) -> pl.D
     return frame
 
 
-def _order(cells: pl.Series, grid: Grid, layout: Layout) -> Integers:
+def _order(cells: pl.Series, grid: CellGrid, layout: Layout) -> Integers:
     """Each cell's time in whole seconds, or 0 where that is not clear."""
     seconds = {}
     with suppress(InputError):
@@ -160,7 +160,11 @@ def _order(cells: pl.Series, grid: Grid, layout: Layout) -> Integers:
 
 
 def _times(
-    grid: Grid, columns: _Columns, keys: dict[str, pl.Series], firsts: pl.DataFrame, layout: Layout
+    grid: CellGrid,
+    columns: _Columns,
+    keys: dict[str, pl.Series],
+    firsts: pl.DataFrame,
+    layout: Layout,
 ) -> tuple[Timetable, Axis]:
     """The events' rounds, and their due times for a chart."""
     if columns.time is None:

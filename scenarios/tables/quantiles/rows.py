@@ -1,4 +1,4 @@
-"""Rows that each hold one quantile, from any number of files, with the place of each."""
+"""QuantileRows that each hold one quantile, from any number of files, with the place of each."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,14 +12,14 @@ from protocols.core.numerics import Array
 from protocols.spaces.quantile_sets import LARGEST
 from scenarios.tables.columns.thousands import read_grouped, settle_thousands
 from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.layout import fold
 from scenarios.tables.quoting import quote
 
 LEVEL_DIGITS = 6  # 0.15, 0.15000000000000002 and a float32's 0.15 are one level
 
 
-def numbers_in(grid: Grid, block: Block, column: int) -> Array:
+def numbers_in(grid: CellGrid, block: Block, column: int) -> Array:
     """A column of real numbers, with NaN for an empty cell.
 
     Digits may be grouped in a table's `quantities`. A hub's files have none.
@@ -35,7 +35,7 @@ def numbers_in(grid: Grid, block: Block, column: int) -> Array:
 
 
 @attrs.define
-class Rows:
+class QuantileRows:
     """The frames have the columns expert, level, value, file and line, and the events' keys.
 
     `keys` gives the frames' name for each key column's title. A title is never used as a name,
@@ -53,7 +53,7 @@ class Rows:
 
     def add(
         self,
-        grid: Grid,
+        grid: CellGrid,
         block: Block,
         keys: list[int],
         level: int,

@@ -9,7 +9,7 @@ import polars as pl
 from protocols import InputError
 from protocols.core.numerics import Array
 from scenarios.tables import Layout
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.formats.opening import open_grid
 from scenarios.tables.layout import fold
 from scenarios.tables.quantiles.horizons import Clues
@@ -20,7 +20,7 @@ from scenarios.tables.quoting import quote
 
 
 def from_second_file(
-    path: str, layout: Layout, first: Grid, clues: Clues, due: str | None, notes: list[str]
+    path: str, layout: Layout, first: CellGrid, clues: Clues, due: str | None, notes: list[str]
 ) -> tuple[Array, list[str]]:
     """The outcomes, and the events' columns that they were joined by.
 
@@ -68,7 +68,7 @@ def _in_our_case(theirs: pl.Series, ours: pl.Series) -> pl.Series:
 
 
 def _key(
-    grid: Grid, layout: Layout, clues: Clues, due: str | None, notes: list[str]
+    grid: CellGrid, layout: Layout, clues: Clues, due: str | None, notes: list[str]
 ) -> dict[str, int]:
     """The file's column for each of the events' that it is joined by: those of --key, or all."""
     titles, times = clues.titles, [name for name in (clues.time, due) if name]

@@ -5,11 +5,11 @@ import polars as pl
 
 from scenarios.tables.columns.times import is_date, read_times
 from scenarios.tables.formats.cells import marked_missing
-from scenarios.tables.formats.grid import Grid
+from scenarios.tables.formats.grid import CellGrid
 from scenarios.tables.layout import Habits
 
 
-def date_columns(grid: Grid) -> list[int]:
+def date_columns(grid: CellGrid) -> list[int]:
     """Those whose first cell that is filled is a date."""
     if (block := next(grid.blocks(), None)) is None:
         return []
@@ -27,6 +27,6 @@ def moments(
     texts = texts.filter(~marked_missing(texts))
     if texts.is_empty():
         return {}
-    grid = Grid("", [""], 0, lambda: iter(()), habits=Habits(date_order=habits.date_order))
+    grid = CellGrid("", [""], 0, lambda: iter(()), habits=Habits(date_order=habits.date_order))
     times = read_times(grid, 0, texts, np.zeros(len(texts), np.int64), date_format)
     return dict(zip(texts, map(tuple, times.tolist()), strict=True))

@@ -13,7 +13,7 @@ from protocols import InputError
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from protocols.spaces.quantile_sets import QuantileSets
-from scenarios.tables.quantiles.rows import LEVEL_DIGITS, Rows
+from scenarios.tables.quantiles.rows import LEVEL_DIGITS, QuantileRows
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Integers
 
@@ -65,7 +65,9 @@ def faulty(quantiles: Array) -> dict[str, NDArray[np.bool_]]:
     return {"crossing": crossing, "incomplete": incomplete}
 
 
-def gathered(rows: Rows, frame: pl.DataFrame, levels: Sequence[float] | None) -> QuantileAdvice:
+def gathered(
+    rows: QuantileRows, frame: pl.DataFrame, levels: Sequence[float] | None
+) -> QuantileAdvice:
     """The advice in a frame of rows that has been given a column `event`."""
     frame = frame.select("expert", "event", "level", "value", "file", "line")
     frame = _without_repeats(rows, frame.filter(pl.col("value").is_not_nan()))
@@ -102,10 +104,10 @@ def gathered(rows: Rows, frame: pl.DataFrame, levels: Sequence[float] | None) ->
 
 
 def _place(files: list[str], starts: pl.DataFrame, at: int) -> str:
-    return Rows(files).place(starts.row(at, named=True))
+    return QuantileRows(files).place(starts.row(at, named=True))
 
 
-def _without_repeats(rows: Rows, frame: pl.DataFrame) -> pl.DataFrame:
+def _without_repeats(rows: QuantileRows, frame: pl.DataFrame) -> pl.DataFrame:
     """A row that says the same as an earlier one is dropped, and one that differs is refused."""
     quantile = ["expert", "event", "level"]
     if frame.select(quantile).hash_rows().n_unique() == frame.height:  # quick, and usually true
