@@ -24,23 +24,21 @@ class Defensive(Learner):
     """
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
-        if protocol.backing.space is None:
+        if protocol.betting_terms.space is None:
             raise InputError(
                 "the defensive Learner needs two outcomes, classes or a range, and promises no "
                 "stated bound: name another Learner"
             )
 
     def predict(self, round: Round) -> Forecast:
-        backing, bet = round.protocol.backing, round.bet
-        assert backing.space is not None
-        forecast = backing.space.balance(bet)
+        terms, bet = round.protocol.betting_terms, round.bet
+        assert terms.space is not None
+        forecast = terms.space.balance(bet)
         # On a line, bisection cannot miss the root of a continuous bet. Elsewhere: check.
-        if (backing.space.shape or reacts(round)) and bet.staked > -INF:
+        if (terms.space.shape or reacts(round)) and bet.staked > -INF:
             returns = bet.log_returns(forecast)
-            fair = max(log_expected(backing.probabilities(forecast), returns), 0.0)
-            if max(returns) > fair + 1e-12 and (
-                backing.checked or not round.protocol.states_bounds
-            ):
+            fair = max(log_expected(terms.probabilities(forecast), returns), 0.0)
+            if max(returns) > fair + 1e-12 and (terms.checked or not round.protocol.states_bounds):
                 raise ArithmeticError(
                     f"found no safe forecast (the best was {forecast!s:.200}); the bet and any "
                     "second-guessing advice must be continuous in the forecast"

@@ -39,9 +39,9 @@ class Calibration(Sceptic):
         self._tests = np.vstack([np.eye(bins + 1), np.ones(bins + 1), 2 * self._knots - 1])
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
-        if protocol.backing.improper is not None:
+        if protocol.betting_terms.improper is not None:
             raise InputError(
-                f"forecasts under {protocol.backing.improper} loss are not probabilities"
+                f"forecasts under {protocol.betting_terms.improper} loss are not probabilities"
             )
         count = len(probabilistic(protocol.space).corners)
         self._first = int(count == 2)  # with two outcomes, testing one tests the other

@@ -38,26 +38,26 @@ class Regret(Sceptic, Saving):
         self.accounts, self._infinitely_rich = Accounts(), False
 
     def bet(self, round: Round) -> Bet:
-        protocol, backing = round.protocol, round.protocol.backing
-        if self._infinitely_rich or backing.space is None:
+        protocol, terms = round.protocol, round.protocol.betting_terms
+        if self._infinitely_rich or terms.space is None:
             return NO_BET
-        capital, largest = self.accounts.at(round).value, _backed(round.evaluations, backing.rows)
+        capital, largest = self.accounts.at(round).value, _backed(round.evaluations, terms.rows)
         bet = bet_on(largest, capital, reserve(protocol))
         if not reacts(round):
             return bet
         at_stake = np.where(largest.eta > 0, capital, -INF)
 
         def bet_at(forecast: Forecast) -> Bet:
-            return bet_on(_backed(answered(round, forecast)[1], backing.rows), at_stake, -INF)
+            return bet_on(_backed(answered(round, forecast)[1], terms.rows), at_stake, -INF)
 
-        return Conditional(bet_at, bet, len(backing.space.corners))
+        return Conditional(bet_at, bet, len(terms.space.corners))
 
     def update(self, round: Round) -> None:
-        backing, gain, finite = round.protocol.backing, round.scores.regret, round.scores.finite
-        if self._infinitely_rich or backing.space is None:
+        terms, gain, finite = round.protocol.betting_terms, round.scores.regret, round.scores.finite
+        if self._infinitely_rich or terms.space is None:
             return
-        if backing.rows is not None:
-            gain = np.where(backing.rows, gain, 0.0)
+        if terms.rows is not None:
+            gain = np.where(terms.rows, gain, 0.0)
         self.accounts = self.accounts.after(round, gain, finite)
         self._infinitely_rich = not finite and self.accounts.tally.base.max() == INF
 

@@ -16,7 +16,7 @@ from protocols.spaces import Probabilities, Space
 FAIR = 1e-9  # how far ln of a bet's expected return may exceed 0 through rounding
 
 
-class Backing(NamedTuple):
+class BettingTerms(NamedTuple):
     """The terms of Sceptic's bets in a protocol.
 
     space: where he bets; None if forecasts are not probabilities, so that he cannot.
@@ -31,7 +31,7 @@ class Backing(NamedTuple):
     checked: bool = True
 
     @classmethod
-    def of(cls, panel: Panel, space: Space, unchecked: bool) -> "Backing":
+    def of(cls, panel: Panel, space: Space, unchecked: bool) -> "BettingTerms":
         """He backs what the theorem covers. If that is nothing, he backs all, unchecked."""
         if not isinstance(space, Probabilities):
             return cls(None)

@@ -211,7 +211,7 @@ def _as_advice(given: Any, round: Round) -> Advice:
 
 def _fair_returns(round: Round, forecast: Forecast) -> Sequence[float]:
     try:
-        return round.protocol.backing.fair_returns(round.bet, forecast)
+        return round.protocol.betting_terms.fair_returns(round.bet, forecast)
     except (InputError, PlayerError):  # a bet may ask the protocol or the experts
         raise
     except Exception as error:
@@ -229,7 +229,7 @@ def _completed(round: Round, outcome: object, now: int) -> Round:
 
 
 def _paid(log_capital: float, round: Round, log_returns: Sequence[float]) -> float:
-    space = round.protocol.backing.space
+    space = round.protocol.betting_terms.space
     if space is None or not len(log_returns) or not math.isfinite(log_capital):
         return log_capital
     return log_capital + round.bet.log_growth(space.settle(log_returns, round.outcome))

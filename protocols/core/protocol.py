@@ -15,7 +15,7 @@ from protocols.bounds.stated import BoundLike, Stated, as_bound
 from protocols.bounds.statistics import Scores
 from protocols.bounds.switching import Switching
 from protocols.core.bets import Bet
-from protocols.core.betting_terms import Backing
+from protocols.core.betting_terms import BettingTerms
 from protocols.core.errors import IllegalMove, InputError
 from protocols.core.evaluations import Evaluations
 from protocols.core.expert_names import Experts, Priors, expert_names, weights_of
@@ -226,7 +226,7 @@ class Protocol(Remembered):
         self, asked: Sequence[Sequence[Criterion]], weights: Array | None, total: float
     ) -> None:
         self.panel = self.panel.extended(self.experts, asked, self._on_space, weights, total)
-        self.backing = Backing.of(self.panel, self.space, self.unchecked)
+        self.betting_terms = BettingTerms.of(self.panel, self.space, self.unchecked)
         self.rule: Bound = PAPERS_BOUND
         if self.states_bounds:
             criteria = self.panel.criteria

@@ -44,7 +44,7 @@ def band_loss(a: Any, b: Any, forecast: Forecast, outcome: int) -> Any:
     return (inside - a) / (b - a) * ((inside + a) / 2)
 
 
-class BandPot(Bet):
+class BandBet(Bet):
     """Evaluations under band losses, with weights that sum to 1.
 
     Row i belongs to band `part[i]` of `parts`, and `rows` repeats that band for it. Below a band

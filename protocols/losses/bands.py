@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from protocols.core.bets import Bet
 from protocols.core.errors import InputError
 from protocols.core.numerics import Array, Forecast
-from protocols.losses.band_pot import BandPot, Rated, band_loss
+from protocols.losses.band_pot import BandBet, Rated, band_loss
 from protocols.losses.joint import Joinable, Joint
 from protocols.losses.loss import Known, Loss, number
 from protocols.spaces import BINARY, Space
@@ -59,9 +59,9 @@ class Band(Joinable):
             )
         return self
 
-    def pot(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+    def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
         rows = Bands([self]).rows(np.zeros(len(forecasts), np.intp), np.ones(len(forecasts)))
-        return rows.pot(eta, log_weights, forecasts)
+        return rows.group_bet(eta, log_weights, forecasts)
 
     @classmethod
     def joined(cls, losses: Sequence[Self]) -> Joint:
@@ -97,9 +97,9 @@ class BandRows(Known):
     def for_rows(self, chosen: NDArray[np.bool_]) -> Loss:
         return BandRows(self._parts, self._part[chosen])
 
-    def pot(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+    def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
         parts, rows = self._parts, self._rows
         if eta != 1:
             parts = parts._replace(eta=eta * parts.eta)
             rows = parts.taken(self._part)
-        return BandPot(parts, self._part, rows, log_weights, forecasts)
+        return BandBet(parts, self._part, rows, log_weights, forecasts)

@@ -13,7 +13,7 @@ from protocols.core.bets import NO_BET, Bet
 from protocols.core.errors import InputError
 from protocols.core.numerics import INF, Array, Forecast, log
 from protocols.losses.classes_and_range import Brier, ClassLog, RangeSquare, distance
-from protocols.losses.group_bets import LogPot, SquarePot
+from protocols.losses.group_bets import LogBet, SquareBet
 from protocols.losses.loss import Bounded, Known, Loss, number
 from protocols.losses.real import AbsoluteError, SquareError
 from protocols.spaces import BINARY, Classes, Interval, Reals, Space
@@ -44,8 +44,8 @@ class Log(Known):
     def one_at_corners(self, forecast: float) -> Sequence[float]:
         return -math.log1p(-forecast) if forecast < 1 else INF, -log(forecast)
 
-    def pot(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
-        return LogPot(self, eta, log_weights, forecasts)
+    def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+        return LogBet(self, eta, log_weights, forecasts)
 
     def on_space(self, space: Space) -> Loss:
         return ClassLog(space) if isinstance(space, Classes) else super().on_space(space)
@@ -66,8 +66,8 @@ class Square(Known):
     def one_at_corners(self, forecast: float) -> Sequence[float]:
         return forecast * forecast, (1 - forecast) * (1 - forecast)
 
-    def pot(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
-        return SquarePot(self, eta, log_weights, forecasts)
+    def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+        return SquareBet(self, eta, log_weights, forecasts)
 
     def on_space(self, space: Space) -> Loss:
         if isinstance(space, Reals):
@@ -172,7 +172,7 @@ class Trivial(Known):
         shape = np.shape(forecast)
         return np.full(shape[: len(shape) - len(self.space.shape)], self.value)[()]
 
-    def pot(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+    def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
         return NO_BET
 
     def on_space(self, space: Space) -> Loss:

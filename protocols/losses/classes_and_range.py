@@ -9,7 +9,7 @@ import numpy as np
 
 from protocols.core.bets import Bet, Term
 from protocols.core.numerics import Array, Forecast, Outcome
-from protocols.losses.group_bets import BrierPot, ClassLogPot, RangePot
+from protocols.losses.group_bets import BrierBet, ClassLogBet, RangeBet
 from protocols.losses.loss import Known, Loss, Unanalysed
 from protocols.spaces import Classes, Interval, Space
 
@@ -30,8 +30,8 @@ class ClassLog(Known):
         with np.errstate(divide="ignore"):
             return 0.0 - np.log(forecasts).T
 
-    def pot(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
-        return ClassLogPot(self, eta, log_weights, forecasts)
+    def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+        return ClassLogBet(self, eta, log_weights, forecasts)
 
     def terms(self, eta: float, log_stakes: Array) -> Sequence[Term]:
         return [Term(True, eta, log_stakes)]
@@ -56,8 +56,8 @@ class Brier(Known):
     def at_corners(self, forecasts: Array) -> Array:
         return np.asarray(np.square(forecasts).sum(axis=-1) + (1 - 2 * forecasts.T))
 
-    def pot(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
-        return BrierPot(self, eta, log_weights, forecasts)
+    def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+        return BrierBet(self, eta, log_weights, forecasts)
 
     def terms(self, eta: float, log_stakes: Array) -> Sequence[Term]:
         return [Term(False, eta, log_stakes)]
@@ -75,8 +75,8 @@ class RangeSquare(Known):
     def __call__(self, forecast: Forecast, outcome: float) -> Any:
         return np.square(np.subtract(forecast, outcome))
 
-    def pot(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
-        return RangePot(self, eta, log_weights, forecasts)
+    def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+        return RangeBet(self, eta, log_weights, forecasts)
 
     def each(self, forecasts: Array, outcomes: Array) -> Array:
         return np.square(forecasts - outcomes)

@@ -30,7 +30,7 @@ def stake(
     total = float(log_sum(relative))
     relative -= total
     if not isinstance(eta, np.ndarray):
-        return top + total, loss.pot(eta, relative, forecasts)
+        return top + total, loss.group_bet(eta, relative, forecasts)
     etas = np.unique(eta).tolist()
     if len(etas) > 4:
         return top + total, ManyRates(loss, eta, relative, forecasts)
@@ -38,7 +38,7 @@ def stake(
     return top + total, Portfolio(groups)
 
 
-class Pot(Bet):
+class GroupBet(Bet):
     """Evaluations of one loss and one η, with weights that sum to 1."""
 
     __slots__ = ("bracket", "eta", "loss", "mix")
@@ -68,7 +68,7 @@ class Pot(Bet):
         return self.loss.terms(self.eta, np.array(self.mix))
 
 
-class BoundedPot(Pot):
+class BoundedBet(GroupBet):
     """A bounded loss, whose `rise_from_edge` lets the gap keep its digits near 0 and 1.
 
     There the two returns agree to many places, and log loss, beside this one, would feel
@@ -100,7 +100,7 @@ class BoundedPot(Pot):
         return lower * math.expm1(min(-ahead if self.upper else ahead, 690.0))
 
 
-class LogPot(Pot):
+class LogBet(GroupBet):
     """Log loss balances in closed form; at η = 1 it is Bayes' rule."""
 
     __slots__ = ()
@@ -117,7 +117,7 @@ class LogPot(Pot):
         return higher - exp(scale + self.mix[0] - self.eta * math.log1p(-forecast))
 
 
-class SquarePot(Pot):
+class SquareBet(GroupBet):
     """Square loss balances in closed form: the Aggregating Algorithm's substitution."""
 
     __slots__ = ("small", "upper")
@@ -140,7 +140,7 @@ class SquarePot(Pot):
         return exp(scale + self.mix[0] + self.eta * forecast * forecast) * growth
 
 
-class RangePot(Pot):
+class RangeBet(GroupBet):
     """Square loss on a range of real outcomes."""
 
     __slots__ = ()
@@ -151,7 +151,7 @@ class RangePot(Pot):
         return _within((low + high) / 2 + offset, forecasts)
 
 
-class ClassLogPot(Pot):
+class ClassLogBet(GroupBet):
     """Log loss over several classes."""
 
     __slots__ = ()
@@ -162,7 +162,7 @@ class ClassLogPot(Pot):
         return point, point
 
 
-class BrierPot(Pot):
+class BrierBet(GroupBet):
     """Brier loss: the projection of mix / 2η on the simplex (Vovk and Zhdanov's substitution)."""
 
     __slots__ = ()

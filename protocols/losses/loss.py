@@ -15,7 +15,7 @@ from protocols.core.errors import BrokenRules, InputError, raised
 from protocols.core.numerics import INF, Array, Forecast, Outcome
 from protocols.losses import reparameterise
 from protocols.losses.analysis import analyse
-from protocols.losses.group_bets import BoundedPot, Pot, stake
+from protocols.losses.group_bets import BoundedBet, GroupBet, stake
 from protocols.losses.scoring import Analysis, Scoring
 from protocols.losses.suitability import checked_eta
 from protocols.spaces import Space, probabilistic
@@ -130,9 +130,9 @@ class Loss(Scoring):
                 losses[chosen] = self(forecasts[chosen], corner)
         return losses
 
-    def pot(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+    def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
         """The paper's bet on experts with these forecasts, whose weights sum to 1."""
-        return Pot(self, eta, log_weights, forecasts)
+        return GroupBet(self, eta, log_weights, forecasts)
 
     def __rmul__(self, factor: float) -> "Loss":
         return Scaled(factor, self)
@@ -161,9 +161,9 @@ class Bounded(Known):
     def worst_losses(self) -> tuple[float, float]:
         return float(self(0.0, 1)), float(self(1.0, 0))
 
-    def pot(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
-        pot = BoundedPot if sum(self.worst_losses) < INF else Pot
-        return pot(self, eta, log_weights, forecasts)
+    def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+        kind = BoundedBet if sum(self.worst_losses) < INF else GroupBet
+        return kind(self, eta, log_weights, forecasts)
 
 
 @attrs.frozen(slots=False)
@@ -208,8 +208,8 @@ class Scaled(Known):
     def smallest_error(self) -> float:
         return self.loss.smallest_error()
 
-    def pot(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
-        return self.loss.pot(eta * self.factor, log_weights, forecasts)
+    def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
+        return self.loss.group_bet(eta * self.factor, log_weights, forecasts)
 
     def terms(self, eta: float, log_stakes: Array) -> Sequence[Term]:
         return self.loss.terms(eta * self.factor, log_stakes)

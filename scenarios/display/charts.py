@@ -63,9 +63,9 @@ def _calibration(result: Shown) -> str:
 
 
 def _has_bets(result: Shown) -> bool:
-    backing = result.protocol.backing
-    fair = backing.checked or not result.protocol.states_bounds
-    return was_played(result) and backing.space is not None and fair
+    terms = result.protocol.betting_terms
+    fair = terms.checked or not result.protocol.states_bounds
+    return was_played(result) and terms.space is not None and fair
 
 
 def _capital(result: Shown) -> str:

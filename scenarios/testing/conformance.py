@@ -139,7 +139,7 @@ def check_sceptic(sceptic: Sceptic, protocol: Protocol | None = None) -> None:
     protocol = protocol or Standard(2, "square")
     pool = WildPool(protocol)
     _check(sceptic, lambda own: Match(protocol, WildLearner(), pool, WildReality(), own[0]))
-    if protocol.backing.space is None:  # no bet can be made in it
+    if protocol.betting_terms.space is None:  # no bet can be made in it
         return
     reality: Reality = realities.Contrarian()
     if protocol.signals is not ANY_SIGNAL:

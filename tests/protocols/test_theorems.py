@@ -130,4 +130,4 @@ def test_lemma_3_the_papers_bet_is_fair_at_every_forecast(advice, forecast, loss
     game = Game(Standard(1, loss))
     game.advise([advice])
     returns = Regret().bet(game.round).log_returns(forecast)
-    assert log_expected(game.protocol.backing.probabilities(forecast), returns) <= 1e-12
+    assert log_expected(game.protocol.betting_terms.probabilities(forecast), returns) <= 1e-12

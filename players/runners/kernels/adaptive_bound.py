@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from players.runners.kernels.backend import Floats, Machine, Matrix, kernel
+from players.runners.kernels.backend import Backend, Floats, Matrix, kernel
 from players.runners.kernels.real_formulas import RealFormula, hypot, loss_at, rounding, shift_at
 from protocols import Ledger, Protocol
 from protocols.bounds import adaptive
@@ -23,12 +23,12 @@ class LeadState(NamedTuple):
     steps: Floats  # room for a round's regrets
 
 
-def loaded_leads(lanes: list[tuple[int, Saved]], size: int, machine: Machine) -> LeadState:
+def loaded_leads(lanes: list[tuple[int, Saved]], size: int, backend: Backend) -> LeadState:
     """From the saved form of at most one lane."""
     last = adaptive.Leads(**lanes[0][1]) if lanes else adaptive.Leads()
     surprise = np.array([last.surprise])
     fields = padded(last.regret, size), padded(last.root, size), surprise, np.zeros(size)
-    return LeadState(*map(machine.load, fields))
+    return LeadState(*map(backend.load, fields))
 
 
 def saved_leads(leads: LeadState, number: int) -> list[tuple[int, Saved]]:
@@ -125,22 +125,22 @@ class AdaptiveCourse:
         advice: Array,
         forecasts: Array,
         outcomes: Array,
-        machine: Machine,
+        backend: Backend,
     ) -> None:
         (memory,), size = ledger.rule.saved()["bounds"], len(protocol.panel.prior)
-        self._machine, self._last = machine, ledger.statistics.latest + len(outcomes)
-        self._leads = loaded_leads(memory["leads"], size, machine)
-        self._sums = machine.load(padded(memory["lead_sums"], size))
-        self._rules = loss, machine.load(protocol.panel.prior), float(protocol.discount)
+        self._backend, self._last = backend, ledger.statistics.latest + len(outcomes)
+        self._leads = loaded_leads(memory["leads"], size, backend)
+        self._sums = backend.load(padded(memory["lead_sums"], size))
+        self._rules = loss, backend.load(protocol.panel.prior), float(protocol.discount)
         in_range = nearest_in_range(np.ascontiguousarray(advice.T), forecasts)
-        self._moves = machine.lend(advice), machine.lend(in_range), machine.lend(outcomes)
+        self._moves = backend.lend(advice), backend.lend(in_range), backend.lend(outcomes)
         self.allowance = np.zeros((size, 0))
 
     def follow(self, rows: Indices, table: Array) -> None:
-        lend = self._machine.lend
+        lend = self._backend.lend
         losses, room = (lend(table[0].T), lend(table[1].T)), lend(np.zeros((3, len(rows))))
         allowance = lend(np.zeros(table[0].T.shape))
-        follow = self._machine.ready(_follow)
+        follow = self._backend.ready(_follow)
         follow(self._leads, *self._rules, *self._moves, *losses, self._sums, room, allowance)
         self.allowance = np.ascontiguousarray(np.asarray(allowance).T)
 

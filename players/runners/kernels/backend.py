@@ -34,7 +34,7 @@ def rare_kernel(function: F) -> F:
     return function
 
 
-class Machine(Immutable, ABC):
+class Backend(Immutable, ABC):
     @abstractmethod
     def load(self, numbers: ArrayLike) -> Any:
         """A copy of the numbers that a kernel can read and write."""
@@ -45,10 +45,10 @@ class Machine(Immutable, ABC):
 
     @abstractmethod
     def ready(self, function: F) -> F:
-        """The kernel as this machine runs it."""
+        """The kernel as this backend runs it."""
 
 
-class Interpreter(Machine):
+class Interpreter(Backend):
     def load(self, numbers: ArrayLike) -> Any:
         return np.asarray(numbers).tolist()
 

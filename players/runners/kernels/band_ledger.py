@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from players.runners.kernels.backend import Floats, Integers, Machine, Matrix, kernel
+from players.runners.kernels.backend import Backend, Floats, Integers, Matrix, kernel
 from players.runners.kernels.loss_formulas import BAND, loss
 from players.runners.kernels.sums import FOLD, folded
 from protocols.core.numerics import Array, Tally
@@ -33,14 +33,14 @@ def bands_of(panel: Panel) -> dict[int, Band]:
 
 
 def add_bands(
-    panel: Panel, sums: Tally, advice: Array, forecasts: Array, outcomes: Array, machine: Machine
+    panel: Panel, sums: Tally, advice: Array, forecasts: Array, outcomes: Array, backend: Backend
 ) -> Array:
     """Add the rounds to the bands' rows of `sums`, in place, in a game without a discount.
 
     The result has a row for each of the panel's, and those of the bands hold the regrets as they
-    went. The machine must be the compiler, which works on the arrays themselves.
+    went. The backend must be the compiler, which works on the arrays themselves.
     """
-    chosen, load = bands_of(panel), machine.load
+    chosen, load = bands_of(panel), backend.load
     families = [panel.families[at] for at in chosen]
     rows = np.concatenate(families)
     bands = _Bands(
@@ -53,9 +53,9 @@ def add_bands(
     )
     regret = np.empty((len(outcomes), len(panel.eta)))
     said, mine, happened, base, recent, course = map(
-        machine.lend, (advice, forecasts, outcomes, sums.base, sums.recent, regret)
+        backend.lend, (advice, forecasts, outcomes, sums.base, sums.recent, regret)
     )
-    machine.ready(_add)(bands, said, mine, happened, base, recent, sums.age, course)
+    backend.ready(_add)(bands, said, mine, happened, base, recent, sums.age, course)
     return regret.T
 
 

@@ -7,7 +7,7 @@ forecast up as far as its upper edge, and those below the upper edge pull it dow
 from math import exp, expm1, log
 
 from players.runners.kernels.backend import Floats, kernel
-from players.runners.kernels.bet_sums import Pots
+from players.runners.kernels.bet_sums import BetSums
 from players.runners.kernels.loss_formulas import BAND
 from players.runners.kernels.plan import Plan
 from protocols.core.numerics import EPSILON, INF
@@ -28,7 +28,7 @@ def _travelled(a: float, b: float, zero: float, one: float, up: bool) -> tuple[f
 
 @kernel
 def fill_pull(
-    plan: Plan, weights: Floats, advice: Floats, pots: Pots, at: int, criterion: int, up: bool
+    plan: Plan, weights: Floats, advice: Floats, pots: BetSums, at: int, criterion: int, up: bool
 ) -> bool:
     """Sum up one of a band's pulls, or return false if nobody pulls that way."""
     rate, a, b = plan.rate[criterion], plan.a[criterion], plan.b[criterion]
@@ -50,9 +50,9 @@ def fill_pull(
 
 @kernel
 def pull_gap(
-    plan: Plan, pots: Pots, at: int, zero: float, one: float
+    plan: Plan, pots: BetSums, at: int, zero: float, one: float
 ) -> tuple[float, float, float]:
-    """As `pot_gap`. A pull that has let go has no unit, so that it cannot drown lighter ones."""
+    """As `bet_gap`. A pull that has let go has no unit, so that it cannot drown lighter ones."""
     criterion, up = pots.criterion[at], pots.upper[at] > 0
     rate, a, b = plan.rate[criterion], plan.a[criterion], plan.b[criterion]
     behind, ahead, gain = _travelled(a, b, zero, one, up)
@@ -66,7 +66,7 @@ def pull_gap(
 
 
 @kernel
-def is_smooth(plan: Plan, pots: Pots, count: int, forecast: float, step: float) -> bool:
+def is_smooth(plan: Plan, pots: BetSums, count: int, forecast: float, step: float) -> bool:
     """Whether no band has an edge, where a pull lets go, within a few such steps."""
     reach = 4.0 * (abs(step) + EPSILON)
     for at in range(count):

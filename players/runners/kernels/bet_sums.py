@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from players.runners.kernels.backend import Floats, Integers, Machine, kernel, rare_kernel
+from players.runners.kernels.backend import Backend, Floats, Integers, kernel, rare_kernel
 from players.runners.kernels.loss_formulas import (
     BETA,
     HELLINGER,
@@ -21,7 +21,7 @@ from protocols.losses.group_bets import NEAR
 from protocols.spaces.balance import inward
 
 
-class Pots(NamedTuple):
+class BetSums(NamedTuple):
     """Room for the criteria that have a say in a round, with an entry for each in every field."""
 
     criterion: Integers
@@ -32,15 +32,15 @@ class Pots(NamedTuple):
     upper: Integers  # whether the rise is from 1, and not from 0
 
 
-def empty_pots(plan: Plan, machine: Machine) -> Pots:
+def empty_sums(plan: Plan, backend: Backend) -> BetSums:
     size = 2 * len(plan.kind)  # a band takes two
     floats, integers = np.zeros(size), np.zeros(size, np.intp)
-    return Pots(*map(machine.load, (integers, floats, floats, floats, floats, integers)))
+    return BetSums(*map(backend.load, (integers, floats, floats, floats, floats, integers)))
 
 
 @kernel
-def fill_pot(
-    plan: Plan, weights: Floats, advice: Floats, pots: Pots, at: int
+def sum_bet(
+    plan: Plan, weights: Floats, advice: Floats, pots: BetSums, at: int
 ) -> tuple[float, float]:
     """Sum up the pot. The result is where it balances alone, and how steep its gap is there.
 
@@ -128,7 +128,9 @@ def _small_rise(
 
 
 @kernel
-def pot_gap(plan: Plan, pots: Pots, at: int, zero: float, one: float) -> tuple[float, float, float]:
+def bet_gap(
+    plan: Plan, pots: BetSums, at: int, zero: float, one: float
+) -> tuple[float, float, float]:
     """ln of a unit, and in that unit the pot's gap and how fast it falls with the logit."""
     criterion = pots.criterion[at]
     kind, rate = plan.kind[criterion], plan.rate[criterion]

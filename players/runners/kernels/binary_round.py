@@ -4,7 +4,7 @@ from math import exp
 
 from players.runners.kernels.backend import Floats, Matrix, kernel
 from players.runners.kernels.band_sums import fill_pull
-from players.runners.kernels.bet_sums import Pots, fill_pot
+from players.runners.kernels.bet_sums import BetSums, sum_bet
 from players.runners.kernels.loss_formulas import BAND, LOG, SQUARE, TRIVIAL, loss
 from players.runners.kernels.plan import Plan
 from players.runners.kernels.roots import root, within
@@ -23,7 +23,7 @@ from protocols.core.numerics import INF
 def play(
     plan: Plan,
     weights: Weights,
-    pots: Pots,
+    pots: BetSums,
     advice: Matrix,
     outcomes: Floats,
     forecasts: Floats,
@@ -73,7 +73,7 @@ def learn(plan: Plan, weights: Weights, advice: Floats, forecast: float, outcome
 
 
 @kernel
-def defend(plan: Plan, weights: Floats, pots: Pots, advice: Floats) -> float:
+def defend(plan: Plan, weights: Floats, pots: BetSums, advice: Floats) -> float:
     """The forecast at which Sceptic gains on neither outcome."""
     count, low, high = 0, 1.0, 0.0
     start, heaviest, pull = 0.5, -INF, 0.0
@@ -85,7 +85,7 @@ def defend(plan: Plan, weights: Floats, pots: Pots, advice: Floats) -> float:
         if top == -INF:
             continue
         pots.criterion[count], pots.top[count] = criterion, top
-        centre, slope = fill_pot(plan, weights, advice, pots, count)
+        centre, slope = sum_bet(plan, weights, advice, pots, count)
         count += 1
         if kind in (LOG, SQUARE):
             centre = least = most = within(centre, least, most)
@@ -116,7 +116,7 @@ def _span(advice: Floats, least: float, most: float) -> tuple[float, float]:
 
 @kernel
 def _add_bands(
-    plan: Plan, weights: Floats, advice: Floats, pots: Pots, count: int, low: float, high: float
+    plan: Plan, weights: Floats, advice: Floats, pots: BetSums, count: int, low: float, high: float
 ) -> int:
     """Add the pulls of the bands that reach in between `low` and `high`, and count the pots."""
     for criterion in range(len(plan.kind)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from players.experts.blended import Blender
 from players.experts.blends import Bernstein, Blend, Logistic, Matching, Polynomial
-from players.runners.kernels.backend import Floats, Machine, Matrix, kernel
+from players.runners.kernels.backend import Backend, Floats, Matrix, kernel
 from protocols.core.numerics import INF, Array
 from protocols.spaces import Probabilities, probabilistic
 
@@ -31,22 +31,22 @@ class ConvexState(NamedTuple):
 
 
 def blended_probabilities(
-    blender: Blender, advice: Array, outcomes: Array, machine: Machine
+    blender: Blender, advice: Array, outcomes: Array, backend: Backend
 ) -> tuple[Array, Blender]:
     """The blends' forecasts for rounds in which somebody is awake, and the blends after them."""
     space, learnt = probabilistic(blender.space), copy.copy(blender)
     learnt.blends = [copy.copy(blend) for blend in blender.blends]
     lower, upper = space.probabilities(advice)
-    rounds = machine.lend(lower), machine.lend(upper), machine.lend(outcomes)
+    rounds = backend.lend(lower), backend.lend(upper), backend.lend(outcomes)
     ends, own = (float(space.corners[0]), float(space.corners[1])), []
     for blend in learnt.blends:
         if isinstance(blend, Logistic):
-            own.append(_regressed(blend, space, _features(blend, lower, upper), outcomes, machine))
+            own.append(_regressed(blend, space, _features(blend, lower, upper), outcomes, backend))
             continue
-        memory = [machine.load(blend.state[key]) for key in ("regret", "variance", "largest")]
-        state = ConvexState(*memory, *map(machine.load, np.ones((2, blender.founders))))
-        forecasts = machine.lend(np.zeros(len(outcomes)))
-        machine.ready(_convex)(_RULES[type(blend)], state, ends, *rounds, forecasts)
+        memory = [backend.load(blend.state[key]) for key in ("regret", "variance", "largest")]
+        state = ConvexState(*memory, *map(backend.load, np.ones((2, blender.founders))))
+        forecasts = backend.lend(np.zeros(len(outcomes)))
+        backend.ready(_convex)(_RULES[type(blend)], state, ends, *rounds, forecasts)
         blend.state = {key: np.asarray(getattr(state, key)) for key in blend.state}
         own.append(np.asarray(forecasts))
     if blender.averages:
@@ -67,12 +67,12 @@ def _features(blend: Blend, lower: Array, upper: Array) -> Array:
 
 
 def _regressed(
-    blend: Blend, space: Probabilities, features: Array, outcomes: Array, machine: Machine
+    blend: Blend, space: Probabilities, features: Array, outcomes: Array, backend: Backend
 ) -> Array:
-    mean, covariance = machine.load(blend.state["mean"]), machine.load(blend.state["covariance"])
-    room, upper = machine.lend(np.zeros(len(mean))), machine.lend(np.zeros(len(outcomes)))
-    happened = machine.lend(space.probabilities(outcomes)[1])
-    machine.ready(_logistic)(mean, covariance, room, machine.lend(features), happened, upper)
+    mean, covariance = backend.load(blend.state["mean"]), backend.load(blend.state["covariance"])
+    room, upper = backend.lend(np.zeros(len(mean))), backend.lend(np.zeros(len(outcomes)))
+    happened = backend.lend(space.probabilities(outcomes)[1])
+    backend.ready(_logistic)(mean, covariance, room, backend.lend(features), happened, upper)
     blend.state = {
         "mean": np.asarray(mean),
         "covariance": np.asarray(covariance),

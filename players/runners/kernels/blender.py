@@ -8,7 +8,7 @@ import numpy as np
 from players.experts.blended import Blender
 from players.experts.blending import Blending
 from players.experts.real_blends import RealBlender
-from players.runners.kernels.backend import INTERPRETER, Machine
+from players.runners.kernels.backend import INTERPRETER, Backend
 from players.runners.kernels.blend_rules import blended_probabilities
 from players.runners.kernels.real_blend_rules import blended_reals
 from players.runners.kernels.real_formulas import convex_of
@@ -28,11 +28,11 @@ def in_kernels(blender: Blending) -> Blending:
     return blender
 
 
-def with_blends(blender: Blending, advice: Array, outcomes: Array, machine: Machine) -> Array:
+def with_blends(blender: Blending, advice: Array, outcomes: Array, backend: Backend) -> Array:
     """As `joined_to` and `learn` for each round of legal advice in turn."""
     founders, newcomers = np.split(advice, [blender.founders], axis=1)
-    if isinstance(blender, KernelBlender) and (blender.narrow or machine is not INTERPRETER):
-        own, blender.inner = blender.tried(founders, outcomes, machine)
+    if isinstance(blender, KernelBlender) and (blender.narrow or backend is not INTERPRETER):
+        own, blender.inner = blender.tried(founders, outcomes, backend)
     else:
         own = _in_turn(blender, founders, outcomes)
     return np.concatenate([founders, own, newcomers], axis=1)
@@ -50,19 +50,19 @@ class KernelBlender(Blending, Generic[B]):
     """Single rounds go through the kernels too, so that they get the digits of a stretch."""
 
     def __init__(
-        self, inner: B, blended: Callable[[B, Array, Array, Machine], tuple[Array, B]]
+        self, inner: B, blended: Callable[[B, Array, Array, Backend], tuple[Array, B]]
     ) -> None:
         super().__init__(inner.founders, inner.space, inner.shares)
         self.inner, self._blended, self.narrow = inner, blended, inner.founders <= _WIDEST
 
-    def tried(self, advice: Array, outcomes: Array, machine: Machine) -> tuple[Array, B]:
+    def tried(self, advice: Array, outcomes: Array, backend: Backend) -> tuple[Array, B]:
         """The forecasts for some rounds, and a copy of the blends that has learnt from them."""
         asleep = np.isnan(advice)
         if not (asleep.any() and (idle := asleep.all(axis=1)).any()):
-            return self._blended(self.inner, advice, outcomes, machine)
+            return self._blended(self.inner, advice, outcomes, backend)
         own, learnt = np.full((len(advice), len(self.names)), np.nan), self.inner
         if not idle.all():
-            own[~idle], learnt = self._blended(learnt, advice[~idle], outcomes[~idle], machine)
+            own[~idle], learnt = self._blended(learnt, advice[~idle], outcomes[~idle], backend)
         return own, learnt
 
     def forecasts(self, advice: Array) -> Array:

@@ -4,7 +4,7 @@ from math import exp, log
 
 import numpy as np
 
-from players.runners.kernels.backend import Floats, Machine, Matrix, kernel
+from players.runners.kernels.backend import Backend, Floats, Matrix, kernel
 from players.runners.kernels.loss_formulas import LOG
 from players.runners.kernels.plan import Plan
 from players.runners.kernels.sums import folded
@@ -15,8 +15,8 @@ from protocols.spaces.newton import Room, joint_newton, squared_length
 from protocols.spaces.simplex import FLOOR
 
 
-def empty_room(classes: int, machine: Machine) -> Room:
-    return Room(*(machine.load(np.zeros(classes)) for _ in Room._fields))
+def empty_room(classes: int, backend: Backend) -> Room:
+    return Room(*(backend.load(np.zeros(classes)) for _ in Room._fields))
 
 
 @kernel

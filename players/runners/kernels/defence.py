@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from players.runners.kernels import binary_round, class_round, range_round
-from players.runners.kernels.backend import Floats, Machine
-from players.runners.kernels.bet_sums import empty_pots
+from players.runners.kernels.backend import Backend, Floats
+from players.runners.kernels.bet_sums import empty_sums
 from players.runners.kernels.plan import Plan, plan_of, row_order
 from players.runners.kernels.weights import Weights, enter, loaded, unloaded
 from players.sceptics.regret import bet_on
@@ -29,15 +29,15 @@ class _Rounds(NamedTuple):
 class Defence(Immutable, ABC):
     """Plays one lane of a protocol that has `forms_of`. Its rounds lie `apart` in the game."""
 
-    def __init__(self, protocol: Protocol, machine: Machine) -> None:
-        self.protocol, self.machine = protocol, machine
-        self._plan, self._order = plan_of(protocol, machine), row_order(protocol)
+    def __init__(self, protocol: Protocol, backend: Backend) -> None:
+        self.protocol, self.backend = protocol, backend
+        self._plan, self._order = plan_of(protocol, backend), row_order(protocol)
 
     def play(
         self, accounts: Tally, apart: int, advice: Array, outcomes: Array
     ) -> tuple[Tally, Array, Array]:
         """The accounts afterwards, the forecasts, and ln of any counted growth of capital."""
-        lend, weights = self.machine.lend, loaded(accounts, self._order, self.machine)
+        lend, weights = self.backend.lend, loaded(accounts, self._order, self.backend)
         rounds = _Rounds(
             advice=lend(advice),
             outcomes=lend(outcomes),
@@ -50,17 +50,17 @@ class Defence(Immutable, ABC):
 
     def forecast(self, accounts: Tally, apart: int, advice: Array) -> Forecast:
         """The first half of one round of `play`."""
-        plan, weights = self._plan_for(apart), loaded(accounts, self._order, self.machine)
-        self.machine.ready(enter)(plan, weights, 0.0)
-        return self._defend(weights, self.machine.lend(advice))
+        plan, weights = self._plan_for(apart), loaded(accounts, self._order, self.backend)
+        self.backend.ready(enter)(plan, weights, 0.0)
+        return self._defend(weights, self.backend.lend(advice))
 
     def learn(
         self, accounts: Tally, apart: int, advice: Array, forecast: Forecast, outcome: Outcome
     ) -> Tally:
         """The second half."""
-        plan, weights = self._plan_for(apart), loaded(accounts, self._order, self.machine)
-        self.machine.ready(enter)(plan, weights, 0.0)
-        self._learn(plan, weights, self.machine.lend(advice), forecast, outcome)
+        plan, weights = self._plan_for(apart), loaded(accounts, self._order, self.backend)
+        self.backend.ready(enter)(plan, weights, 0.0)
+        self._learn(plan, weights, self.backend.lend(advice), forecast, outcome)
         return unloaded(weights, self._order)
 
     def _plan_for(self, apart: int) -> Plan:
@@ -82,18 +82,18 @@ class Defence(Immutable, ABC):
 
 class _OfTwoOutcomes(Defence):
     def _play(self, plan: Plan, weights: Weights, rounds: _Rounds) -> None:
-        self.machine.ready(binary_round.play)(
-            plan, weights, empty_pots(plan, self.machine), *rounds
+        self.backend.ready(binary_round.play)(
+            plan, weights, empty_sums(plan, self.backend), *rounds
         )
 
     def _defend(self, weights: Weights, advice: Any) -> float:
-        pots = empty_pots(self._plan, self.machine)
-        return self.machine.ready(binary_round.defend)(self._plan, weights.value, pots, advice)
+        pots = empty_sums(self._plan, self.backend)
+        return self.backend.ready(binary_round.defend)(self._plan, weights.value, pots, advice)
 
     def _learn(
         self, plan: Plan, weights: Weights, advice: Any, forecast: float, outcome: int
     ) -> None:
-        self.machine.ready(binary_round.learn)(plan, weights, advice, forecast, float(outcome))
+        self.backend.ready(binary_round.learn)(plan, weights, advice, forecast, float(outcome))
 
 
 class _OfRange(Defence):
@@ -103,38 +103,38 @@ class _OfRange(Defence):
         return low, high
 
     def _play(self, plan: Plan, weights: Weights, rounds: _Rounds) -> None:
-        self.machine.ready(range_round.play)(plan, weights, self._ends, *rounds)
+        self.backend.ready(range_round.play)(plan, weights, self._ends, *rounds)
 
     def _defend(self, weights: Weights, advice: Any) -> float:
-        return self.machine.ready(range_round.defend)(
+        return self.backend.ready(range_round.defend)(
             self._plan, weights.value, self._ends, advice
         )[0]
 
     def _learn(
         self, plan: Plan, weights: Weights, advice: Any, forecast: float, outcome: float
     ) -> None:
-        self.machine.ready(range_round.learn)(plan, weights, advice, forecast, outcome)
+        self.backend.ready(range_round.learn)(plan, weights, advice, forecast, outcome)
 
 
 class _OfClasses(Defence):
     def _play(self, plan: Plan, weights: Weights, rounds: _Rounds) -> None:
-        play, time = self.machine.ready(class_round.play), -1
-        room = class_round.empty_room(len(self.protocol.space.corners), self.machine)
+        play, time = self.backend.ready(class_round.play), -1
+        room = class_round.empty_room(len(self.protocol.space.corners), self.backend)
         while (time := play(plan, weights, room, *rounds, time)) < len(rounds.outcomes):
-            rounds.forecasts[time] = self.machine.load(self._balanced(weights, rounds.advice[time]))
+            rounds.forecasts[time] = self.backend.load(self._balanced(weights, rounds.advice[time]))
 
     def _defend(self, weights: Weights, advice: Any) -> Array:
-        machine, count = self.machine, len(self.protocol.space.corners)
-        room, point = class_round.empty_room(count, machine), machine.load(np.zeros(count))
-        if machine.ready(class_round.defend)(self._plan, weights.value, room, advice, point):
+        backend, count = self.backend, len(self.protocol.space.corners)
+        room, point = class_round.empty_room(count, backend), backend.load(np.zeros(count))
+        if backend.ready(class_round.defend)(self._plan, weights.value, room, advice, point):
             return np.asarray(point)
         return self._balanced(weights, advice)
 
     def _learn(
         self, plan: Plan, weights: Weights, advice: Any, forecast: Array, outcome: int
     ) -> None:
-        point = self.machine.lend(forecast)
-        self.machine.ready(class_round.learn)(plan, weights, advice, point, outcome)
+        point = self.backend.lend(forecast)
+        self.backend.ready(class_round.learn)(plan, weights, advice, point, outcome)
 
     def _balanced(self, weights: Weights, advice: Any) -> Array:
         """The forecast of the general path, for a round that the kernel has handed back."""
@@ -152,5 +152,5 @@ _DEFENCES: dict[type, type[Defence]] = {
 }
 
 
-def defence_of(protocol: Protocol, machine: Machine) -> Defence:
-    return _DEFENCES[type(protocol.space)](protocol, machine)
+def defence_of(protocol: Protocol, backend: Backend) -> Defence:
+    return _DEFENCES[type(protocol.space)](protocol, backend)

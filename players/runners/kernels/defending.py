@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from players.runners.kernels.backend import INTERPRETER, Machine
+from players.runners.kernels.backend import INTERPRETER, Backend
 from players.runners.kernels.defence import Defence, defence_of
 from players.runners.kernels.kernel_runner import KernelRunner, is_narrow
 from players.runners.kernels.plan import capital_is_sum, forms_of
@@ -50,10 +50,10 @@ class DefensiveRunner(KernelRunner):
         sceptic.accounts = Accounts(tally, round.number)
 
     def forecast_many(
-        self, advice: Array, outcomes: Array, lanes: int, machine: Machine
+        self, advice: Array, outcomes: Array, lanes: int, backend: Backend
     ) -> tuple[Array, Array]:
         protocol, first, count = self.round.protocol, self.round.number, len(outcomes)
-        defence = self._defence(protocol, machine)
+        defence = self._defence(protocol, backend)
         forecasts, growth = np.empty((count, *protocol.space.shape)), np.empty(count)
         for offset in range(min(lanes, count)):  # each lane is a game of its own
             sceptic, rows = self.sceptic((first - 1 + offset) % lanes), slice(offset, None, lanes)
@@ -69,17 +69,17 @@ class DefensiveRunner(KernelRunner):
         return forecasts, capital
 
     def course(
-        self, ledger: Ledger, advice: Array, forecasts: Array, outcomes: Array, machine: Machine
+        self, ledger: Ledger, advice: Array, forecasts: Array, outcomes: Array, backend: Backend
     ) -> Course | None:
         rate = self.round.protocol.switching
-        return SwitchingCourse(ledger, rate, len(outcomes), machine) if rate else None
+        return SwitchingCourse(ledger, rate, len(outcomes), backend) if rate else None
 
     def _takes(self, round: Round) -> bool:
         plain = self.uniform and round.advice.confidence is None
         return plain and is_narrow(round.protocol) and self.suits(round.protocol)
 
-    def _defence(self, protocol: Protocol, machine: Machine = INTERPRETER) -> Defence:
+    def _defence(self, protocol: Protocol, backend: Backend = INTERPRETER) -> Defence:
         known = self._known
-        if known is None or known.protocol is not protocol or known.machine is not machine:
-            known = self._known = defence_of(protocol, machine)
+        if known is None or known.protocol is not protocol or known.backend is not backend:
+            known = self._known = defence_of(protocol, backend)
         return known

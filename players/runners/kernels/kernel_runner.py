@@ -6,7 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from players.runners.general import GeneralRunner
-from players.runners.kernels.backend import INTERPRETER, Machine
+from players.runners.kernels.backend import INTERPRETER, Backend
 from players.runners.kernels.blender import with_blends
 from players.runners.kernels.stretch_ledger import Course, entered
 from players.runners.runner import Stretch, Watcher, joined
@@ -60,7 +60,7 @@ class KernelRunner(GeneralRunner):
 
     @abstractmethod
     def forecast_many(
-        self, advice: Array, outcomes: Array, lanes: int, machine: Machine
+        self, advice: Array, outcomes: Array, lanes: int, backend: Backend
     ) -> tuple[Array, Array]:
         """Let the players play. The result is the forecasts, and ln of Sceptic's capital.
 
@@ -69,7 +69,7 @@ class KernelRunner(GeneralRunner):
 
     @abstractmethod
     def course(
-        self, ledger: Ledger, advice: Array, forecasts: Array, outcomes: Array, machine: Machine
+        self, ledger: Ledger, advice: Array, forecasts: Array, outcomes: Array, backend: Backend
     ) -> Course | None:
         """How the ledger's bound goes through these rounds, unless it is steady."""
 
@@ -83,18 +83,18 @@ class KernelRunner(GeneralRunner):
         in_step = not game.outstanding.taken and game.ledger.lanes in (1, lanes)
         return idle and in_step and self.suits(game.protocol)
 
-    def machine_for(self, lanes: int) -> Machine | None:
+    def machine_for(self, lanes: int) -> Backend | None:
         """What is to play the next stretch, or None for the general path."""
         if not self.is_ready(lanes):
             return None
-        machine = compiler() if self.compiles else None
-        return machine or (INTERPRETER if is_narrow(self.round.protocol) else None)
+        backend = compiler() if self.compiles else None
+        return backend or (INTERPRETER if is_narrow(self.round.protocol) else None)
 
     def play_many(
         self, advice: Array, outcomes: Array, watcher: Watcher | None = None, delay: int = 0
     ) -> Stretch:
-        machine = self.machine_for(delay + 1)
-        if machine is None or advice.shape[1:] != self._advice_shape():
+        backend = self.machine_for(delay + 1)
+        if backend is None or advice.shape[1:] != self._advice_shape():
             return super().play_many(advice, outcomes, watcher, delay)
         size, parts = min(_ROUNDS, 1 + _CELLS // math.prod(advice.shape[1:])), list[Stretch]()
         for start in range(0, len(outcomes), size):
@@ -102,7 +102,7 @@ class KernelRunner(GeneralRunner):
             legal = self._legal(advice[rows])
             if len(legal):
                 happened = outcomes[start : start + len(legal)]
-                parts.append(self._play_block(legal, happened, watcher, delay + 1, machine))
+                parts.append(self._play_block(legal, happened, watcher, delay + 1, backend))
             if len(legal) < len(outcomes[rows]):
                 break
         return joined(parts, advice)
@@ -123,23 +123,23 @@ class KernelRunner(GeneralRunner):
         return checked[: int(awake.all(axis=1).argmin())]
 
     def _play_block(
-        self, given: Array, outcomes: Array, watcher: Watcher | None, lanes: int, machine: Machine
+        self, given: Array, outcomes: Array, watcher: Watcher | None, lanes: int, backend: Backend
     ) -> Stretch:
         advice = given
         if self.blender is not None:
-            advice = with_blends(self.blender, given, outcomes, machine)
-        forecasts = self.play_announced(advice, outcomes, watcher, lanes, machine)
+            advice = with_blends(self.blender, given, outcomes, backend)
+        forecasts = self.play_announced(advice, outcomes, watcher, lanes, backend)
         return Stretch(advice, forecasts, outcomes, _means(self.round.protocol.space, given))
 
     def play_announced(
-        self, advice: Array, outcomes: Array, watcher: Watcher | None, lanes: int, machine: Machine
+        self, advice: Array, outcomes: Array, watcher: Watcher | None, lanes: int, backend: Backend
     ) -> Array:
         """Play rounds whose advice is legal and has its blends, and return the forecasts."""
         game, protocol, count = self.game, self.round.protocol, len(outcomes)
-        forecasts, capital = self.forecast_many(advice, outcomes, lanes, machine)
+        forecasts, capital = self.forecast_many(advice, outcomes, lanes, backend)
         ledger = game.ledger.widened(protocol.panel, protocol.rule, lanes)
-        course = self.course(ledger, advice, forecasts, outcomes, machine)
-        history = entered(ledger, protocol, advice, forecasts, outcomes, machine, course)
+        course = self.course(ledger, advice, forecasts, outcomes, backend)
+        history = entered(ledger, protocol, advice, forecasts, outcomes, backend, course)
         while watcher is not None and (time := max(watcher.due - ledger.rounds - 1, 0)) < count:
             known = None if math.isnan(capital[time]) else float(capital[time])
             watcher.add(history.glance(time, known))

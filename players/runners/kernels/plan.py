@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from players.runners.kernels.backend import Floats, Integers, Machine
+from players.runners.kernels.backend import Backend, Floats, Integers
 from players.runners.kernels.loss_formulas import (
     BAND,
     BETA,
@@ -98,7 +98,7 @@ def forms_of(protocol: Protocol) -> list[Form]:
 
 
 def _fit_two_outcomes(protocol: Protocol, forms: list[Form]) -> bool:
-    if protocol.unchecked and protocol.backing.improper and len(forms) > 1:
+    if protocol.unchecked and protocol.betting_terms.improper and len(forms) > 1:
         return False
     # Bands alone leave the forecast open where they are flat. Square loss always settles it.
     panel, kinds = protocol.panel, np.array([form.kind for form in forms])
@@ -143,8 +143,8 @@ def _last_step(forms: Sequence[Form]) -> float:
     return 1e-8 if gentle else 1e-11
 
 
-def plan_of(protocol: Protocol, machine: Machine) -> Plan:
-    panel, order, load = protocol.panel, row_order(protocol), machine.load
+def plan_of(protocol: Protocol, backend: Backend) -> Plan:
+    panel, order, load = protocol.panel, row_order(protocol), backend.load
     forms = forms_of(protocol)
     kind, rate, a, b = zip(*forms, strict=True)
     return Plan(

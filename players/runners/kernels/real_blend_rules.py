@@ -8,7 +8,7 @@ import numpy as np
 
 from players.experts.real_blends import FADING, OUTLIER, WIDEST, RealBlender
 from players.runners.kernels import tangent_rule
-from players.runners.kernels.backend import Floats, Machine, Matrix, kernel
+from players.runners.kernels.backend import Backend, Floats, Matrix, kernel
 from players.runners.kernels.real_formulas import RealFormula, convex_of
 from players.runners.kernels.tangent_rule import (
     TangentState,
@@ -38,11 +38,11 @@ class Units(NamedTuple):
 
 
 def blended_reals(
-    blender: RealBlender, advice: Array, outcomes: Array, machine: Machine
+    blender: RealBlender, advice: Array, outcomes: Array, backend: Backend
 ) -> tuple[Array, RealBlender]:
     """The blends' forecasts for rounds in which somebody is awake, and the blends after them."""
-    load, lend, size = machine.load, machine.lend, blender.founders
-    state = tangent_rule.loaded_tangents(blender.tangents.saved(), np.ones(size), machine)
+    load, lend, size = backend.load, backend.lend, blender.founders
+    state = tangent_rule.loaded_tangents(blender.tangents.saved(), np.ones(size), backend)
     slow, fast = (
         RegressionState(
             mean=load(each.mean),
@@ -59,7 +59,7 @@ def blended_reals(
     assert loss is not None
     middles, deviations = tangent_rule.medians(advice)
     rounds = lend(advice), lend(middles), lend(deviations), lend(outcomes), forecasts
-    units = machine.ready(_play)(state, (slow, fast), units, distances, features, loss, *rounds)
+    units = backend.ready(_play)(state, (slow, fast), units, distances, features, loss, *rounds)
     learnt = copy.copy(blender)
     learnt.unit, learnt.rounds, learnt.low, learnt.high = units
     learnt.distances, learnt.tangents = np.asarray(distances), copy.copy(blender.tangents)

@@ -5,7 +5,7 @@ import numpy as np
 from players.learners.scale_free import ScaleFree
 from players.runners.kernels import real_round
 from players.runners.kernels.adaptive_bound import AdaptiveCourse, loaded_leads, saved_leads
-from players.runners.kernels.backend import INTERPRETER, Machine
+from players.runners.kernels.backend import INTERPRETER, Backend
 from players.runners.kernels.kernel_runner import KernelRunner, is_narrow
 from players.runners.kernels.real_formulas import RealFormula, convex_of
 from players.runners.kernels.stretch_ledger import Course
@@ -45,19 +45,19 @@ class RealRunner(KernelRunner):
         self._learner.restore(self._played(round, advice, outcomes, INTERPRETER)[1])
 
     def forecast_many(
-        self, advice: Array, outcomes: Array, lanes: int, machine: Machine
+        self, advice: Array, outcomes: Array, lanes: int, backend: Backend
     ) -> tuple[Array, Array]:
         check_units(advice, outcomes, self.game.ledger, self.round.number)
-        forecasts, memory = self._played(self.round, advice, outcomes, machine)
+        forecasts, memory = self._played(self.round, advice, outcomes, backend)
         self._learner.restore(memory)
         return forecasts, np.full(len(outcomes), self.game.log_capital)
 
     def course(
-        self, ledger: Ledger, advice: Array, forecasts: Array, outcomes: Array, machine: Machine
+        self, ledger: Ledger, advice: Array, forecasts: Array, outcomes: Array, backend: Backend
     ) -> Course:
         protocol = self.round.protocol
         loss = _loss(protocol)
-        return AdaptiveCourse(ledger, protocol, loss, advice, forecasts, outcomes, machine)
+        return AdaptiveCourse(ledger, protocol, loss, advice, forecasts, outcomes, backend)
 
     @property
     def _learner(self) -> ScaleFree:
@@ -70,16 +70,16 @@ class RealRunner(KernelRunner):
         return self.uniform and plain and is_narrow(round.protocol) and self.suits(round.protocol)
 
     def _played(
-        self, first: Round, advice: Array, outcomes: Array, machine: Machine
+        self, first: Round, advice: Array, outcomes: Array, backend: Backend
     ) -> tuple[Array, Saved]:
         """The forecasts of some rounds, and what Learner would remember after them."""
-        protocol, memory, lend = first.protocol, self._learner.saved(), machine.lend
-        tangents = loaded_tangents(memory["tangents"], protocol.panel.prior, machine)
-        leads = loaded_leads(memory["leads"], advice.shape[1], machine)
+        protocol, memory, lend = first.protocol, self._learner.saved(), backend.lend
+        tangents = loaded_tangents(memory["tangents"], protocol.panel.prior, backend)
+        leads = loaded_leads(memory["leads"], advice.shape[1], backend)
         (middles, deviations), forecasts = medians(advice), lend(np.zeros(len(outcomes)))
         rounds = lend(advice), lend(middles), lend(deviations), lend(outcomes), forecasts
         rules = _loss(protocol), float(protocol.discount)
-        machine.ready(real_round.play)(tangents, leads, *rules, *rounds)
+        backend.ready(real_round.play)(tangents, leads, *rules, *rounds)
         last = first.number + len(outcomes) - 1
         memory = {"tangents": saved_tangents(tangents), "leads": saved_leads(leads, last)}
         return np.asarray(forecasts), memory

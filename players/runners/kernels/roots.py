@@ -4,7 +4,7 @@ from math import copysign, exp, sqrt
 
 from players.runners.kernels.backend import kernel, rare_kernel
 from players.runners.kernels.band_sums import is_smooth, pull_gap
-from players.runners.kernels.bet_sums import Pots, pot_gap
+from players.runners.kernels.bet_sums import BetSums, bet_gap
 from players.runners.kernels.loss_formulas import BAND
 from players.runners.kernels.plan import Plan
 from protocols.core.numerics import ALMOST_ONE, EPSILON, INF, TINY
@@ -12,7 +12,7 @@ from protocols.spaces.balance import SUBNORMAL, inward
 
 
 @kernel
-def root(plan: Plan, pots: Pots, count: int, low: float, high: float, start: float) -> float:
+def root(plan: Plan, pots: BetSums, count: int, low: float, high: float, start: float) -> float:
     """The forecast between `low` and `high` at which the first `count` pots balance."""
     low, high = low or TINY, high if high < 1.0 else ALMOST_ONE
     upper = low >= 0.5
@@ -31,7 +31,7 @@ def within(value: float, low: float, high: float) -> float:
 
 @kernel
 def _gap(
-    plan: Plan, pots: Pots, count: int, small: float, upper: bool
+    plan: Plan, pots: BetSums, count: int, small: float, upper: bool
 ) -> tuple[float, float, float]:
     """The gap at this distance from an edge, how fast it falls with ln(distance), and ln unit.
 
@@ -45,7 +45,7 @@ def _gap(
                 continue
             own_unit, own_gap, own_fall = pull_gap(plan, pots, at, zero, one)
         else:
-            own_unit, own_gap, own_fall = pot_gap(plan, pots, at, zero, one)
+            own_unit, own_gap, own_fall = bet_gap(plan, pots, at, zero, one)
         if own_unit == -INF:
             continue
         # The weights can be huge, so they are compared apart from the returns.
@@ -62,7 +62,7 @@ def _gap(
 
 @kernel
 def _distance(
-    plan: Plan, pots: Pots, count: int, upper: bool, near: float, far: float, small: float
+    plan: Plan, pots: BetSums, count: int, upper: bool, near: float, far: float, small: float
 ) -> float:
     """The distance from the edge, between `near` and `far`, at which the gap vanishes.
 
@@ -97,7 +97,7 @@ def _distance(
 
 
 @rare_kernel
-def _nearest(plan: Plan, pots: Pots, count: int, centre: float, upper: bool) -> float:
+def _nearest(plan: Plan, pots: BetSums, count: int, centre: float, upper: bool) -> float:
     """The subnormal number, of this one and its neighbours, at which the gap is least."""
     best, least, scale = centre, INF, 0.0
     for step in range(-1, 2):

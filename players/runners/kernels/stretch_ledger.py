@@ -10,7 +10,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from players.runners.kernels.backend import INTERPRETER, Machine
+from players.runners.kernels.backend import INTERPRETER, Backend
 from players.runners.kernels.band_ledger import add_bands, bands_of
 from players.runners.kernels.stretch_losses import scores
 from players.runners.kernels.sums import summed
@@ -65,24 +65,24 @@ def entered(
     advice: Array,
     forecasts: Array,
     outcomes: Array,
-    machine: Machine,
+    backend: Backend,
     course: Course | None = None,
 ) -> LedgerCourse:
     """As `Ledger.after` for each round in turn. Without a `course`, the bound is steady."""
     statistics, count = ledger.statistics, len(outcomes)
     base, recent = statistics.sums.base.copy(), statistics.sums.recent.copy()
-    in_kernel = machine is not INTERPRETER and course is None and ledger.discount == 1
+    in_kernel = backend is not INTERPRETER and course is None and ledger.discount == 1
     bands = bands_of(protocol.panel) if in_kernel else {}
     if bands:
         sums = Tally(base, recent, statistics.sums.age)
-        regret = add_bands(protocol.panel, sums, advice, forecasts, outcomes, machine)
+        regret = add_bands(protocol.panel, sums, advice, forecasts, outcomes, backend)
     else:
         regret = np.empty((len(ledger.peak), count))
     for rows, table in scores(protocol, advice, forecasts, outcomes, skipped=bands):
         if course is not None:
             course.follow(rows, table)
         sums = Tally(base[:, rows], recent[:, rows], statistics.sums.age)
-        sums, regret[rows] = summed(sums, table, float(ledger.discount), machine)
+        sums, regret[rows] = summed(sums, table, float(ledger.discount), backend)
         base[:, rows], recent[:, rows] = sums.base, sums.recent
     statistics = statistics._replace(
         sums=Tally(base, recent, sums.age),

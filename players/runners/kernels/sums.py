@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from players.runners.kernels.backend import INTERPRETER, Floats, Machine, Matrix, kernel
+from players.runners.kernels.backend import INTERPRETER, Backend, Floats, Matrix, kernel
 from protocols.core.numerics import INF, Array, Tally
 
 FOLD = Tally.FOLD
@@ -44,14 +44,14 @@ def _accumulate(steps: Matrix, bases: Floats, recents: Floats, age: int, discoun
         bases[at], recents[at] = base, recent
 
 
-def summed(sums: Tally, table: Array, discount: float, machine: Machine) -> tuple[Tally, Array]:
+def summed(sums: Tally, table: Array, discount: float, backend: Backend) -> tuple[Tally, Array]:
     """The sums after a `Scores.table` for each round, and the regrets as they went."""
-    if machine is INTERPRETER and discount == 1 and np.isfinite(table).all():
+    if backend is INTERPRETER and discount == 1 and np.isfinite(table).all():
         return sums.through(table), table[2]  # the same digits, and NumPy beats the interpreter
     _, rows, count = table.shape
-    steps = machine.lend(table.reshape(-1, count))
-    bases, recents = machine.load(sums.base.ravel()), machine.load(sums.recent.ravel())
-    machine.ready(_accumulate)(steps, bases, recents, sums.age, discount)
+    steps = backend.lend(table.reshape(-1, count))
+    bases, recents = backend.load(sums.base.ravel()), backend.load(sums.recent.ravel())
+    backend.ready(_accumulate)(steps, bases, recents, sums.age, discount)
     age = (min(sums.age, FOLD - 1) + count) % FOLD
     after = Tally(np.reshape(bases, (3, rows)), np.reshape(recents, (3, rows)), age)
     return after, np.asarray(steps[2 * rows :])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from players.runners.kernels.backend import Floats, Machine, kernel
+from players.runners.kernels.backend import Backend, Floats, kernel
 from players.runners.kernels.real_formulas import RealFormula, hypot, slope_at
 from players.weights.tangents import DEVIATIONS, REACHES, TIE
 from protocols.core.numerics import INF, ROUNDING, Array, padded
@@ -23,8 +23,8 @@ class TangentState(NamedTuple):
     weights: Floats  # and for its weights
 
 
-def loaded_tangents(saved: Saved, prior: Array, machine: Machine) -> TangentState:
-    load, size, (largest, reach) = machine.load, len(prior), saved["sizes"]
+def loaded_tangents(saved: Saved, prior: Array, backend: Backend) -> TangentState:
+    load, size, (largest, reach) = backend.load, len(prior), saved["sizes"]
     return TangentState(
         regret=load(padded(saved["regret"], size)),
         root=load(padded(saved["root"], size)),

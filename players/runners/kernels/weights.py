@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from players.runners.kernels.backend import Floats, Integers, Machine, kernel
+from players.runners.kernels.backend import Backend, Floats, Integers, kernel
 from players.runners.kernels.plan import Plan
 from players.runners.kernels.sums import FOLD, folded, scaled
 from protocols.core.numerics import INF, Tally
@@ -22,13 +22,13 @@ class Weights(NamedTuple):
     gain: Floats  # η times the round's regret, once it has been scored
 
 
-def loaded(tally: Tally, order: Indices, machine: Machine) -> Weights:
+def loaded(tally: Tally, order: Indices, backend: Backend) -> Weights:
     return Weights(
-        base=machine.load(tally.base[order]),
-        recent=machine.load(tally.recent[order]),
-        age=machine.load([tally.age]),
-        value=machine.load(tally.value[order]),
-        gain=machine.load(np.zeros(len(order))),
+        base=backend.load(tally.base[order]),
+        recent=backend.load(tally.recent[order]),
+        age=backend.load([tally.age]),
+        value=backend.load(tally.value[order]),
+        gain=backend.load(np.zeros(len(order))),
     )
 
 

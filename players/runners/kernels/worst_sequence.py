@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from players.runners.kernels.backend import Floats, Machine, Matrix, kernel
+from players.runners.kernels.backend import Backend, Floats, Matrix, kernel
 from protocols import Ledger
 from protocols.bounds.switching import costs
 from protocols.core.numerics import INF, Array, ratio, tolerance
@@ -67,8 +67,8 @@ def _follow(
 class SwitchingCourse:
     """The memory of a `Switching` bound, taken through some rounds a criterion at a time."""
 
-    def __init__(self, ledger: Ledger, rate: float, count: int, machine: Machine) -> None:
-        self._machine, self._opening = machine, ledger.rounds == 0
+    def __init__(self, ledger: Ledger, rate: float, count: int, backend: Backend) -> None:
+        self._backend, self._opening = backend, ledger.rounds == 0
         self._slack = tolerance(ledger.rounds + np.arange(1.0, count + 1))
         self._staying, self._moving = costs(ledger.panel, rate)
         saved = ledger.rule.saved()
@@ -79,12 +79,12 @@ class SwitchingCourse:
         self.allowance, self.log_weights = steps.cumsum(axis=1), np.empty_like(steps)
 
     def follow(self, rows: Indices, table: Array) -> None:
-        load, lend = self._machine.load, self._machine.lend
+        load, lend = self._backend.load, self._backend.lend
         books = Sequences(*map(load, self._books[:, rows]))
         staying, moving = load(self._staying[rows]), load(self._moving[rows])
         mine, theirs = lend(table[0]), lend(table[1])
         gains, spent = load(table[2]), lend(np.zeros_like(table[2]))
-        self._machine.ready(_follow)(
+        self._backend.ready(_follow)(
             books, staying, moving, mine, theirs, gains, spent, self._opening
         )
         regret, allowance = np.asarray(gains), np.asarray(spent)

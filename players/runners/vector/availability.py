@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from players.runners.kernels.backend import Machine
+from players.runners.kernels.backend import Backend
 
 
 @cache
@@ -19,8 +19,8 @@ def loops_available() -> bool:
 
 
 @cache
-def compiler() -> Machine | None:
-    """The machine that compiles the kernels, if there is one."""
+def compiler() -> Backend | None:
+    """The backend that compiles the kernels, if there is one."""
     if not loops_available():
         return None
     from players.runners.vector.jit import Compiler

@@ -18,30 +18,30 @@ def worthwhile(protocol: Protocol, rounds: int) -> bool:
 
 def is_cached(protocol: Protocol) -> bool:
     """Whether compiled single moves can be had without waiting for the compiler."""
-    machine = compiler()
-    if machine is None:
+    backend = compiler()
+    if backend is None:
         return False
     from players.runners.vector import jit, loops
 
     if suits_vectors(protocol):
         return jit.is_cached(loops.predict) and jit.is_cached(loops.update)
     kernels = binary_round.is_legal, binary_round.defend, binary_round.learn
-    return all(jit.is_cached(machine.ready(each)) for each in kernels)
+    return all(jit.is_cached(backend.ready(each)) for each in kernels)
 
 
 def engine_for(protocol: Protocol, ledger: Ledger, weights: Tally, compiled: bool) -> Engine | None:
     """An engine in this position, unless it would be slower than the general path."""
-    machine = compiler() if compiled else None
-    if machine is not None and suits_vectors(protocol):
+    backend = compiler() if compiled else None
+    if backend is not None and suits_vectors(protocol):
         return VectorEngine(protocol, ledger, weights)
-    if machine is None and not is_narrow(protocol):
+    if backend is None and not is_narrow(protocol):
         return None
-    return ScalarEngine(protocol, ledger, weights, machine or INTERPRETER)
+    return ScalarEngine(protocol, ledger, weights, backend or INTERPRETER)
 
 
 def detour_from(engine: Engine, compiled: bool) -> Engine:
     """The scalar kernels, with the round that was too near an edge for the vectors."""
-    machine = (compiler() if compiled else None) or INTERPRETER
-    detour = ScalarEngine(engine.protocol, engine.ledger(), engine.weights(), machine)
+    backend = (compiler() if compiled else None) or INTERPRETER
+    detour = ScalarEngine(engine.protocol, engine.ledger(), engine.weights(), backend)
     detour.advice[:] = engine.advice
     return detour

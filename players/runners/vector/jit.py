@@ -98,7 +98,7 @@ _callable_when_compiled(newton.squared_length, inline=True)
 _callable_when_compiled(newton.joint_newton, inline=True)
 
 
-class Compiler(backend.Machine):
+class Compiler(backend.Backend):
     def load(self, numbers: ArrayLike) -> Any:
         return np.array(numbers, order="C")
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from players.runners.kernels import binary_round
-from players.runners.kernels.backend import INTERPRETER, Machine
-from players.runners.kernels.bet_sums import empty_pots
+from players.runners.kernels.backend import INTERPRETER, Backend
+from players.runners.kernels.bet_sums import empty_sums
 from players.runners.kernels.plan import plan_of, row_order
 from players.runners.kernels.stretch_ledger import entered
 from players.runners.kernels.weights import loaded, unloaded
@@ -32,16 +32,16 @@ class ScalarEngine(Engine):
     """The ledger is quick only in bulk, so rounds wait for it until somebody looks."""
 
     def __init__(
-        self, protocol: Protocol, ledger: Ledger, weights: Tally, machine: Machine
+        self, protocol: Protocol, ledger: Ledger, weights: Tally, backend: Backend
     ) -> None:
         self.protocol, self.advice = protocol, np.zeros(len(protocol.experts))
-        self._machine, self._ledger, self._order = machine, ledger, row_order(protocol)
-        self._plan = plan_of(protocol, machine)
-        self._weights = loaded(weights, self._order, machine)
-        self._pots = empty_pots(self._plan, machine)
+        self._backend, self._ledger, self._order = backend, ledger, row_order(protocol)
+        self._plan = plan_of(protocol, backend)
+        self._weights = loaded(weights, self._order, backend)
+        self._pots = empty_sums(self._plan, backend)
         self._defend, self._learn = (
-            machine.ready(binary_round.defend),
-            machine.ready(binary_round.learn),
+            backend.ready(binary_round.defend),
+            backend.ready(binary_round.learn),
         )
         self._forecast, self._rounds = math.nan, ledger.rounds
         self._unscored: _Unscored | None = None
@@ -52,7 +52,7 @@ class ScalarEngine(Engine):
         return self._rounds
 
     def predict(self) -> float:
-        if not self._machine.ready(binary_round.is_legal)(self.advice, bool(self.protocol.sleep)):
+        if not self._backend.ready(binary_round.is_legal)(self.advice, bool(self.protocol.sleep)):
             return math.nan
         self._forecast = self._defend(self._plan, self._weights.value, self._pots, self.advice)
         return self._forecast
