@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from protocols import __version__ as __version__
     from scenarios import plots, testing
-    from scenarios.afterwards import regret_under
     from scenarios.auditing import audit
     from scenarios.campaigns.campaign import campaign
     from scenarios.combining.batch import combine
     from scenarios.combining.forecaster import Forecaster
-    from scenarios.replaying import replay
+    from scenarios.replaying import regret_under, replay
     from scenarios.results.result import Result
     from scenarios.running import run
     from scenarios.stressing.attack import stress
@@ -37,7 +36,7 @@ _HOMES = {
     "audit": "auditing",
     "campaign": "campaigns.campaign",
     "combine": "combining.batch",
-    "regret_under": "afterwards",
+    "regret_under": "replaying",
     "replay": "replaying",
     "run": "running",
     "stress": "stressing.attack",

@@ -1,4 +1,4 @@
-"""Scoring a saved game again, or playing its advice and outcomes against another Learner."""
+"""A saved game scored again: as it was, against another Learner, or under another loss."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -6,15 +6,30 @@ from typing import Any
 
 from players import Match
 from players.learners.adapter import as_learner
-from protocols import Advice, Game, IllegalMove, InputError, Moves, Protocol, Sceptic, Transcript
+from protocols import (
+    Advice,
+    Game,
+    IllegalMove,
+    InputError,
+    Moves,
+    Protocol,
+    Sceptic,
+    Transcript,
+    as_loss,
+)
 from protocols.core.signals import Signal, frozen, restored_signal
+from protocols.losses.names import LossLike
+from scenarios.combining.forecaster import Forecaster
+from scenarios.results.implied import Implied, implied
 from scenarios.results.recorder import Recorder, moves_of, rescored
 from scenarios.results.result import Result
-from scenarios.storage import games, transcripts
+from scenarios.storage import transcripts
 from scenarios.storage.files import PathLike, undamaged
 from scenarios.storage.output_folder import Output
 from scenarios.stressing.randomness import Replays
 from scenarios.stressing.verdict import Verdict
+
+# Scoring a saved game again, or playing its advice and outcomes against another Learner.
 
 
 def replay(
@@ -57,7 +72,7 @@ def replayed(
     title, witness = Path(path).name, top.values["format"].endswith("witness")
     with undamaged(path):
         failure, seed = top.get("failure", str | None), top.get("seed", int, 0)
-        unanswered = "unanswered" in top.values and games.load_advice(top.child("unanswered"))
+        unanswered = "unanswered" in top.values and transcripts.load_advice(top.child("unanswered"))
         replays = top.get("replays", dict[str, int] | None)
         again = replays and Replays(replays["plays"], replays["broken"])
         signal = frozen(restored_signal(top.values.get("signal")))
@@ -101,3 +116,32 @@ def _answer(
         match.offer(last, signal)
     recorder.finish(game)
     return game
+
+
+# Asking after a game about a loss that need not have been in it.
+
+
+def regret_under(played: Result | Forecaster, loss: LossLike) -> tuple[Implied, ...]:
+    """For each expert, the regret under any proper loss, and a bound on it.
+
+    The bound is valid whenever the game's own guarantees hold, and is of use if `all` was among its
+    losses.
+
+    Args:
+        played: A result or a `Forecaster`, of a game with the outcomes 0 and 1.
+        loss: A proper loss, which need not have been in the game.
+
+    Returns:
+        The regret and its bound, for each expert in order.
+
+    Examples:
+        >>> from scenarios import combine, regret_under
+        >>> result = combine([[0.2, 0.6]] * 50, [0, 1] * 25, losses=["all"])
+        >>> first = regret_under(result, "beta(2,2)")[0]
+        >>> first.regret <= first.bound < 1.5, first.approximation < 0.01
+        (True, True)
+    """
+    if not isinstance(played, (Result, Forecaster)):
+        raise InputError(f"regret_under takes a result or a Forecaster, not {played!r:.80}")
+    recorder = played.recorder if isinstance(played, Result) else None
+    return implied(played.game, as_loss(loss), recorder)

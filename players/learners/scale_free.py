@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.random import SeedSequence
 
-from players.saving import Saving
 from players.weights.tangents import TIE, Tangents, tangent_regrets, weighted_mean
 from protocols import InputError, Learner, Protocol, Round
 from protocols.bounds.adaptive import FREE_LEAD, Leads, rounding
 from protocols.core.numerics import Array
+from protocols.core.roles import Saving
 from protocols.core.saved_forms import Saved, count
 from protocols.losses.real import only_convex
 

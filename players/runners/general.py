@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from players.experts.blending import Blending
 from players.runners.asking import ask, start
 from players.runners.runner import Glance, Runner, Stretch, Watcher
-from players.saving import restore_player, saved_player
 from players.seeds import seed_for
 from protocols import (
     Advice,
@@ -25,6 +24,7 @@ from protocols import (
     Sceptic,
 )
 from protocols.core.numerics import Array, Forecast, Outcome
+from protocols.core.roles import restore_player, saved_player
 from protocols.core.saved_forms import Saved
 from protocols.core.signals import Signal
 

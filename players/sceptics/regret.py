@@ -4,12 +4,12 @@ import numpy as np
 from numpy.random import SeedSequence
 from numpy.typing import NDArray
 
-from players.saving import Saving
 from players.weights.accounts import Accounts
 from protocols import Bet, Evaluations, Protocol, Round, Sceptic
 from protocols.core.bets import NO_BET, Conditional, Portfolio
 from protocols.core.move_checks import answered, reacts
 from protocols.core.numerics import INF, Array, Forecast, log, log_add, log_sum
+from protocols.core.roles import Saving
 from protocols.core.saved_forms import Saved
 from protocols.losses.group_bets import stake
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protocols.bounds.statistics import Scores, Statistics
+from protocols.core.arguments import Remembered
 from protocols.core.numerics import INF, Array, tolerance
-from protocols.core.remembering import Remembered
 from protocols.core.saved_forms import Saved
 
 

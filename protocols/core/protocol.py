@@ -14,6 +14,7 @@ from protocols.bounds.bound import PAPERS_BOUND, Bound
 from protocols.bounds.stated import BoundLike, Stated, as_bound
 from protocols.bounds.statistics import Scores
 from protocols.bounds.switching import Switching
+from protocols.core.arguments import Remembered
 from protocols.core.bets import Bet
 from protocols.core.betting_terms import BettingTerms
 from protocols.core.errors import IllegalMove, InputError
@@ -23,7 +24,6 @@ from protocols.core.ledger import Ledger
 from protocols.core.moves import Advice, Role
 from protocols.core.numerics import Array, Forecast, Outcome
 from protocols.core.panel import NOBODY, Criterion
-from protocols.core.remembering import Remembered
 from protocols.core.signals import Signal, Signals, as_signals
 from protocols.losses.loss import Loss
 from protocols.losses.suitability import checked_eta

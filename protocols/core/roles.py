@@ -7,12 +7,15 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from protocols.core.arguments import call_of
 from protocols.core.bets import Bet
 from protocols.core.moves import Advice
 from protocols.core.numerics import Forecast, Outcome
 from protocols.core.protocol import Protocol, Round
-from protocols.core.remembering import call_of
+from protocols.core.saved_forms import Saved
 from protocols.core.signals import Signal
+
+# The four players. Each has one method that makes a move, and may `start` and `update`.
 
 
 class Player:
@@ -119,3 +122,26 @@ class Reality(Player, ABC):
 
         With late outcomes, it is a mapping from the numbers of open rounds to their outcomes.
         """
+
+
+# Players who can write down what they have learnt, for a saved state.
+
+
+class Saving(ABC):
+    @abstractmethod
+    def saved(self) -> Saved:
+        """What he has learnt."""
+
+    @abstractmethod
+    def restore(self, saved: Saved) -> None:
+        """Take it up again, after `start`. Whatever does not fit raises ValueError."""
+
+
+def saved_player(player: Player) -> Saved | None:
+    """None for one who keeps nothing, as the defensive Learner does."""
+    return player.saved() if isinstance(player, Saving) else None
+
+
+def restore_player(player: Player, saved: Saved) -> None:
+    if isinstance(player, Saving):
+        player.restore(saved)

@@ -7,9 +7,9 @@ from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
+from protocols.core.arguments import Remembered
 from protocols.core.errors import InputError
 from protocols.core.numerics import read_only
-from protocols.core.remembering import Remembered
 
 Signal: TypeAlias = Any  # None, a number, text, an array, or a tuple or mapping of those
 _DEPTH = 20

@@ -5,9 +5,8 @@ from collections.abc import Iterable, Sequence
 from protocols.core.errors import InputError
 from protocols.spaces.classes import Classes
 from protocols.spaces.line import BINARY, Interval
-from protocols.spaces.probabilities import Probabilities, probabilistic
 from protocols.spaces.reals import REALS, Reals
-from protocols.spaces.space import BadAdvice, Space
+from protocols.spaces.space import BadAdvice, Probabilities, Space, probabilistic
 
 __all__ = [
     "BINARY",

@@ -12,9 +12,8 @@ from protocols.core.bets import Bet
 from protocols.core.errors import InputError
 from protocols.core.numerics import EPSILON, INF, Array, Forecast, read_only
 from protocols.spaces.class_search import level
-from protocols.spaces.probabilities import NUMBERS, Probabilities
 from protocols.spaces.simplex import equalise
-from protocols.spaces.space import BadAdvice, shown
+from protocols.spaces.space import NUMBERS, BadAdvice, Probabilities, shown
 
 _SUM = 1e-6  # how far from 1 the probabilities may sum
 

@@ -12,8 +12,7 @@ from protocols.core.bets import Bet
 from protocols.core.errors import InputError
 from protocols.core.numerics import INF, Array, Forecast, all_between, log, log_add
 from protocols.spaces.balance import balance, root
-from protocols.spaces.probabilities import NUMBERS, Probabilities
-from protocols.spaces.space import BadAdvice, shown
+from protocols.spaces.space import NUMBERS, BadAdvice, Probabilities, shown
 
 
 class _Line(Probabilities):

@@ -21,8 +21,15 @@ from scenarios.results.ranking import ranking_of
 from scenarios.results.recorder import Progress
 from scenarios.results.result import frame
 from scenarios.scenario import scenario as files
-from scenarios.storage.drafts import remove_drafts
-from scenarios.storage.files import SUMMARY_VERSION, PathLike, dumps, locked, plain, write
+from scenarios.storage.files import (
+    SUMMARY_VERSION,
+    PathLike,
+    dumps,
+    locked,
+    plain,
+    remove_drafts,
+    write,
+)
 from scenarios.storage.output_folder import inert
 from scenarios.user_code.locating import digest
 from scenarios.user_code.references import Code

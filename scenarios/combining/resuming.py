@@ -19,7 +19,7 @@ from scenarios.combining.old_rows.old_formats import current_history
 from scenarios.combining.old_rows.recognising import GameSoFar, PastRows
 from scenarios.combining.remembered import Reading, Roster
 from scenarios.combining.settings import differences, set_up, settings_among
-from scenarios.results.errors import Errors
+from scenarios.results.accuracy import Errors
 from scenarios.results.trace import BINS, Totals
 from scenarios.storage.files import PathLike, undamaged
 from scenarios.tables.layout import Habits, fold

@@ -11,9 +11,9 @@ from players.experts.blended import is_blend
 from protocols import Game, Guarantee, Protocol, Transcript
 from protocols.core.numerics import INF, Array
 from scenarios.display.wording import closest_call, empty_verdict, figure, headline
+from scenarios.results.accuracy import Hindsight, hindsight
 from scenarios.results.band_summary import folded, folded_bands
 from scenarios.results.by_round import history
-from scenarios.results.hindsight import Hindsight, hindsight
 from scenarios.results.recorder import Recorder
 from scenarios.storage.files import SUMMARY_VERSION, PathLike, dumps, plain
 from scenarios.storage.output_folder import Output, output

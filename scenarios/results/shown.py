@@ -4,7 +4,7 @@ import typing
 from typing import Any, runtime_checkable
 
 from protocols import Advice, Game, Guarantee, Protocol, Transcript
-from scenarios.results.hindsight import Hindsight
+from scenarios.results.accuracy import Hindsight
 from scenarios.results.recorder import Recorder
 
 

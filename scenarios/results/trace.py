@@ -11,8 +11,8 @@ from protocols import Game, Protocol
 from protocols.core.numerics import Array
 from protocols.core.saved_forms import Saved
 from protocols.spaces import Probabilities, Reals
+from scenarios.results.accuracy import Errors
 from scenarios.results.band_summary import folded_bands
-from scenarios.results.errors import Errors
 
 BINS = 20
 

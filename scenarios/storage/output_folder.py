@@ -14,14 +14,14 @@ from protocols import Game, InputError, Moves
 from protocols.core.numerics import Array
 from scenarios.results.trace import TracedRounds
 from scenarios.storage import transcripts
-from scenarios.storage.drafts import Draft, publish, remove_drafts_of
-from scenarios.storage.files import PathLike, stamp, writing
+from scenarios.storage.files import Draft, PathLike, publish, remove_drafts_of, stamp, writing
 
 if TYPE_CHECKING:
     from polars import DataFrame
 
 _FILES = ("summary.json", "forecasts.csv", "report.html", "transcript.json", "witness.json")
-OWN = "own:"  # before the title of one of the table's own columns, among the keys of `TracedRounds.columns`
+# Before the title of one of the table's own columns, among the keys of `TracedRounds.columns`.
+OWN = "own:"
 
 
 def inert(value: Any) -> Any:

@@ -8,14 +8,45 @@ from typing import IO, Any
 import attrs
 import numpy as np
 
-from protocols import Advice, Game, InputError, Moves, Protocol, Space, Transcript
+from protocols import Advice, Game, InputError, Loss, Moves, Protocol, Space, Transcript, as_loss
 from protocols.core.numerics import Array
-from scenarios.scenario.describing import describe
+from protocols.core.signals import frozen, restored_signal, saved_signal
+from scenarios.scenario.describing import describe, describe_loss
 from scenarios.scenario.sections import Section
-from scenarios.storage import games
 from scenarios.storage.files import PathLike, check_stamp, dumps, read_text, stamp, undamaged
 from scenarios.storage.migrations import current_game
 from scenarios.user_code.references import Code
+
+# Moves as JSON, with a user's own losses named so that they can be loaded again.
+
+
+def dump_advice(advice: Advice) -> dict[str, Any]:
+    if advice.losses is None:
+        return advice.saved()
+    losses = [loss if loss is None else describe_loss(as_loss(loss)) for loss in advice.losses]
+    return advice.saved() | {"losses": losses}
+
+
+def load_advice(entry: Section) -> Advice:
+    losses, joining = entry.get("losses", list[Loss | None]), entry.get("joining", list[str], ())
+    return attrs.evolve(Advice.restored(entry.values), losses=losses, joining=joining)
+
+
+def dump_moves(moves: Moves) -> dict[str, Any]:
+    made = {} if moves.advice is None else dump_advice(moves.advice) | {"forecast": moves.forecast}
+    shown = {} if moves.signal is None else {"signal": saved_signal(frozen(moves.signal))}
+    return shown | made | {"outcome": moves.outcome}
+
+
+def load_moves(entry: Section) -> Moves:
+    outcome = entry.values["outcome"]
+    if isinstance(outcome, dict):
+        outcome = {int(number): value for number, value in outcome.items()}
+    if "advice" not in entry.values:
+        return Moves(None, None, outcome)
+    signal = frozen(restored_signal(entry.values.get("signal")))
+    return Moves(load_advice(entry), entry.values["forecast"], outcome, signal)
+
 
 MAX_BYTES = 500_000_000  # for one line, or for a file that has been laid out anew
 _OPENING = b', "moves": [\n'
@@ -62,7 +93,7 @@ class Writer:
                 self._write(pl.DataFrame(columns).write_ndjson().rstrip().replace("\n", ",\n"))
         else:
             for each in moves:
-                self._write(dumps(games.dump_moves(each)))
+                self._write(dumps(dump_moves(each)))
 
     def _write(self, lines: str) -> None:
         self._file.write(self._separator + lines.encode())
@@ -90,7 +121,7 @@ def read(
         with undamaged(path):
             for count, entry in enumerate(entries, 1):
                 with undamaged(f"{path}, entry {count} of the moves"):
-                    loaded = games.load_moves(top.nested(entry, "moves", count))
+                    loaded = load_moves(top.nested(entry, "moves", count))
                 yield loaded
 
     return Transcript(start, moves()), top

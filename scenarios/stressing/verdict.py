@@ -13,7 +13,7 @@ from protocols.core.errors import counted
 from protocols.core.signals import Signal, saved_signal
 from scenarios.results.recorder import rescored
 from scenarios.results.result import Result, figure
-from scenarios.storage import games, transcripts
+from scenarios.storage import transcripts
 from scenarios.storage.files import PathLike, atomic, plain
 from scenarios.storage.output_folder import Output
 from scenarios.stressing.certificate import Certificate, certify
@@ -117,7 +117,7 @@ class Verdict(Result):
         header["certificate"] = certificate
         if self.replays:
             header["replays"] = self.replays._asdict()
-        last = {"unanswered": games.dump_advice(self.unanswered)} if self.unanswered else {}
+        last = {"unanswered": transcripts.dump_advice(self.unanswered)} if self.unanswered else {}
         if self.signal is not None:
             last["signal"] = saved_signal(self.signal)
         return "witness", header | last

@@ -23,7 +23,7 @@ from protocols import (
 from protocols.core.errors import BrokenRules
 from protocols.core.signals import ANY_SIGNAL
 from scenarios.storage.files import dumps
-from scenarios.storage.games import dump_moves
+from scenarios.storage.transcripts import dump_moves
 from scenarios.stressing.attack import stress
 from scenarios.testing.values import check_signals, check_space
 from scenarios.testing.wild import ROUNDS, WildLearner, WildPool, WildReality, any_learner

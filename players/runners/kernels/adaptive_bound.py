@@ -10,7 +10,7 @@ from players.runners.kernels.real_formulas import RealFormula, hypot, loss_at, r
 from protocols import Ledger, Protocol
 from protocols.bounds import adaptive
 from protocols.bounds.adaptive import CLEAR_LEAD, FREE_LEAD
-from protocols.core.advice_range import nearest_in_range
+from protocols.core.move_checks import nearest_in_range
 from protocols.core.numerics import INF, Array, padded
 from protocols.core.panel import Indices
 from protocols.core.saved_forms import Saved

@@ -11,7 +11,7 @@ from players.runners.kernels.sums import folded
 from players.runners.kernels.weights import Weights, collect, enter, log_capital, log_growth
 from protocols.core.numerics import INF, TINY
 from protocols.spaces.balance import margin
-from protocols.spaces.newton import Room, joint_newton, squared_length
+from protocols.spaces.class_search import Room, joint_newton, squared_length
 from protocols.spaces.simplex import FLOOR
 
 

@@ -11,7 +11,7 @@ from players.runners.kernels.real_formulas import RealFormula, convex_of
 from players.runners.kernels.stretch_ledger import Course
 from players.runners.kernels.tangent_rule import loaded_tangents, medians, saved_tangents
 from protocols import Ledger, Protocol, Round
-from protocols.core.advice_range import check_units
+from protocols.core.move_checks import check_units
 from protocols.core.numerics import Array, Forecast
 from protocols.core.saved_forms import Saved
 

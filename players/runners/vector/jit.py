@@ -19,7 +19,7 @@ from players.weights import tangents
 from protocols.bounds import adaptive
 from protocols.core import numerics
 from protocols.losses import group_bets
-from protocols.spaces import balance, newton, reals, simplex
+from protocols.spaces import balance, class_search, reals, simplex
 
 F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -30,7 +30,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _SOURCES = [
     *sorted(Path(__file__).parent.glob("*.py")),
     *sorted(Path(backend.__file__).parent.rglob("*.py")),
-    *(each.__file__ for each in (balance, newton, numerics, group_bets, simplex)),
+    *(each.__file__ for each in (balance, class_search, numerics, group_bets, simplex)),
     *(each.__file__ for each in (adaptive, real_blends, reals, tangents)),
 ]
 _DIGEST = hashlib.sha256(b"".join(Path(str(each)).read_bytes() for each in _SOURCES)).hexdigest()[
@@ -94,8 +94,8 @@ def _compiled_kernel(function: Callable[..., Any]) -> Any:
 _callable_when_compiled(numerics.tolerance, inline=False)
 _callable_when_compiled(balance.margin, inline=False)
 _callable_when_compiled(balance.inward, inline=False)
-_callable_when_compiled(newton.squared_length, inline=True)
-_callable_when_compiled(newton.joint_newton, inline=True)
+_callable_when_compiled(class_search.squared_length, inline=True)
+_callable_when_compiled(class_search.joint_newton, inline=True)
 
 
 class Compiler(backend.Backend):
