@@ -4,12 +4,52 @@ A forecast is given as its two probabilities, `zero` and `one`, so that the smal
 digits. `a` and `b` are the parameters of a beta loss, or the ends of a band.
 """
 
-from math import gamma, log, log1p, sqrt
+from math import gamma, log, log1p, nan, sqrt
+from typing import NamedTuple
 
 from players.runners.kernels.backend import kernel, rare_kernel
+from protocols import Criterion
 from protocols.core.numerics import EPSILON, INF
+from protocols.losses import binary, classes_and_range
+from protocols.losses.bands import Band
+from protocols.losses.loss import Scaled
+from protocols.losses.schervish import Beta
 
 LOG, SQUARE, SPHERICAL, HELLINGER, BETA, BAND, TRIVIAL = range(7)
+_KINDS: dict[type, int] = {
+    binary.Log: LOG,
+    binary.Square: SQUARE,
+    binary.Spherical: SPHERICAL,
+    binary.Hellinger: HELLINGER,
+    binary.Trivial: TRIVIAL,
+    Beta: BETA,
+    Band: BAND,
+    classes_and_range.ClassLog: LOG,
+    classes_and_range.Brier: SQUARE,
+    classes_and_range.RangeSquare: SQUARE,
+}
+
+
+class Form(NamedTuple):
+    """A criterion as the kernels know it. `rate` is η times any factor of the loss."""
+
+    kind: int
+    rate: float
+    a: float = 0.0
+    b: float = 0.0
+
+
+def form_of(criterion: Criterion) -> Form | None:
+    loss, rate = criterion.loss, criterion.eta or nan
+    while isinstance(loss, Scaled):
+        rate, loss = rate * loss.factor, loss.loss
+    if type(loss) not in _KINDS:
+        return None
+    if isinstance(loss, Beta):
+        return Form(BETA, rate, loss.a, loss.b) if min(loss.a, loss.b) >= 0.01 else None
+    if isinstance(loss, Band):
+        return Form(BAND, rate, loss.a, loss.b) if rate < 100 else None
+    return Form(_KINDS[type(loss)], rate)
 
 
 @kernel

@@ -10,43 +10,17 @@ from players.runners.kernels.backend import Backend, Floats, Integers
 from players.runners.kernels.loss_formulas import (
     BAND,
     BETA,
-    HELLINGER,
     LOG,
-    SPHERICAL,
     SQUARE,
-    TRIVIAL,
+    Form,
+    form_of,
 )
 from players.sceptics.regret import reserve
-from protocols import Criterion, Protocol
+from protocols import Protocol
 from protocols.core.panel import Indices
-from protocols.losses import binary, classes_and_range
 from protocols.losses.bands import Band
-from protocols.losses.loss import Scaled
-from protocols.losses.schervish import Beta
 from protocols.spaces import Classes, Interval
 from protocols.spaces.line import Binary
-
-_KINDS: dict[type, int] = {
-    binary.Log: LOG,
-    binary.Square: SQUARE,
-    binary.Spherical: SPHERICAL,
-    binary.Hellinger: HELLINGER,
-    binary.Trivial: TRIVIAL,
-    Beta: BETA,
-    Band: BAND,
-    classes_and_range.ClassLog: LOG,
-    classes_and_range.Brier: SQUARE,
-    classes_and_range.RangeSquare: SQUARE,
-}
-
-
-class Form(NamedTuple):
-    """A criterion as the kernels know it. `rate` is η times any factor of the loss."""
-
-    kind: int
-    rate: float
-    a: float = 0.0
-    b: float = 0.0
 
 
 class Plan(NamedTuple):
@@ -71,19 +45,6 @@ class Plan(NamedTuple):
     kept: float  # the discount from one round of a lane to its next
     counted: bool  # whether Sceptic's capital must be followed from round to round
     reserve: float  # ln of the prior that waits for newcomers
-
-
-def form_of(criterion: Criterion) -> Form | None:
-    loss, rate = criterion.loss, criterion.eta or math.nan
-    while isinstance(loss, Scaled):
-        rate, loss = rate * loss.factor, loss.loss
-    if type(loss) not in _KINDS:
-        return None
-    if isinstance(loss, Beta):
-        return Form(BETA, rate, loss.a, loss.b) if min(loss.a, loss.b) >= 0.01 else None
-    if isinstance(loss, Band):
-        return Form(BAND, rate, loss.a, loss.b) if rate < 100 else None
-    return Form(_KINDS[type(loss)], rate)
 
 
 def forms_of(protocol: Protocol) -> list[Form]:

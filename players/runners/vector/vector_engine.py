@@ -5,8 +5,8 @@ from typing import Self
 import attrs
 import numpy as np
 
-from players.runners.kernels.loss_formulas import LOG, SQUARE
-from players.runners.kernels.plan import Form, forms_of
+from players.runners.kernels.loss_formulas import LOG, SQUARE, Form
+from players.runners.kernels.plan import forms_of
 from players.runners.runner import Glance, Stretch, Watcher
 from players.runners.vector import offsets as at
 from players.runners.vector.engine import Engine
