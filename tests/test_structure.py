@@ -1,4 +1,4 @@
-"""The source's imports point one way and form no cycle, and no module reaches into another."""
+"""Imports point one way, no module reaches into another, and only showing closes a cycle."""
 
 import ast
 from pathlib import Path
@@ -8,6 +8,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["protocols", "players", "scenarios"]
+RESULTS = ("scenarios.results.result", "scenarios.campaigns.campaign")
+SHOWING = ("scenarios.display", "scenarios.plots")
 NAMED_TUPLES = {"_replace", "_asdict", "_fields"}  # public, despite their names
 OF_LIBRARIES = {"_exit", "_cache", "_processes", "_getframe"}  # with no public way to the same end
 
@@ -21,21 +23,47 @@ def modules():
     return found
 
 
-def import_graph(trees):
-    """Every import counts, those inside functions and under TYPE_CHECKING too."""
-    graph = networkx.DiGraph()
+def imports(node, deferred=False):
+    """Each import statement, and whether it is deferred: in a function, or for type checking."""
+    if isinstance(node, (ast.Import, ast.ImportFrom)):
+        yield node, deferred
+    for_types = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+    for child in ast.iter_child_nodes(node):
+        yield from imports(child, deferred or for_types or isinstance(node, ast.FunctionDef))
+
+
+def edges(trees):
+    """The importer, the imported and whether it is deferred, for each import of our own."""
     for name, tree in trees.items():
-        for node in ast.walk(tree):
+        for node, deferred in imports(tree):
             if isinstance(node, ast.Import):
                 targets = [each.name for each in node.names]
-            elif isinstance(node, ast.ImportFrom):
+            else:
                 assert not node.level, f"{name} has a relative import"
                 parts = [f"{node.module}.{each.name}" for each in node.names]
                 targets = [part if part in trees else node.module for part in parts]
-            else:
-                continue
-            graph.add_edges_from((name, target) for target in targets if target in trees)
-    return graph
+            yield from ((name, target, deferred) for target in targets if target in trees)
+
+
+def cycles(pairs):
+    """The modules of each knot of cycles."""
+    knots = networkx.strongly_connected_components(networkx.DiGraph(pairs))
+    return [knot for knot in knots if len(knot) > 1]
+
+
+def cycles_at_loading(trees):
+    return cycles([(a, b) for a, b, deferred in edges(trees) if not deferred])
+
+
+def cycles_apart_from_showing(trees):
+    """Those that remain without the deferred imports by which a result shows itself."""
+    return cycles(
+        [
+            (a, b)
+            for a, b, deferred in edges(trees)
+            if not (deferred and a in RESULTS and b.startswith(SHOWING))
+        ]
+    )
 
 
 def borrowed_private_names(tree):
@@ -62,11 +90,32 @@ def test_imports_point_one_way():
     def height(name):
         return LAYERS.index(name.split(".")[0])
 
-    assert [(a, b) for a, b in import_graph(TREES).edges if height(a) < height(b)] == []
+    assert [(a, b) for a, b, _ in edges(TREES) if height(a) < height(b)] == []
 
 
-def test_no_imports_form_a_cycle():
-    assert list(networkx.simple_cycles(import_graph(TREES))) == []
+def test_the_imports_that_run_when_a_module_is_loaded_form_no_cycle():
+    assert cycles_at_loading(TREES) == []
+
+
+def test_a_deferred_import_closes_a_cycle_only_where_a_result_imports_what_shows_it():
+    assert cycles_apart_from_showing(TREES) == []
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "statement", "at_loading", "refused"),
+    [
+        (RESULTS[0], SHOWING[0], "def show():\n    import {}", False, False),
+        (RESULTS[0], SHOWING[0], "import {}", True, True),
+        (RESULTS[0], "other", "def show():\n    import {}", False, True),
+        ("other", SHOWING[0], "def show():\n    from {} import page", False, True),
+        ("one", "other", "if TYPE_CHECKING:\n    import {}", False, True),
+        ("one", "other", "class Kind:\n    import {}", True, True),
+    ],
+)
+def test_the_checks_see_each_kind_of_cycle(first, second, statement, at_loading, refused):
+    trees = {first: ast.parse(statement.format(second)), second: ast.parse(f"import {first}")}
+    assert bool(cycles_at_loading(trees)) == at_loading
+    assert bool(cycles_apart_from_showing(trees)) == refused
 
 
 def test_no_module_uses_anothers_private_names():
@@ -74,10 +123,8 @@ def test_no_module_uses_anothers_private_names():
     assert {name: found for name, found in borrowed.items() if found} == {}
 
 
-def test_the_checks_see_a_deferred_cycle_and_a_borrowed_name():
-    trees = {"a": ast.parse("import b\nb.x._y"), "b": ast.parse("def f():\n    from a import z")}
-    assert len(list(networkx.simple_cycles(import_graph(trees)))) == 1
-    assert borrowed_private_names(trees["a"]) == {"_y"}
+def test_the_check_sees_a_borrowed_name():
+    assert borrowed_private_names(ast.parse("import b\nb.x._y")) == {"_y"}
 
 
 @pytest.mark.parametrize("module", ["protocols.core.game", "protocols.core.ledger"])

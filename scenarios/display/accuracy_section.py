@@ -5,16 +5,16 @@ from functools import partial
 from scenarios.display.charts import chart
 from scenarios.display.markup import ReportSection, picture, render
 from scenarios.plots.series import against_outcomes, forecasts
-from scenarios.results.shown import Shown
+from scenarios.results.result import Result
 
 _MOST_WEIGHTS = 10
 
 
-def _applies(result: Shown) -> bool:
+def _applies(result: Result) -> bool:
     return result.hindsight is not None
 
 
-def _table(result: Shown) -> str:
+def _table(result: Result) -> str:
     hindsight = result.hindsight
     assert hindsight is not None
     weights = sorted(hindsight.mix_weights.items(), key=lambda each: -each[1])
@@ -27,7 +27,7 @@ def _table(result: Shown) -> str:
     )
 
 
-def _series(result: Shown) -> str:
+def _series(result: Result) -> str:
     return chart(
         "Each forecast was made before its outcome was known. Of a long game, the plots show the "
         "latest rounds.",

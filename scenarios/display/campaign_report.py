@@ -2,20 +2,20 @@
 
 from functools import partial
 
+from scenarios.campaigns.campaign import Campaign
 from scenarios.display.markup import Picture, picture, render
 from scenarios.plots.cells import tightness
 from scenarios.results.ranking import RULE, brief, ranking_of
-from scenarios.results.shown import Swept
 
 _MOST_ROWS = 2000
 
 
-def page(campaign: Swept) -> str:
+def page(campaign: Campaign) -> str:
     drawn = picture(partial(tightness, campaign), height=3.8)
     return render("page.html", title=campaign.title, body=fragment(campaign, drawn))
 
 
-def fragment(campaign: Swept, drawn: Picture | None = None) -> str:
+def fragment(campaign: Campaign, drawn: Picture | None = None) -> str:
     """The verdict and the cells. If there are too many, those that went wrong come first."""
     rows = campaign.rows
     if len(rows) > _MOST_ROWS:
@@ -35,7 +35,7 @@ def fragment(campaign: Swept, drawn: Picture | None = None) -> str:
     )
 
 
-def _ranking(campaign: Swept) -> str:
+def _ranking(campaign: Campaign) -> str:
     ranking = ranking_of(campaign)
     if ranking is None:
         return ""

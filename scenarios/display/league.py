@@ -10,7 +10,7 @@ from protocols.bounds.switching import SWITCHING
 from scenarios.display.markup import ReportSection, exact, render
 from scenarios.display.wording import against
 from scenarios.results.band_summary import folded_bands
-from scenarios.results.shown import Shown
+from scenarios.results.result import Result
 
 _MOST_ROWS, _MOST_LOSSES, _MOST_PROVISIONAL = 25, 8, 200
 
@@ -23,7 +23,7 @@ class _League(NamedTuple):
     more: int  # how many are left out
 
 
-def by_loss(result: Shown) -> dict[str, list[Guarantee]]:
+def by_loss(result: Result) -> dict[str, list[Guarantee]]:
     """The guarantees under each of the losses that the report has room for, but many bands."""
     groups: dict[str, list[Guarantee]] = defaultdict(list)
     bands = folded_bands(result.protocol)
@@ -32,7 +32,7 @@ def by_loss(result: Shown) -> dict[str, list[Guarantee]]:
     return dict(list(groups.items())[:_MOST_LOSSES])
 
 
-def _league(result: Shown, loss: str, guarantees: list[Guarantee]) -> _League:
+def _league(result: Result, loss: str, guarantees: list[Guarantee]) -> _League:
     """Learner, the plain mean, and the experts, the best in hindsight first."""
     totals = result.recorder.totals
     whole = totals.rounds == result.rounds and result.protocol.discount == 1
@@ -45,16 +45,16 @@ def _league(result: Shown, loss: str, guarantees: list[Guarantee]) -> _League:
     return _League(loss, own, shown, best, len(ranked) - len(shown))
 
 
-def _leagues(result: Shown) -> str:
+def _leagues(result: Result) -> str:
     leagues = [_league(result, loss, guarantees) for loss, guarantees in by_loss(result).items()]
     return render("league.html", leagues=leagues, bounded=result.tabulated, against=against)
 
 
-def _has_provisional(result: Shown) -> bool:
+def _has_provisional(result: Result) -> bool:
     return bool(result.facts.get("provisional"))
 
 
-def _provisional(result: Shown) -> str:
+def _provisional(result: Result) -> str:
     rows = result.facts["provisional"][:_MOST_PROVISIONAL]
     return render("provisional.html", rows=[(row["row"], exact(row["forecast"])) for row in rows])
 

@@ -12,7 +12,7 @@ import jinja2
 import numpy as np
 
 from scenarios.display.wording import figure, printable
-from scenarios.results.shown import Shown
+from scenarios.results.result import Result
 
 
 @attrs.frozen
@@ -24,8 +24,8 @@ class ReportSection:
     """
 
     heading: str
-    applies: Callable[[Shown], bool]
-    body: Callable[[Shown], str]
+    applies: Callable[[Result], bool]
+    body: Callable[[Result], str]
     brief: bool = False
 
 

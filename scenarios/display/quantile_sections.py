@@ -5,14 +5,14 @@ from functools import partial
 from scenarios.display.charts import chart
 from scenarios.display.markup import ReportSection, picture, render
 from scenarios.plots import fans
-from scenarios.results.quantile_figures import Quantiled
-from scenarios.results.shown import Shown
+from scenarios.results.quantile_result import QuantileResult
+from scenarios.results.result import Result
 
 _MOST_FANS = 3
 
 
-def _fans(result: Shown) -> str:
-    assert isinstance(result, Quantiled)
+def _fans(result: Result) -> str:
+    assert isinstance(result, QuantileResult)
     names = [series.name for series in result.series[:_MOST_FANS]]
     caption = (
         "The bands are intervals between combined quantiles. Where several horizons are forecast "
@@ -23,12 +23,12 @@ def _fans(result: Shown) -> str:
     return chart(caption, *(picture(partial(fans.fan, result, name)) for name in names))
 
 
-def _has_coverage(result: Shown) -> bool:
-    return isinstance(result, Quantiled) and bool(result.coverage)
+def _has_coverage(result: Result) -> bool:
+    return isinstance(result, QuantileResult) and bool(result.coverage)
 
 
-def _coverage(result: Shown) -> str:
-    assert isinstance(result, Quantiled)
+def _coverage(result: Result) -> str:
+    assert isinstance(result, QuantileResult)
     drawn = picture(partial(fans.coverage, result), width=5.2, height=4.2)
     caption = (
         "Intervals that mean what they say lie on the diagonal. Below it they are too narrow, and "
@@ -37,5 +37,5 @@ def _coverage(result: Shown) -> str:
     return chart(caption, drawn) + render("coverage.html", intervals=result.coverage)
 
 
-FANS = ReportSection("Fan chart", lambda result: isinstance(result, Quantiled), _fans)
+FANS = ReportSection("Fan chart", lambda result: isinstance(result, QuantileResult), _fans)
 COVERAGE = ReportSection("Coverage of the intervals", _has_coverage, _coverage)

@@ -13,7 +13,7 @@ from scenarios.display.markup import ReportSection, render
 from scenarios.display.quantile_sections import COVERAGE, FANS
 from scenarios.display.threshold_sections import BANDS, MURPHY
 from scenarios.display.witness import WITNESS
-from scenarios.results.shown import Shown
+from scenarios.results.result import Result
 
 SECTIONS = [
     PROVISIONAL,
@@ -33,16 +33,16 @@ SECTIONS = [
 ]
 
 
-def page(result: Shown) -> str:
+def page(result: Result) -> str:
     return render("page.html", title=result.title, body=_body(result, SECTIONS))
 
 
-def fragment(result: Shown) -> str:
+def fragment(result: Result) -> str:
     """What a notebook shows."""
     return _body(result, [section for section in SECTIONS if section.brief])
 
 
-def _body(result: Shown, sections: Iterable[ReportSection]) -> str:
+def _body(result: Result, sections: Iterable[ReportSection]) -> str:
     return render(
         "result.html",
         verdict=result.in_words(),

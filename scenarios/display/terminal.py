@@ -2,7 +2,7 @@
 
 import io
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -12,7 +12,10 @@ from rich.text import Text
 from scenarios.display.wording import against, encodable, figure, printable
 from scenarios.results.band_summary import folded_bands
 from scenarios.results.ranking import RULE, Ranking, brief, ranking_of
-from scenarios.results.shown import Shown, Swept
+from scenarios.results.result import Result
+
+if TYPE_CHECKING:
+    from scenarios.campaigns.campaign import Campaign
 
 _MOST = 40
 
@@ -36,7 +39,7 @@ def grid(console: Console, header: list[str], rows: list[list[Any]], words: int)
     console.print(table)
 
 
-def show(console: Console, result: Shown) -> None:
+def show(console: Console, result: Result) -> None:
     for note in result.notes:
         say(console, note, "dim")
     headline, *details = result.in_words()
@@ -67,7 +70,7 @@ def show(console: Console, result: Shown) -> None:
         say(console, f"There are {len(provisional) - _MOST:,} more; --out writes them all.")
 
 
-def show_campaign(console: Console, campaign: Swept) -> None:
+def show_campaign(console: Console, campaign: "Campaign") -> None:
     for sentence in campaign.in_words():
         say(console, sentence, "bold red" if campaign.status else "bold green")
     ranking = ranking_of(campaign)
@@ -94,7 +97,7 @@ def _show_ranking(console: Console, ranking: Ranking) -> None:
         say(console, "The whole ranking is in summary.json.")
 
 
-def _show_cells(console: Console, campaign: Swept) -> None:
+def _show_cells(console: Console, campaign: "Campaign") -> None:
     columns = [*campaign.settings, "verdict"]
     rows = [
         [*(row[key] for key in columns), "" if row["failure"] else figure(row["tightness"])]
@@ -105,7 +108,7 @@ def _show_cells(console: Console, campaign: Swept) -> None:
         say(console, f"These are the first {_MOST} cells.")
 
 
-def as_text(result: Shown) -> str:
+def as_text(result: Result) -> str:
     """What `show` prints, in characters that standard output can take."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     file = io.TextIOWrapper(io.BytesIO(), encoding)

@@ -9,19 +9,19 @@ from scenarios.display.charts import chart, was_played
 from scenarios.display.markup import ReportSection, picture, render
 from scenarios.display.wording import against
 from scenarios.results.band_summary import folded, folded_bands
-from scenarios.results.shown import Shown
+from scenarios.results.result import Result
 
 _MOST_ROWS = 25
 
 
-def _has_murphy(result: Shown) -> bool:
+def _has_murphy(result: Result) -> bool:
     if result.protocol.space != BINARY or not was_played(result):
         return False
     sums = result.recorder.thresholds
     return sums is not None and sums.weight > 0
 
 
-def _murphy(result: Shown) -> str:
+def _murphy(result: Result) -> str:
     sentences = [
         "A user acts when the forecast exceeds his cost-loss ratio c. He loses c for acting in "
         "vain and 1 − c for failing to act, so he is best served by the line that is lowest at c."
@@ -38,11 +38,11 @@ def _murphy(result: Shown) -> str:
     return chart(" ".join(sentences), *map(picture, drawings))
 
 
-def _has_bands(result: Shown) -> bool:
+def _has_bands(result: Result) -> bool:
     return bool(folded_bands(result.protocol))
 
 
-def _bands(result: Shown) -> str:
+def _bands(result: Result) -> str:
     bands = folded_bands(result.protocol)
     rows = [each for each in folded(result.guarantees, bands) if each.loss in bands]
     rows.sort(key=lambda each: (each.held, -each.tightness))

@@ -7,7 +7,7 @@ import numpy as np
 
 from protocols import Advice
 from scenarios.display.markup import ReportSection, exact, render
-from scenarios.results.shown import Searched, Shown
+from scenarios.results.result import Result
 
 _MOST_ROWS, _MOST_EXPERTS = 400, 8
 
@@ -23,23 +23,29 @@ class _Row(NamedTuple):
     signal: str | None = None
 
 
-def _has_witness(result: Shown) -> bool:
-    return isinstance(result, Searched) and result.verdict != "not-found"
+def _has_witness(result: Result) -> bool:
+    if not result.status:  # most reports are spared the import, which brings mpmath
+        return False
+    from scenarios.stressing.verdict import Verdict
+
+    return isinstance(result, Verdict)
 
 
-def _witness(result: Shown) -> str:
+def _witness(result: Result) -> str:
     """The game round by round; a very long one by its beginning and its end."""
+    from scenarios.stressing.verdict import Verdict
+
     rows = list(_rows(result))
     skipped, half = max(len(rows) - _MOST_ROWS, 0), _MOST_ROWS // 2
     rows = rows[:half] + rows[half + skipped :]
-    if isinstance(result, Searched) and result.unanswered is not None:
+    if isinstance(result, Verdict) and result.unanswered is not None:
         rows.append(_Row(result.game.round.number, _all_said(result.unanswered), "failed"))
     experts = result.protocol.experts[:_MOST_EXPERTS]
     signals = any(row.signal is not None for row in rows)
     return render("witness.html", experts=experts, rows=rows, skipped=skipped, signals=signals)
 
 
-def _rows(result: Shown) -> Iterator[_Row]:
+def _rows(result: Result) -> Iterator[_Row]:
     for moves, _, game in result.transcript.replayed():
         if moves.advice is None:
             continue

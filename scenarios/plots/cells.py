@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from scenarios.campaigns.campaign import Campaign
 from scenarios.plots.style import COLOURS, RED, as_label, titled, with_legend
-from scenarios.results.shown import Swept
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _MOST_POINTS = 2000
 
 
-def tightness(campaign: Swept, ax: "Axes") -> "Axes":
+def tightness(campaign: Campaign, ax: "Axes") -> "Axes":
     """Tightness against the first swept key, coloured by the second; seeds come last."""
     keys = sorted(campaign.settings, key=lambda key: key == "seed")
     across, within = keys[0], keys[1] if keys[1:] and keys[1] != "seed" else None

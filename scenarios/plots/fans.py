@@ -7,7 +7,7 @@ import numpy as np
 from protocols import InputError
 from protocols.core.errors import suggest
 from scenarios.plots.style import COLOURS, titled, with_legend
-from scenarios.results.quantile_figures import Quantiled, Series, central_intervals
+from scenarios.results.quantile_result import QuantileResult, Series, central_intervals
 from scenarios.tables.table import Integers
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ _BANDS = (0.95, 0.8, 0.5)  # the intervals nearest to these are drawn
 _MOST_FORECASTS = 600
 
 
-def fan(result: Quantiled, series: str | None = None, ax: "Axes | None" = None) -> "Axes":
+def fan(result: QuantileResult, series: str | None = None, ax: "Axes | None" = None) -> "Axes":
     """The latest combined quantiles and outcomes of one series; by default the largest.
 
     Args:
@@ -73,7 +73,7 @@ def _stretches(series: Series, rows: Integers) -> list[Integers]:
     return fans
 
 
-def coverage(result: Quantiled, ax: "Axes | None" = None) -> "Axes":
+def coverage(result: QuantileResult, ax: "Axes | None" = None) -> "Axes":
     """How often each central interval held the outcome, against how often it should have.
 
     Args:
@@ -94,7 +94,7 @@ def coverage(result: Quantiled, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _checked(result: Quantiled) -> Quantiled:
-    if not isinstance(result, Quantiled):
+def _checked(result: QuantileResult) -> QuantileResult:
+    if not isinstance(result, QuantileResult):
         raise InputError("this plot needs the result of `combine` on quantiles or on a hub")
     return result

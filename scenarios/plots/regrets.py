@@ -7,7 +7,7 @@ import numpy as np
 from protocols import InputError
 from scenarios.plots.shares import expert_colours
 from scenarios.plots.style import COLOURS, GREY, MOST_NAMED, RED, as_label, titled, with_legend
-from scenarios.results.shown import Shown
+from scenarios.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ _MOST_BOUNDS = 3  # that the legend names one by one
 _FAR = 10  # a bound so many times the median one is left off the scale
 
 
-def regret(result: Shown, loss: str | None = None, ax: "Axes | None" = None) -> "Axes":
+def regret(result: Result, loss: str | None = None, ax: "Axes | None" = None) -> "Axes":
     """Regret against each expert, and its bound, over time; by default under the first loss.
 
     Args:

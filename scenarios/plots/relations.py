@@ -8,13 +8,13 @@ import numpy as np
 from protocols.core.errors import counted
 from scenarios.plots.style import COLOURS, as_label, titled
 from scenarios.results.band_summary import folded_bands
-from scenarios.results.shown import Shown
+from scenarios.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def relation(result: Shown, ax: "Axes | None" = None) -> "Axes":
+def relation(result: Result, ax: "Axes | None" = None) -> "Axes":
     """Which experts are compared under which losses. Beyond 24, those alike are drawn as one.
 
     Args:

@@ -6,13 +6,13 @@ import numpy as np
 
 from protocols.spaces import Interval
 from scenarios.plots.style import COLOURS, titled
-from scenarios.results.shown import Shown
+from scenarios.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def calibration(result: Shown, ax: "Axes | None" = None) -> "Axes":
+def calibration(result: Result, ax: "Axes | None" = None) -> "Axes":
     """How often the outcome came against how likely Learner said it was, with 95% intervals.
 
     Args:

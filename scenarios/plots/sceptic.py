@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from scenarios.auditing import Audit
 from scenarios.plots.style import COLOURS, RED, titled, with_legend
-from scenarios.results.shown import Shown, Tested
+from scenarios.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def capital(result: Shown, ax: "Axes | None" = None) -> "Axes":
+def capital(result: Result, ax: "Axes | None" = None) -> "Axes":
     """Sceptic's capital over time. While it stays at or below its start, the bounds hold.
 
     Args:
@@ -25,7 +26,7 @@ def capital(result: Shown, ax: "Axes | None" = None) -> "Axes":
     ax = titled(ax, "Sceptic's capital", "rounds", "ln capital")
     rounds, *_, logs = result.recorder.trace.table(result.protocol)
     ax.plot(rounds, np.where(np.isfinite(logs), logs, np.nan), color=COLOURS[0], lw=1.3)
-    alpha = result.alpha if isinstance(result, Tested) else None
+    alpha = result.alpha if isinstance(result, Audit) else None
     level, name = (-np.log(alpha), f"rejection at {alpha:g}") if alpha else (0, "starting capital")
     ax.axhline(level, color=RED, ls="--", lw=1.2, label=name)
     if np.isposinf(logs).any():

@@ -7,7 +7,7 @@ import numpy as np
 from protocols import InputError
 from protocols.core.numerics import Array
 from scenarios.plots.style import COLOURS, GREY, titled, with_legend
-from scenarios.results.shown import Shown
+from scenarios.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _MOST_ROUNDS = 500
 
 
-def forecasts(result: Shown, ax: "Axes | None" = None) -> "Axes":
+def forecasts(result: Result, ax: "Axes | None" = None) -> "Axes":
     """The latest forecasts of real numbers, their outcomes, and the range of the advice.
 
     Args:
@@ -39,7 +39,7 @@ def forecasts(result: Shown, ax: "Axes | None" = None) -> "Axes":
     return with_legend(ax)
 
 
-def against_outcomes(result: Shown, ax: "Axes | None" = None) -> "Axes":
+def against_outcomes(result: Result, ax: "Axes | None" = None) -> "Axes":
     """Each of the latest forecasts of real numbers against its outcome."""
     rows = _latest(result)
     ax = titled(ax, "Forecasts against outcomes", "outcome", "Learner's forecast")
@@ -49,7 +49,7 @@ def against_outcomes(result: Shown, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _latest(result: Shown) -> Array:
+def _latest(result: Result) -> Array:
     errors = result.recorder.totals.errors
     if errors is None:
         raise InputError("this plot is for real numbers (`real`), once a round has been scored")

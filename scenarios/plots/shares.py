@@ -7,13 +7,13 @@ import numpy as np
 from protocols.core.numerics import Array
 from scenarios.plots.style import COLOURS, GREY, MOST_NAMED, as_label, titled, with_legend
 from scenarios.results.by_round import shares
-from scenarios.results.shown import Shown
+from scenarios.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def weights(result: Shown, ax: "Axes | None" = None) -> "Axes":
+def weights(result: Result, ax: "Axes | None" = None) -> "Axes":
     """Each expert's share of the weight over time: prior·exp(η·regret), summed over his losses.
 
     Args:
@@ -41,13 +41,13 @@ def weights(result: Shown, ax: "Axes | None" = None) -> "Axes":
     return with_legend(ax)
 
 
-def _shares(result: Shown) -> tuple[Array, Array]:
+def _shares(result: Result) -> tuple[Array, Array]:
     rounds, _, _, log_weights, _ = result.recorder.trace.table(result.protocol)
     owners = result.protocol.panel.expert
     return rounds, np.array([np.bincount(owners, row) for row in shares(log_weights)])
 
 
-def expert_colours(result: Shown) -> dict[int, str]:
+def expert_colours(result: Result) -> dict[int, str]:
     """The same colour in every plot for each of the experts who ever had most weight."""
     parts = _shares(result)[1]
     heaviest = np.argsort(-(parts.mean(axis=0) + parts[-1]), kind="stable")[:MOST_NAMED]

@@ -10,7 +10,7 @@ from protocols.losses.bands import Band
 from protocols.spaces import BINARY
 from scenarios.plots.shares import expert_colours
 from scenarios.plots.style import GREY, RED, as_label, titled, with_legend
-from scenarios.results.shown import Shown
+from scenarios.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ _RATIO = "cost-loss ratio: act when the forecast exceeds it"
 _MARGIN = "guaranteed margin"
 
 
-def murphy(result: Shown, difference: bool = False, ax: "Axes | None" = None) -> "Axes":
+def murphy(result: Result, difference: bool = False, ax: "Axes | None" = None) -> "Axes":
     """The mean elementary loss of Learner and of each expert, over the cost-loss ratio.
 
     Where bands are among the losses, the guaranteed margin is drawn too: it holds for the average
@@ -62,7 +62,7 @@ def murphy(result: Shown, difference: bool = False, ax: "Axes | None" = None) ->
     return with_legend(ax)
 
 
-def _draw_experts(ax: "Axes", result: Shown, ratios: Array, curves: Array) -> None:
+def _draw_experts(ax: "Axes", result: Result, ratios: Array, curves: Array) -> None:
     colours = expert_colours(result)
     others = np.delete(curves, list(colours), axis=1)
     if others.shape[1]:
@@ -85,7 +85,7 @@ def _draw_margins(ax: "Axes", ratios: Array, regret: Array, margins: Array) -> N
         ax.set_ylim(bottom, top + 0.06 * (top - bottom))
 
 
-def _margins(result: Shown, ratios: Array) -> Array:
+def _margins(result: Result, ratios: Array) -> Array:
     """Thresholds × experts: the regret that this run may add in the narrowest band, or ∞."""
     panel, ledger, before = result.protocol.panel, result.game.ledger, result.recorder.start.ledger
     kept = ledger.discount ** (ledger.statistics.latest - before.statistics.latest)

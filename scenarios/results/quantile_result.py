@@ -1,20 +1,48 @@
 """How a combination of quantiles came out."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import polars as pl
 
 from protocols import Game
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from protocols.quantiles import pinball
 from scenarios.display.wording import figure
-from scenarios.results.quantile_figures import Coverage, Series, central_intervals
+from scenarios.results.quantile_figures import Axis
 from scenarios.results.recorder import Recorder
 from scenarios.results.result import Result
 from scenarios.storage.output_folder import Output, inert
-from scenarios.tables.quantiles.events import Season
+
+if TYPE_CHECKING:  # every plot and report imports this module, and few of them need Polars
+    from polars import DataFrame
+
+    from scenarios.tables.quantiles.events import Season
+
+
+class Coverage(NamedTuple):
+    """The share of the outcomes that lay between the quantiles at two levels, ends included."""
+
+    lower: float
+    upper: float
+    nominal: float
+    observed: float
+
+
+class Series(NamedTuple):
+    """The forecasts of one quantity, in the order in which they are due. NaN is unknown."""
+
+    name: str
+    made: Array  # any number that rises with the time of the forecast
+    due: Axis
+    quantiles: Array
+    outcomes: Array
+
+
+def central_intervals(count: int) -> list[tuple[int, int]]:
+    """The places of the lowest and the highest of so many levels, of the next two, and so on."""
+    return [(lower, count - 1 - lower) for lower in range(count // 2)]
 
 
 class QuantileResult(Result):
@@ -36,7 +64,7 @@ class QuantileResult(Result):
         [[16.0, 29.5]]
     """
 
-    def __init__(self, season: Season, game: Game, recorder: Recorder, quantiles: Array) -> None:
+    def __init__(self, season: "Season", game: Game, recorder: Recorder, quantiles: Array) -> None:
         """`quantiles` has a row for each event, of NaN if no expert forecast it."""
         super().__init__(season.title, game, recorder)
         self._season, self._quantiles, self.levels = season, quantiles, season.advice.levels
@@ -76,6 +104,8 @@ class QuantileResult(Result):
     @cached_property
     def series(self) -> list[Series]:
         """The events, grouped by those keys that their times do not decide, such as a location."""
+        import polars as pl
+
         events, made = self._season.events, np.flatnonzero(self._made)
         titles = {f"key{at}": title for at, title in enumerate(events.keys)}
         columns = {name: events.keys[title] for name, title in titles.items()}
@@ -92,8 +122,10 @@ class QuantileResult(Result):
         return sorted(found, key=lambda series: -np.abs(series.quantiles).sum())
 
     @cached_property
-    def table(self) -> pl.DataFrame:
+    def table(self) -> "DataFrame":
         """A row for each event and level, as in forecasts.csv."""
+        import polars as pl
+
         season, made = self._season, np.flatnonzero(self._made)
         rows = made.repeat(len(self.levels))
         columns = [cells.gather(rows).alias(title) for title, cells in season.events.keys.items()]
@@ -116,6 +148,8 @@ class QuantileResult(Result):
 
     def write_table(self, files: Output) -> None:
         """Fill forecasts.csv, with text that a spreadsheet will not take for a formula."""
+        import polars as pl
+
         columns = []
         for cells in self.table:
             if cells.dtype == pl.String:

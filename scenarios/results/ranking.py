@@ -1,19 +1,26 @@
 """The Learners of a campaign in order of merit, when they have all played the same games."""
 
 import math
+import typing
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from scenarios.display.wording import figure
-from scenarios.results.shown import Swept
 
 MOST_GAMES = 8  # that get a column of their own
 RULE = (
     "In each game and for each seed, the Learners are ranked by their final regret against the "
     "best expert. A game's column has the mean regret over the seeds."
 )
+
+
+class Swept(typing.Protocol):
+    @property
+    def settings(self) -> list[str]: ...
+    @property
+    def rows(self) -> list[dict[str, Any]]: ...
 
 
 class Standing(NamedTuple):
