@@ -10,7 +10,7 @@ from protocols import InputError
 from protocols.core.numerics import Array
 from scenarios.combining.old_rows.fingerprints import (
     TOLERANCE,
-    Marks,
+    Fingerprints,
     Mask,
     Sums,
     among,
@@ -18,7 +18,7 @@ from scenarios.combining.old_rows.fingerprints import (
     numbered,
     scrambled,
 )
-from scenarios.combining.old_rows.incoming import REBUILD, UNDO, Sent, contradiction, refusal
+from scenarios.combining.old_rows.incoming import REBUILD, UNDO, Incoming, contradiction, refusal
 from scenarios.tables import Table
 from scenarios.tables.layout import fold
 
@@ -27,70 +27,80 @@ _THOUSANDS = re.compile(r"(?<=\d)[,.' ](?=\d{3}(?!\d))")
 _WORD = re.compile(r"[1-9]\d*|[^\W\d_]+")  # so zeros that lead, or stand alone, do not count
 
 
-def new_by_label(past: Marks, sent: Sent, outstanding: Outstanding) -> tuple[Mask, Mask]:
+def new_by_label(
+    past: Fingerprints, incoming: Incoming, outstanding: Outstanding
+) -> tuple[Mask, Mask]:
     """Which rows are new, and which are about an outstanding forecast. The rest must be as before.
 
-    `past` has a mark for each row that announced a forecast or settled one, so some ids have two.
+    `past` has each row that announced a forecast or settled one, so some ids are in it twice.
     """
-    waiting = np.array([label in outstanding for label in sent.labels], dtype=bool)
-    known = np.isin(sent.marks["key"], past["key"]) & ~waiting
-    _check_outstanding(sent.only(waiting), outstanding)
-    _check_unchanged(past, sent.only(known))
+    waiting = np.array([label in outstanding for label in incoming.labels], dtype=bool)
+    known = np.isin(incoming.prints["key"], past["key"]) & ~waiting
+    _check_outstanding(incoming.only(waiting), outstanding)
+    _check_unchanged(past, incoming.only(known))
     return ~known & ~waiting, waiting
 
 
-def _check_outstanding(sent: Sent, outstanding: Outstanding) -> None:
-    for id, advice, line in zip(sent.labels, sent.advice(), sent.lines, strict=True):
+def _check_outstanding(incoming: Incoming, outstanding: Outstanding) -> None:
+    for id, advice, line in zip(incoming.labels, incoming.advice(), incoming.lines, strict=True):
         given = outstanding[id]
         wrong = ~(np.isnan(advice) | (np.abs(advice - given) <= TOLERANCE * np.abs(given)))
         if wrong.any():
             at = int(np.argwhere(wrong)[0, 0])
-            name = sent.table.experts[at]
+            name = incoming.table.experts[at]
             cause = f"{name}'s forecast is not the one given before"
             if np.isnan(given[at]).all():
                 cause = f"{name} gave no forecast then"
-            raise contradiction(sent.table, line, f"{id!r} has already been forecast, and {cause}")
+            raise contradiction(
+                incoming.table, line, f"{id!r} has already been forecast, and {cause}"
+            )
 
 
-def _check_unchanged(past: Marks, sent: Sent) -> None:
-    past = past[np.isin(past["key"], sent.marks["key"])]
-    other_advice = _differ(past, sent.marks, "advice")
-    other_outcome = _differ(past, sent.marks, "outcome")
+def _check_unchanged(past: Fingerprints, incoming: Incoming) -> None:
+    past = past[np.isin(past["key"], incoming.prints["key"])]
+    other_advice = _differ(past, incoming.prints, "advice")
+    other_outcome = _differ(past, incoming.prints, "outcome")
     if (wrong := other_advice | other_outcome).any():
         at = int(wrong.argmax())
         what = "other forecasts" if other_advice[at] else "another outcome"
-        problem = f"the state has already been given {sent.labels[at]!r}, with {what}"
-        raise contradiction(sent.table, sent.lines[at], problem)
+        problem = f"the state has already been given {incoming.labels[at]!r}, with {what}"
+        raise contradiction(incoming.table, incoming.lines[at], problem)
 
 
-def _differ(past: Marks, now: Marks, field: str) -> Mask:
+def _differ(past: Fingerprints, now: Fingerprints, field: str) -> Mask:
     """Where a row gives a value that is none of those given before for its key. 0 is no value."""
     comparable = (now[field] != 0) & np.isin(now["key"], past["key"][past[field] != 0])
     return np.asarray(comparable & ~among(now["key"] + now[field], past["key"] + past[field]))
 
 
-def check_order(past: Marks, latest: float | None, sent: Sent, new: Mask, known: Mask) -> None:
+def check_order(
+    past: Fingerprints, latest: float | None, incoming: Incoming, new: Mask, known: Mask
+) -> None:
     """Refuse a table whose history has gained or lost a row. `latest` is the last scored time."""
-    full = known & sent.scored & (sent.marks["advice"] != 0)  # a bare outcome may stand anywhere
-    if (early := new & ((np.cumsum(full) < full.sum()) | sent.before(latest))).any():
+    full = (
+        known & incoming.scored & (incoming.prints["advice"] != 0)
+    )  # a bare outcome may stand anywhere
+    if (early := new & ((np.cumsum(full) < full.sum()) | incoming.before(latest))).any():
         at = int(early.argmax())
-        remedy = "give --time to sort the file" if sent.times is None else "correct its time"
+        remedy = "give --time to sort the file" if incoming.times is None else "correct its time"
         raise refusal(
-            sent.table,
-            sent.lines[at],
-            f"{sent.labels[at]!r} is new, and comes before rows that the state has played. To "
+            incoming.table,
+            incoming.lines[at],
+            f"{incoming.labels[at]!r} is new, and comes before rows that the state has played. To "
             f"rebuild with it in its place, {REBUILD}; or {remedy}; or, unless it is an old row "
             "under another name, play it now with --repeats",
         )
     if (
-        key := _before_gap(past, sent.marks["key"], sent.marks["key"][full], bool(new.any()))
+        key := _before_gap(
+            past, incoming.prints["key"], incoming.prints["key"][full], bool(new.any())
+        )
     ) is not None:
-        at = int((sent.marks["key"] == key).argmax())
-        problem = f"a row that was played after {sent.labels[at]!r} is missing"
-        raise contradiction(sent.table, sent.lines[at], problem)
+        at = int((incoming.prints["key"] == key).argmax())
+        problem = f"a row that was played after {incoming.labels[at]!r} is missing"
+        raise contradiction(incoming.table, incoming.lines[at], problem)
 
 
-def _before_gap(past: Marks, keys: Sums, full: Sums, goes_on: bool) -> int | None:
+def _before_gap(past: Fingerprints, keys: Sums, full: Sums, goes_on: bool) -> int | None:
     """The key of a row of the file after which a settled row has been deleted.
 
     Dropping the oldest rows is no deletion, whether oldest in forecast or oldest in outcome.
@@ -111,57 +121,57 @@ def _before_gap(past: Marks, keys: Sums, full: Sums, goes_on: bool) -> int | Non
     return gap if goes_on else None
 
 
-def check_void(past: Marks, table: Table) -> None:
+def check_void(past: Fingerprints, table: Table) -> None:
     scored = np.isin(hash_texts(table.voided), past["key"][past["outcome"] != 0])
     if scored.any():
         label = table.voided[scored.argmax()]
         raise InputError(f"{table.name}: {label!r} is void, but the state has scored it. {UNDO}")
 
 
-def check_forecast(sent: Sent, new: Mask, outstanding: Outstanding) -> None:
+def check_forecast(incoming: Incoming, new: Mask, outstanding: Outstanding) -> None:
     """Refuse the outcome of an id that nobody has forecast, where it may be a misspelt one."""
-    unmentioned = outstanding.keys() - {*sent.labels, *sent.table.voided}
-    if sent.marks["advice"].any() and not unmentioned:
+    unmentioned = outstanding.keys() - {*incoming.labels, *incoming.table.voided}
+    if incoming.prints["advice"].any() and not unmentioned:
         return
-    if (bare := new & sent.scored & (sent.marks["advice"] == 0)).any():
+    if (bare := new & incoming.scored & (incoming.prints["advice"] == 0)).any():
         at = int(bare.argmax())
         problem = (
-            f"{sent.labels[at]!r} has an outcome but no forecasts, and is not outstanding; "
+            f"{incoming.labels[at]!r} has an outcome but no forecasts, and is not outstanding; "
             "correct the id, or if nobody forecast it, delete the row or send the whole table"
         )
-        raise refusal(sent.table, sent.lines[at], problem)
+        raise refusal(incoming.table, incoming.lines[at], problem)
 
 
-def with_spellings(marks: Marks, labels: Sequence[str]) -> Marks:
-    """The marks of rows that have these ids or events. What is added must never change."""
+def with_spellings(prints: Fingerprints, labels: Sequence[str]) -> Fingerprints:
+    """The fingerprints of rows that have these ids or events. What is added must never change."""
     gists = (sorted(_WORD.findall(_THOUSANDS.sub("", fold(label)))) for label in labels)
-    marks = marks.copy()
-    marks["key"] = hash_texts(labels)
-    marks["gist"] = hash_texts(map(" ".join, gists)).astype(np.uint32)
-    marks["letters"] = [sum(map(ord, label)) % 251 for label in labels]
-    marks["weighted"] = 0  # only times need it
-    return marks
+    prints = prints.copy()
+    prints["key"] = hash_texts(labels)
+    prints["gist"] = hash_texts(map(" ".join, gists)).astype(np.uint32)
+    prints["letters"] = [sum(map(ord, label)) % 251 for label in labels]
+    prints["weighted"] = 0  # only times need it
+    return prints
 
 
-def with_outcomes(past: Marks, marks: Marks) -> Marks:
-    """The `past` and further marks. An outcome that is not due yet may come again, or change."""
-    marks = marks[~among(marks["key"] + marks["outcome"], past["key"] + past["outcome"])]
-    joined = np.concatenate([past, marks])
-    joined["outcome"][: len(past)][np.isin(past["key"], marks["key"])] = 0
+def with_outcomes(past: Fingerprints, prints: Fingerprints) -> Fingerprints:
+    """The `past` and further rows. An outcome that is not due yet may come again, or change."""
+    prints = prints[~among(prints["key"] + prints["outcome"], past["key"] + past["outcome"])]
+    joined = np.concatenate([past, prints])
+    joined["outcome"][: len(past)][np.isin(past["key"], prints["key"])] = 0
     return joined
 
 
-def one_a_key(past: Marks) -> Marks:
-    """Each round's first mark, with the outcome that a later one may have brought."""
+def one_for_each_key(past: Fingerprints) -> Fingerprints:
+    """Each round's first fingerprint, with the outcome that a later one may have brought."""
     _, firsts, places = np.unique(past["key"], return_index=True, return_inverse=True)
     rounds, scored = past[firsts], past["outcome"] != 0
     rounds["outcome"][places[scored]] = past["outcome"][scored]
     return rounds[np.argsort(firsts)]
 
 
-def respelt(lacking: Marks, new: Sent) -> int | None:
+def respelt(lacking: Fingerprints, new: Incoming) -> int | None:
     """The first new row that has a `lacking` row's forecasts, and its label in another spelling."""
-    now = new.marks
+    now = new.prints
     before, after = numbered(*(each["advice"] + scrambled(each["gist"]) for each in (lacking, now)))
     spellings: dict[int, set[int]] = {}
     shared = np.isin(before, after)

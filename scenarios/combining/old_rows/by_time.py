@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from protocols import InputError
 from protocols.core.numerics import Array
+from scenarios.combining.old_rows.coincidences import PRECISE, UNUSUAL, chance_of_forecasts
 from scenarios.combining.old_rows.fingerprints import (
-    Marks,
+    Fingerprints,
     Mask,
     Sums,
     alike,
@@ -21,21 +22,20 @@ from scenarios.combining.old_rows.fingerprints import (
     scrambled,
     values_of,
 )
-from scenarios.combining.old_rows.incoming import REBUILD, Sent, contradiction, refusal
-from scenarios.combining.old_rows.repeats import PRECISE, UNUSUAL, chance_of_forecasts
+from scenarios.combining.old_rows.incoming import REBUILD, Incoming, contradiction, refusal
 from scenarios.tables.table import Integers
 
 _SAME_TIME = 6e-15  # the most by which keeping 15 digits changes a number
 
 
-def with_times(sent: Sent) -> Marks:
-    """The marks of a whole table that goes by its times. What is added must never change."""
-    assert sent.times is not None
-    marks = sent.marks.copy()
-    marks["key"] = sent.times.view(np.uint64)
-    cells = (text for each in sent.chunks for text in each.beside_time or ())
-    marks["context"] = _contexts(sent.times, cells)
-    return marks
+def with_times(incoming: Incoming) -> Fingerprints:
+    """The fingerprints of a whole table that goes by its times. What is added must never change."""
+    assert incoming.times is not None
+    prints = incoming.prints.copy()
+    prints["key"] = incoming.times.view(np.uint64)
+    cells = (text for each in incoming.chunks for text in each.beside_time or ())
+    prints["context"] = _contexts(incoming.times, cells)
+    return prints
 
 
 def _contexts(times: Array, cells: Iterable[str]) -> NDArray[np.uint32]:
@@ -46,35 +46,35 @@ def _contexts(times: Array, cells: Iterable[str]) -> NDArray[np.uint32]:
 class _TimedRows(NamedTuple):
     """The rows that were played, or those that are sent."""
 
-    marks: Marks
+    prints: Fingerprints
     times: Integers  # the rank of each among those of both sides
     tags: Sums  # what a row must share with another, besides its values, to be the same row
     paired: Mask  # whether the other side has it
 
 
-def new_by_time(past: Marks, sent: Sent, repeats: bool) -> tuple[Mask, list[str]]:
+def new_by_time(past: Fingerprints, incoming: Incoming, repeats: bool) -> tuple[Mask, list[str]]:
     """Which rows come after those of `past`, and any note. The others must be as they were."""
-    if not (len(past) and len(sent.lines)):
-        return np.ones(len(sent.lines), dtype=bool), []
-    played, now = _paired(past, sent, by_values=True)
+    if not (len(past) and len(incoming.lines)):
+        return np.ones(len(incoming.lines), dtype=bool), []
+    played, now = _paired(past, incoming, by_values=True)
     last = played.times[-1]
     notes: list[str] = []
     # Only a file that begins at the last time can have new rows of it without the old ones.
     if now.times[0] == last:
-        chance = chance_of_forecasts(past, sent.digits)
+        chance = chance_of_forecasts(past, incoming.digits)
         by_values = _values_tell(played, now, chance)
         if not by_values:
-            played, now = _paired(past, sent, by_values=False)
-        elif error := _contradiction(played, now, sent):
+            played, now = _paired(past, incoming, by_values=False)
+        elif error := _contradiction(played, now, incoming):
             raise error
-        if (doubtful := _doubtful(played, now, sent, 0.0 if by_values else chance)).any():
+        if (doubtful := _doubtful(played, now, incoming, 0.0 if by_values else chance)).any():
             if not repeats:
-                raise _doubt(sent, int(doubtful.argmax()))
+                raise _doubt(incoming, int(doubtful.argmax()))
             return ~now.paired | doubtful, notes
-        further = ~now.paired & sent.scored & (now.times == last)
+        further = ~now.paired & incoming.scored & (now.times == last)
         if further.any() and not played.paired[played.times == last].all():
-            notes.append(shared_time_note(sent.labels[0]))
-    if error := _contradiction(played, now, sent):
+            notes.append(shared_time_note(incoming.labels[0]))
+    if error := _contradiction(played, now, incoming):
         raise error
     return ~now.paired, notes
 
@@ -86,9 +86,11 @@ def shared_time_note(label: str) -> str:
     )
 
 
-def _paired(past: Marks, sent: Sent, by_values: bool) -> tuple[_TimedRows, _TimedRows]:
+def _paired(
+    past: Fingerprints, incoming: Incoming, by_values: bool
+) -> tuple[_TimedRows, _TimedRows]:
     """Rows of the same time and values, one for one; unless `by_values`, in all their cells."""
-    both = np.concatenate([past, sent.marks])
+    both = np.concatenate([past, incoming.prints])
     times, places = np.unique(both["key"].view(np.float64), return_inverse=True)
     apart = np.diff(times, prepend=times[:1]) > _SAME_TIME * np.abs(times)
     ranks = np.cumsum(apart, dtype=np.int64)[places]
@@ -96,19 +98,19 @@ def _paired(past: Marks, sent: Sent, by_values: bool) -> tuple[_TimedRows, _Time
     old, new = np.split(np.arange(len(both)), [len(past)])
     paired = _one_for_one(tags + values_of(both), old, new)
     if by_values:  # an older copy lacks outcomes that have come since, and contradicts nothing
-        paired |= _one_for_one(tags + both["advice"], old[~paired[old]], new[~sent.scored])
+        paired |= _one_for_one(tags + both["advice"], old[~paired[old]], new[~incoming.scored])
     return (
         _TimedRows(past, ranks[old], tags[old], paired[old]),
-        _TimedRows(sent.marks, ranks[new], tags[new], paired[new]),
+        _TimedRows(incoming.prints, ranks[new], tags[new], paired[new]),
     )
 
 
 def _one_for_one(sums: Sums, old: Integers, new: Integers) -> Mask:
     """Which of these rows have a partner. Of equal rows, the last old and the first new do."""
     paired = np.zeros(len(sums), dtype=bool)
-    played, sent = numbered(sums[old[::-1]], sums[new])
-    paired[old[::-1]] = _has_partner(played, sent)
-    paired[new] = _has_partner(sent, played)
+    played, incoming = numbered(sums[old[::-1]], sums[new])
+    paired[old[::-1]] = _has_partner(played, incoming)
+    paired[new] = _has_partner(incoming, played)
     return paired
 
 
@@ -126,38 +128,38 @@ def _values_tell(played: _TimedRows, now: _TimedRows, chance: float) -> bool:
     group = played.times == played.times[-1]
     if not played.paired[group].all():
         return chance <= PRECISE
-    marks = played.marks[group]
-    no_cells = _contexts(marks["key"].view(np.float64), [""] * len(marks))
+    prints = played.prints[group]
+    no_cells = _contexts(prints["key"].view(np.float64), [""] * len(prints))
     whole = len(played.times) > 1 and played.paired.all()
-    gained_cells = (marks["context"] == no_cells).all() and now.marks["context"][0] != no_cells[0]
-    return bool(whole or gained_cells or chance ** len(marks) <= PRECISE)
+    gained_cells = (prints["context"] == no_cells).all() and now.prints["context"][0] != no_cells[0]
+    return bool(whole or gained_cells or chance ** len(prints) <= PRECISE)
 
 
-def _doubtful(played: _TimedRows, now: _TimedRows, sent: Sent, chance: float) -> Mask:
+def _doubtful(played: _TimedRows, now: _TimedRows, incoming: Incoming, chance: float) -> Mask:
     """The rows that may as well be old as new, where two rows are alike with this `chance`."""
     group = played.times == played.times[-1]
     lacking = group & ~played.paired
     tags = now.tags, played.tags[lacking]
-    near = alike(now.marks, played.marks[lacking], sent.table.experts, tags)
+    near = alike(now.prints, played.prints[lacking], incoming.table.experts, tags)
     if chance:  # a correction that is sent without the old rows above it stands first
         near[1:] = False
-    cells = played.marks["context"]
+    cells = played.prints["context"]
     if group.sum() > 1 and distinct(scrambled(cells[group])):  # they name the rows, as teams do
-        near |= np.isin(now.marks["context"], cells[lacking])
-        return np.asarray(near & ~now.paired & sent.scored)
+        near |= np.isin(now.prints["context"], cells[lacking])
+        return np.asarray(near & ~now.paired & incoming.scored)
     if not (chance and now.paired.any()):
-        return near & ~now.paired & sent.scored
-    values = values_of(played.marks[played.paired]), values_of(now.marks[now.paired])
-    disordered = not same(*values) or _contradiction(played, now, sent)
+        return near & ~now.paired & incoming.scored
+    values = values_of(played.prints[played.paired]), values_of(now.prints[now.paired])
+    disordered = not same(*values) or _contradiction(played, now, incoming)
     unsure = near[0] and chance ** now.paired.sum() > UNUSUAL
     return now.paired & bool(disordered or unsure)
 
 
-def _contradiction(played: _TimedRows, now: _TimedRows, sent: Sent) -> InputError | None:
+def _contradiction(played: _TimedRows, now: _TimedRows, incoming: Incoming) -> InputError | None:
     """The refusal of a table in which an old row was edited, or one was deleted or inserted."""
     last = played.times[-1]
     later = np.diff(now.times) > 0
-    newest_first = later.any() and (np.diff(sent.lines)[later] < 0).all()
+    newest_first = later.any() and (np.diff(incoming.lines)[later] < 0).all()
     skipped = ~played.paired & (np.cumsum(played.paired) > 0)
     if newest_first:  # so a window ends among the rows of its first time
         skipped &= played.times > now.times[0]
@@ -166,20 +168,22 @@ def _contradiction(played: _TimedRows, now: _TimedRows, sent: Sent) -> InputErro
     inserted = ~now.paired & (np.cumsum(now.paired) < now.paired.sum())
     if (changed := ~now.paired & closed).any():
         at = int(changed.argmax())
-        lacking = played.marks[~played.paired & (played.times == now.times[at])]
-        problem = f"the row of {sent.labels[at]!r} {_change(now.marks[[at]], lacking)}"
+        lacking = played.prints[~played.paired & (played.times == now.times[at])]
+        problem = f"the row of {incoming.labels[at]!r} {_change(now.prints[[at]], lacking)}"
     elif gap.any():
         at = int(np.searchsorted(now.times, played.times[gap.argmax()], "right"))
-        problem = f"a row that was played before that of {sent.labels[at]!r} is missing"
+        problem = f"a row that was played before that of {incoming.labels[at]!r} is missing"
     elif inserted.any() and not newest_first:
         at = int(inserted.argmax())
-        problem = f"this row of {sent.labels[at]!r} is new or changed, and stands above old ones"
+        problem = (
+            f"this row of {incoming.labels[at]!r} is new or changed, and stands above old ones"
+        )
     else:
         return None
-    return contradiction(sent.table, sent.lines[at], problem)
+    return contradiction(incoming.table, incoming.lines[at], problem)
 
 
-def _change(row: Marks, lacking: Marks) -> str:
+def _change(row: Fingerprints, lacking: Fingerprints) -> str:
     if not len(lacking):
         return "is new, and its time is before that of rows in the state"
     if among(row["advice"], lacking["advice"])[0]:
@@ -187,11 +191,11 @@ def _change(row: Marks, lacking: Marks) -> str:
     return "was played with other forecasts"
 
 
-def _doubt(sent: Sent, at: int) -> InputError:
+def _doubt(incoming: Incoming, at: int) -> InputError:
     return refusal(
-        sent.table,
-        sent.lines[at],
-        f"the state has a row of {sent.labels[at]!r} that this may repeat or correct. Send the "
+        incoming.table,
+        incoming.lines[at],
+        f"the state has a row of {incoming.labels[at]!r} that this may repeat or correct. Send the "
         f"whole table, which leaves no doubt. To rebuild after a correction, {REBUILD}. Only if "
         "this row and all after it are new, add --repeats",
     )

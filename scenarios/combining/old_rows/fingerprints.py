@@ -22,11 +22,11 @@ from scenarios.tables import Chunk
 from scenarios.tables.layout import fold
 from scenarios.tables.table import Integers
 
-Marks: TypeAlias = NDArray[np.void]
+Fingerprints: TypeAlias = NDArray[np.void]
 Sums: TypeAlias = NDArray[np.uint64]
 Mask: TypeAlias = NDArray[np.bool_]
 
-MARK = np.dtype(
+FINGERPRINT = np.dtype(
     [
         ("key", "<u8"),  # the hash of its id or event, the bits of its time, or its place in a file
         ("advice", "<u8"),  # the sum for its forecasts; 0 if all experts sleep
@@ -38,12 +38,12 @@ MARK = np.dtype(
         ("version", "u1"),  # 0, or the old format whose hashes still stand in place of the sums
     ]
 )
-NO_MARKS: Marks = np.zeros(0, MARK)
+NO_FINGERPRINTS: Fingerprints = np.zeros(0, FINGERPRINT)
 TOLERANCE = 2.0**-31  # the relative change of a number that makes no difference: about 5e-10
 _UNIT = 2.0**40  # of the fixed point
 _FACTOR_BITS = 16
 _CELLS = 200_000  # summed at a time
-_MOST_BYTES = 2_000_000_000  # of unpacked marks, which is more than any state can hold
+_MOST_BYTES = 2_000_000_000  # of unpacked fingerprints, which is more than any state can hold
 
 
 def hash_texts(texts: Iterable[str]) -> Sums:
@@ -80,31 +80,33 @@ def _factors(experts: Sequence[str]) -> Sums:
     return salts_of(experts)[:, 0] % np.uint64(2**_FACTOR_BITS)
 
 
-def marks_of(chunk: Chunk, experts: Sequence[str], rows: slice, context: bool) -> Marks:
+def fingerprints_of(
+    chunk: Chunk, experts: Sequence[str], rows: slice, context: bool
+) -> Fingerprints:
     """Without keys, and with the other cells only if the `context` is asked for."""
     advice = chunk.advice[rows]
     salts, factors = salts_of(experts, math.prod(advice.shape[2:])), _factors(experts)
-    marks = np.zeros(len(advice), MARK)
+    prints = np.zeros(len(advice), FINGERPRINT)
     step = 1 + _CELLS // max(salts.size, 1)
     for start in range(0, len(advice), step):
-        block, part = advice[start : start + step], marks[start : start + step]
+        block, part = advice[start : start + step], prints[start : start + step]
         terms = _terms(block.reshape(len(block), *salts.shape), salts).sum(axis=2)
         part["advice"] = terms.sum(axis=1)
         part["weighted"] = terms @ factors
-    marks["outcome"] = _terms(chunk.outcomes[rows], hash_texts(["the outcome"]))
+    prints["outcome"] = _terms(chunk.outcomes[rows], hash_texts(["the outcome"]))
     if context:
-        marks["context"] = chunk.context[rows].astype(np.uint32)
-    return marks
+        prints["context"] = chunk.context[rows].astype(np.uint32)
+    return prints
 
 
-def values_of(marks: Marks) -> Sums:
+def values_of(prints: Fingerprints) -> Sums:
     """The sum for each row's forecasts and outcome."""
-    return np.asarray(marks["advice"] + marks["outcome"])
+    return np.asarray(prints["advice"] + prints["outcome"])
 
 
-def cells_of(marks: Marks) -> Sums:
+def cells_of(prints: Fingerprints) -> Sums:
     """The sum for all of each row's cells."""
-    return values_of(marks) + scrambled(marks["context"])
+    return values_of(prints) + scrambled(prints["context"])
 
 
 def numbered(these: Sums, those: Sums) -> tuple[Integers, Integers]:
@@ -129,7 +131,9 @@ def distinct(sums: Sums) -> bool:
     return len(np.unique(numbered(sums, sums[:0])[0])) == len(sums)
 
 
-def alike(these: Marks, those: Marks, experts: Sequence[str], tags: tuple[Sums, Sums]) -> Mask:
+def alike(
+    these: Fingerprints, those: Fingerprints, experts: Sequence[str], tags: tuple[Sums, Sums]
+) -> Mask:
     """Whether each of these rows is one of those with the same tag, but for at most one value."""
     found = among(these["advice"] + tags[0], those["advice"] + tags[1])
     shift = np.uint64(_FACTOR_BITS)
@@ -142,13 +146,13 @@ def alike(these: Marks, those: Marks, experts: Sequence[str], tags: tuple[Sums, 
     return found
 
 
-def pack(marks: Marks) -> str:
+def pack(prints: Fingerprints) -> str:
     """As text. Like bytes are put together, so that times and outcomes shrink to little."""
-    planes = np.frombuffer(marks.tobytes(), np.uint8).reshape(-1, MARK.itemsize).T
+    planes = np.frombuffer(prints.tobytes(), np.uint8).reshape(-1, FINGERPRINT.itemsize).T
     return base64.b64encode(zlib.compress(planes.tobytes(), 1)).decode()
 
 
-def unpack(text: str, form: np.dtype[np.void] = MARK) -> Marks:
+def unpack(text: str, form: np.dtype[np.void] = FINGERPRINT) -> Fingerprints:
     try:
         stream = zlib.decompressobj()
         data = stream.decompress(base64.b64decode(text, validate=True), _MOST_BYTES)

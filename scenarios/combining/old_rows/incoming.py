@@ -8,8 +8,8 @@ import numpy as np
 
 from protocols import InputError
 from protocols.core.numerics import Array
-from scenarios.combining.old_rows.fingerprints import Marks, Mask, marks_of
-from scenarios.combining.old_rows.repeats import chance_by_digits
+from scenarios.combining.old_rows.coincidences import chance_by_digits
+from scenarios.combining.old_rows.fingerprints import Fingerprints, Mask, fingerprints_of
 from scenarios.tables import Chunk, Table
 from scenarios.tables.table import Integers
 
@@ -26,21 +26,21 @@ def contradiction(table: Table, line: int, problem: str) -> InputError:
 
 
 @attrs.frozen(eq=False)
-class Sent:
-    """A table that has ids, events or times, and so is held in memory, with its rows' marks."""
+class Incoming:
+    """A table that has ids, events or times, held in memory with its rows' fingerprints."""
 
     table: Table
     chunks: list[Chunk]
-    marks: Marks
+    prints: Fingerprints
     lines: Integers
     labels: list[str]
     times: Array | None
 
     @classmethod
     def of(cls, table: Table, context: bool) -> Self:
-        """Its marks have no keys yet, and have the other cells only if `context` is asked for."""
+        """Its fingerprints have no keys yet, and the other cells only with `context`."""
         chunks = list(table.chunks())
-        parts = [marks_of(each, table.experts, slice(None), context) for each in chunks]
+        parts = [fingerprints_of(each, table.experts, slice(None), context) for each in chunks]
         lines = np.concatenate([each.lines for each in chunks])
         labels = [label for each in chunks for label in each.labels or ()]
         timed = [each.times for each in chunks if each.times is not None]
@@ -54,12 +54,12 @@ class Sent:
 
     @property
     def scored(self) -> Mask:
-        return np.asarray(self.marks["outcome"] != 0)
+        return np.asarray(self.prints["outcome"] != 0)
 
     @property
     def blank(self) -> Mask:
         """Which rows have neither forecasts nor an outcome."""
-        return np.asarray((self.marks["advice"] == 0) & ~self.scored)
+        return np.asarray((self.prints["advice"] == 0) & ~self.scored)
 
     def before(self, time: float | None) -> Mask:
         """Which rows are known to be earlier than a time."""
@@ -79,7 +79,7 @@ class Sent:
         return attrs.evolve(
             self,
             chunks=[_taken(chunk, np.flatnonzero(part)) for chunk, part in parts if part.any()],
-            marks=self.marks[chosen],
+            prints=self.prints[chosen],
             lines=self.lines[chosen],
             labels=[self.labels[at] for at in np.flatnonzero(chosen)],
             times=None if self.times is None else self.times[chosen],

@@ -1,7 +1,7 @@
 """The rows that states of format versions 1 and 2 remember. Nothing else knows those formats.
 
-They kept hashes, from which today's sums cannot be computed. So a hash stands in a mark in place
-of the sum, where it matches nothing, until a table shows the row that it came from.
+They kept hashes, from which today's sums cannot be computed. So a hash stands in a fingerprint in
+place of the sum, where it matches nothing, until a table shows the row that it came from.
 """
 
 import math
@@ -17,25 +17,25 @@ from protocols import Protocol
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from protocols.core.saved_forms import count
+from scenarios.combining.old_rows.coincidences import PRECISE
 from scenarios.combining.old_rows.fingerprints import (
-    MARK,
-    Marks,
+    FINGERPRINT,
+    Fingerprints,
     Mask,
     Sums,
+    fingerprints_of,
     hash_texts,
-    marks_of,
     pack,
     salts_of,
     scrambled,
     unpack,
 )
-from scenarios.combining.old_rows.incoming import Sent
-from scenarios.combining.old_rows.repeats import PRECISE
+from scenarios.combining.old_rows.incoming import Incoming
 from scenarios.results.trace import Totals, TracedRounds
 from scenarios.tables import Chunk, Table
 from scenarios.tables.table import Integers
 
-_SECOND_MARK = np.dtype(
+_SECOND_FINGERPRINT = np.dtype(
     [("key", "<u8")]
     + [(name, "<u4") for name in ("advice", "weighted", "outcome", "context", "gist")]
     + [("letters", "u1"), ("rounded", "<u4")]
@@ -47,7 +47,7 @@ _CELLS = 200_000  # hashed at a time
 
 
 @attrs.frozen
-class FirstRounds:
+class FirstVersionRounds:
     """What version 1 knew of all its `rounds`: the plain mean's `losses`, and the latest `ids`."""
 
     rounds: int
@@ -81,7 +81,7 @@ class FirstRounds:
     def settled(self, labels: Sequence[str]) -> Mask:
         return np.isin(hash_texts(labels), _numbers(self.ids))
 
-    def are_first_of(self, rows: Sent, latest: float | None, protocol: Protocol) -> bool:
+    def are_first_of(self, rows: Incoming, latest: float | None, protocol: Protocol) -> bool:
         """Whether a table with keys begins with them. Coarse rows give equal losses by chance."""
         if not self.begin(rows.chunks, protocol):
             return False
@@ -102,7 +102,7 @@ class FirstRounds:
 
 
 def current_history(tables: dict[str, Any], totals: Totals) -> dict[str, Any]:
-    """The saved form of a `History`, from what a state of any version keeps about its tables."""
+    """The saved form of `PastRows`, from what a state of any version keeps about its tables."""
     if "seen" in tables:
         history = {"key": None, "spelling": "", "latest": tables["seen"]["time"]}
         history |= {"keyed": "", "unkeyed": "", "first_format": tables["seen"], "earlier": None}
@@ -134,57 +134,57 @@ def _numbers(digests: list[str]) -> Sums:
     return np.frombuffer(bytes.fromhex("".join(digests)), dtype="<u8")
 
 
-def _from_first(digests: list[str]) -> Marks:
-    marks = np.zeros(len(digests), MARK)
-    marks["advice"] = _numbers(digests)
-    marks["context"] = _numbers(digests).astype(np.uint32)
-    marks["outcome"] = marks["version"] = 1
-    return marks
+def _from_first(digests: list[str]) -> Fingerprints:
+    prints = np.zeros(len(digests), FINGERPRINT)
+    prints["advice"] = _numbers(digests)
+    prints["context"] = _numbers(digests).astype(np.uint32)
+    prints["outcome"] = prints["version"] = 1
+    return prints
 
 
-def _from_second(text: str) -> Marks:
-    old = unpack(text, _SECOND_MARK) if text else np.zeros(0, _SECOND_MARK)
-    marks = np.zeros(len(old), MARK)
+def _from_second(text: str) -> Fingerprints:
+    old = unpack(text, _SECOND_FINGERPRINT) if text else np.zeros(0, _SECOND_FINGERPRINT)
+    prints = np.zeros(len(old), FINGERPRINT)
     for name in ("key", "outcome", "context", "gist", "letters"):
-        marks[name] = old[name]
-    marks["advice"] = _joined(old["advice"], old["weighted"])
-    marks["version"] = np.where(old["advice"] == 0, 0, 2)
-    return marks
+        prints[name] = old[name]
+    prints["advice"] = _joined(old["advice"], old["weighted"])
+    prints["version"] = np.where(old["advice"] == 0, 0, 2)
+    return prints
 
 
-def _with_announced_advice(marks: Marks, key: str | None) -> Marks:
+def _with_announced_advice(prints: Fingerprints, key: str | None) -> Fingerprints:
     """An outcome that came by itself gets the forecasts of its id, by which it is found again."""
     if key == "id":
-        _, firsts, places = np.unique(marks["key"], return_index=True, return_inverse=True)
-        bare = marks["advice"] == 0
+        _, firsts, places = np.unique(prints["key"], return_index=True, return_inverse=True)
+        bare = prints["advice"] == 0
         for name in ("advice", "version"):
-            marks[name][bare] = marks[name][firsts[places[bare]]]
-    return marks
+            prints[name][bare] = prints[name][firsts[places[bare]]]
+    return prints
 
 
 def _joined(high: NDArray[np.uint32], low: NDArray[np.uint32]) -> Sums:
     return np.asarray((high.astype(np.uint64) << np.uint64(32)) + low)
 
 
-def brought_up_to_date(marks: Marks, table: Table) -> Marks:
-    """The marks, with today's sums in place of the old hashes of any rows that the table has."""
-    if not (marks["version"].any() or _hashed_outcomes(marks).any()):
-        return marks
-    marks, seen = marks.copy(), 0
+def brought_up_to_date(prints: Fingerprints, table: Table) -> Fingerprints:
+    """With today's sums in place of the old hashes of any rows that the table has."""
+    if not (prints["version"].any() or _hashed_outcomes(prints).any()):
+        return prints
+    prints, seen = prints.copy(), 0
     for chunk in table.chunks():
         step = 1 + _CELLS // max(chunk.advice[:1].size, 1)
         for start in range(0, len(chunk.outcomes), step):
             rows = slice(start, start + step)
-            if seen + start < _FIRST_SEARCHED and (marks["version"] == 1).any():
-                _update_first(marks, chunk, rows, table.experts)
-            _update_second(marks, chunk, rows, table.experts)
+            if seen + start < _FIRST_SEARCHED and (prints["version"] == 1).any():
+                _update_first(prints, chunk, rows, table.experts)
+            _update_second(prints, chunk, rows, table.experts)
         seen += len(chunk.outcomes)
-    return marks
+    return prints
 
 
-def _hashed_outcomes(marks: Marks) -> Mask:
+def _hashed_outcomes(prints: Fingerprints) -> Mask:
     """Version 2 hashed an outcome to 32 bits, and no sum is so small."""
-    return np.asarray((marks["outcome"] > 0) & (marks["outcome"] < 2**32))
+    return np.asarray((prints["outcome"] > 0) & (prints["outcome"] < 2**32))
 
 
 def _look_up(wanted: Sums, hashes: Sums, among: Mask) -> tuple[Integers, Integers]:
@@ -195,7 +195,7 @@ def _look_up(wanted: Sums, hashes: Sums, among: Mask) -> tuple[Integers, Integer
     return places[found], nearest[found]
 
 
-def _update_first(marks: Marks, chunk: Chunk, rows: slice, experts: Sequence[str]) -> None:
+def _update_first(prints: Fingerprints, chunk: Chunk, rows: slice, experts: Sequence[str]) -> None:
     """Version 1 hashed all of a row's cells together, so a corrected outcome is tried as well."""
     order = sorted(range(len(experts)), key=lambda at: experts[at].casefold())
     for outcomes in (chunk.outcomes, 1 - chunk.outcomes):
@@ -206,18 +206,18 @@ def _update_first(marks: Marks, chunk: Chunk, rows: slice, experts: Sequence[str
             values = np.append(forecasts[~np.isnan(forecasts)], outcome).astype("<f8")
             digests.append(blake2b(values.tobytes() + int(context).to_bytes(8), digest_size=8))
         hashes = _numbers([each.hexdigest() for each in digests])
-        places, found = _look_up(marks["advice"], hashes, marks["version"] == 1)
-        now = marks_of(attrs.evolve(chunk, outcomes=outcomes), experts, rows, context=False)
+        places, found = _look_up(prints["advice"], hashes, prints["version"] == 1)
+        now = fingerprints_of(attrs.evolve(chunk, outcomes=outcomes), experts, rows, context=False)
         now["context"] = chunk.context[rows].astype(np.uint32)
-        marks[places] = now[found]
+        prints[places] = now[found]
 
 
-def _update_second(marks: Marks, chunk: Chunk, rows: slice, experts: Sequence[str]) -> None:
-    now = marks_of(chunk, experts, rows, context=False)
+def _update_second(prints: Fingerprints, chunk: Chunk, rows: slice, experts: Sequence[str]) -> None:
+    now = fingerprints_of(chunk, experts, rows, context=False)
     hashes, owners = _advice_hashes(chunk.advice[rows], experts)
-    places, found = _look_up(marks["advice"], hashes, marks["version"] == 2)
+    places, found = _look_up(prints["advice"], hashes, prints["version"] == 2)
     for name in ("advice", "weighted", "version"):
-        marks[name][places] = now[name][owners[found]]
+        prints[name][places] = now[name][owners[found]]
     # The hash of an outcome is too short to go by alone, so it is joined to its forecasts or id.
     beside = [("advice", now["advice"])]
     if chunk.labels is not None:
@@ -225,9 +225,9 @@ def _update_second(marks: Marks, chunk: Chunk, rows: slice, experts: Sequence[st
     for outcomes in _before_saving(chunk.outcomes[rows]):
         hashes = _hash_numbers(outcomes, hash_texts(["outcome"])).astype(np.uint64)
         for name, known in beside:
-            wanted = marks[name] + marks["outcome"]
-            places, found = _look_up(wanted, known + hashes, _hashed_outcomes(marks))
-            marks["outcome"][places] = now["outcome"][found]
+            wanted = prints[name] + prints["outcome"]
+            places, found = _look_up(wanted, known + hashes, _hashed_outcomes(prints))
+            prints["outcome"][places] = now["outcome"][found]
 
 
 def _before_saving(values: Array) -> list[Array]:

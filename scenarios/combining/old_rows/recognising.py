@@ -9,31 +9,20 @@ import numpy as np
 
 from protocols import Game, InputError
 from protocols.core.errors import counted
-from protocols.core.saved_forms import count
+from scenarios.combining.old_rows.by_cells import FirstRows, UnkeyedRows, repeated
 from scenarios.combining.old_rows.by_label import (
     Outstanding,
     check_forecast,
     check_order,
     check_void,
     new_by_label,
-    one_a_key,
+    one_for_each_key,
     respelt,
     with_outcomes,
     with_spellings,
 )
 from scenarios.combining.old_rows.by_time import new_by_time, shared_time_note, with_times
-from scenarios.combining.old_rows.fingerprints import (
-    NO_MARKS,
-    Marks,
-    Mask,
-    among,
-    pack,
-    unpack,
-    values_of,
-)
-from scenarios.combining.old_rows.incoming import REBUILD, Sent, refusal
-from scenarios.combining.old_rows.old_formats import FirstRounds, brought_up_to_date
-from scenarios.combining.old_rows.repeats import (
+from scenarios.combining.old_rows.coincidences import (
     BEYOND_CHANCE,
     PRECISE,
     chance_of_forecasts,
@@ -41,7 +30,17 @@ from scenarios.combining.old_rows.repeats import (
     may_continue,
     repeated_stretch,
 )
-from scenarios.combining.old_rows.unkeyed import Opening, Unkeyed, repeated
+from scenarios.combining.old_rows.fingerprints import (
+    NO_FINGERPRINTS,
+    Fingerprints,
+    Mask,
+    among,
+    pack,
+    unpack,
+    values_of,
+)
+from scenarios.combining.old_rows.incoming import REBUILD, Incoming, refusal
+from scenarios.combining.old_rows.old_formats import FirstVersionRounds, brought_up_to_date
 from scenarios.results.trace import Totals
 from scenarios.tables import Chunk, Layout, Table
 from scenarios.tables.layout import fold
@@ -78,7 +77,7 @@ def _spelling_of(layout: Layout, label: str) -> str:
         form = "numbers" if re.fullmatch(r"[-+]?\d*[.,]?\d+", label) else "dates"
         return fold(f"{layout.time} {layout.date_format} {form}")
     columns = layout.id or layout.one_per or ",".join((layout.long or ())[:-2])
-    form = "".join(f"0{mark}" for mark in re.findall(r"\d+([-/.:]?)", label))
+    form = "".join(f"0{separator}" for separator in re.findall(r"\d+([-/.:]?)", label))
     return fold(f"{columns} {form}")
 
 
@@ -88,109 +87,111 @@ class PastRows:
 
     key: str | None = None
     spelling: str = ""
-    keyed: Marks = NO_MARKS
+    keyed: Fingerprints = NO_FINGERPRINTS
     latest: float | None = None  # the time of the latest scored row
-    unkeyed: Unkeyed = attrs.Factory(Unkeyed)
+    unkeyed: UnkeyedRows = attrs.Factory(UnkeyedRows)
     repeats: bool = False  # whether the user has said that rows without keys can look the same
-    first: FirstRounds | None = None
+    first: FirstVersionRounds | None = None
 
-    def fresh(self, table: Table, layout: Layout, standing: GameSoFar, repeats: bool) -> Fresh:
+    def fresh(self, table: Table, layout: Layout, so_far: GameSoFar, repeats: bool) -> Fresh:
         """The rows to play, which it remembers. A table that contradicts it is refused."""
         self.keyed = brought_up_to_date(self.keyed, table)
-        self.unkeyed.marks = brought_up_to_date(self.unkeyed.marks, table)
+        self.unkeyed.prints = brought_up_to_date(self.unkeyed.prints, table)
         if key_of(layout) != self.key:
             self._change_key(key_of(layout))
         if self.key is None:
-            return self._without_key(table, standing, repeats)
-        return self._by_key(table, layout, standing, repeats)
+            return self._without_key(table, so_far, repeats)
+        return self._by_key(table, layout, so_far, repeats)
 
     def _change_key(self, key: str | None) -> None:
-        rounds = self.keyed if self.key == "time" else one_a_key(self.keyed)
+        rounds = self.keyed if self.key == "time" else one_for_each_key(self.keyed)
         scored = rounds[rounds["outcome"] != 0]
         self.unkeyed.add(scored, len(scored))
-        self.key, self.keyed = key, NO_MARKS
+        self.key, self.keyed = key, NO_FINGERPRINTS
 
-    def _without_key(self, table: Table, standing: GameSoFar, repeats: bool) -> Fresh:
+    def _without_key(self, table: Table, so_far: GameSoFar, repeats: bool) -> Fresh:
         self.repeats = self.repeats or repeats
         notes = []
-        if len(self.unkeyed.marks):
-            rows = Opening.of(table)
+        if len(self.unkeyed.prints):
+            rows = FirstRows.of(table)
             notes = self.unkeyed.check(rows, repeats, self.repeats)
             first = self.first if rows.digits <= PRECISE and not repeats else None
-            if first and first.begin(table.chunks(), standing.game.protocol):
+            if first and first.begin(table.chunks(), so_far.game.protocol):
                 raise repeated(table, rows.lines[0], certain=True)
         return Fresh(self.unkeyed.passing(table, search=not self.repeats), table.rows, notes)
 
-    def _by_key(self, table: Table, layout: Layout, standing: GameSoFar, repeats: bool) -> Fresh:
-        bare = Sent.of(table, context=self.key != "time" or self.unkeyed.rounds > 0)
-        marks = with_times(bare) if self.key == "time" else with_spellings(bare.marks, bare.labels)
-        whole = attrs.evolve(bare, marks=marks)
-        earlier, notes = self._earlier(whole, bare, standing, repeats)
-        sent = whole.only(~earlier)
+    def _by_key(self, table: Table, layout: Layout, so_far: GameSoFar, repeats: bool) -> Fresh:
+        bare = Incoming.of(table, context=self.key != "time" or self.unkeyed.rounds > 0)
+        prints = (
+            with_times(bare) if self.key == "time" else with_spellings(bare.prints, bare.labels)
+        )
+        whole = attrs.evolve(bare, prints=prints)
+        earlier, notes = self._earlier(whole, bare, so_far, repeats)
+        incoming = whole.only(~earlier)
         if self.key == "time":
-            new, more = new_by_time(self.keyed, sent, repeats)
+            new, more = new_by_time(self.keyed, incoming, repeats)
             played, notes = new, notes + more
         else:
-            new, played = self._new_by_label(sent, standing.outstanding, repeats)
+            new, played = self._new_by_label(incoming, so_far.outstanding, repeats)
         spelling = _spelling_of(layout, whole.labels[0])
         if not repeats and (self.key != "time" or self.spelling != spelling):
-            self._check_other_keys(sent, new, self.spelling != spelling)
+            self._check_other_keys(incoming, new, self.spelling != spelling)
         self.spelling = spelling
-        unused = new & sent.blank & (self.key == "id")  # an id that was filled in ahead
+        unused = new & incoming.blank & (self.key == "id")  # an id that was filled in ahead
         new, played = new & ~unused, played & ~unused
         if self.key != "time":
-            sent.marks["advice"][new & (sent.marks["advice"] == 0)] = _NOBODY
+            incoming.prints["advice"][new & (incoming.prints["advice"] == 0)] = _NOBODY
         # An id is remembered from its forecast on; any other row is provisional until it is scored.
-        self._remember(sent.only((played & sent.scored) | (new & (self.key == "id"))))
-        rest = sent.only(played)
+        self._remember(incoming.only((played & incoming.scored) | (new & (self.key == "id"))))
+        rest = incoming.only(played)
         if passed := len(whole.lines) - int(unused.sum()) - len(rest.lines):
             none = "" if len(rest.lines) else "; none is new"
             notes.append(f"Passed over {counted(passed, 'row')} that the state has had{none}.")
         if unused.any():
             notes.append(f"Passed over {counted(int(unused.sum()), 'row')} with an id alone.")
-        if void := standing.outstanding.keys() & table.voided:
+        if void := so_far.outstanding.keys() & table.voided:
             notes.append(
                 f"Void, but already forecast and so still outstanding: {counted(len(void), 'id')}."
             )
         return Fresh(rest.chunks, len(rest.lines), notes)
 
     def _new_by_label(
-        self, sent: Sent, outstanding: Outstanding, repeats: bool
+        self, incoming: Incoming, outstanding: Outstanding, repeats: bool
     ) -> tuple[Mask, Mask]:
         """The rows that are new, and those to play, which include any that settle a forecast."""
         # Unlike an id, the name of an event may be used again, on the user's word.
-        reused = repeats and self.key == "event" and not sent.before(self.latest).any()
-        past = NO_MARKS if reused else self.keyed
-        check_void(past, sent.table)
-        new, waiting = new_by_label(past, sent, outstanding)
-        rows = sent.only(new & ~sent.blank)
-        lacking = past[~np.isin(past["key"], sent.marks["key"]) & (past["advice"] > _NOBODY)]
+        reused = repeats and self.key == "event" and not incoming.before(self.latest).any()
+        past = NO_FINGERPRINTS if reused else self.keyed
+        check_void(past, incoming.table)
+        new, waiting = new_by_label(past, incoming, outstanding)
+        rows = incoming.only(new & ~incoming.blank)
+        lacking = past[~np.isin(past["key"], incoming.prints["key"]) & (past["advice"] > _NOBODY)]
         if (at := respelt(lacking, rows)) is not None:
             raise self._under_another_key(rows, at)
         if self.key == "id":
-            check_forecast(sent, new, outstanding)
+            check_forecast(incoming, new, outstanding)
         if not repeats:
-            check_order(past, self.latest, sent, new & ~sent.blank, ~new & ~waiting)
+            check_order(past, self.latest, incoming, new & ~incoming.blank, ~new & ~waiting)
         return new, new | waiting
 
-    def _check_other_keys(self, sent: Sent, new: Mask, read_anew: bool) -> None:
+    def _check_other_keys(self, incoming: Incoming, new: Mask, read_anew: bool) -> None:
         """Refuse `new` rows that repeat old ones which the table lacks.
 
         That must be beyond chance, unless the keys are `read_anew` and so may well have changed.
         """
-        rounds = self.keyed if self.key == "time" else one_a_key(self.keyed)
-        rows = sent.only(new)
-        lacking = ~np.isin(rounds["key"], sent.marks["key"][~new])
+        rounds = self.keyed if self.key == "time" else one_for_each_key(self.keyed)
+        rows = incoming.only(new)
+        lacking = ~np.isin(rounds["key"], incoming.prints["key"][~new])
         if not (new.any() and lacking.any()):
             return
         waiting = rounds["outcome"] == 0
-        settles = rows.scored & among(rows.marks["advice"], rounds["advice"][lacking & waiting])
+        settles = rows.scored & among(rows.prints["advice"], rounds["advice"][lacking & waiting])
         if read_anew and settles.any():
             raise self._under_another_key(rows, int(settles.argmax()))
         forecasts = chance_of_forecasts(rounds, rows.digits)
         for past, now, chosen in (
-            (values_of(rounds), values_of(rows.marks), lacking & ~waiting),
-            (rounds["advice"], rows.marks["advice"], lacking & waiting),
+            (values_of(rounds), values_of(rows.prints), lacking & ~waiting),
+            (rounds["advice"], rows.prints["advice"], lacking & waiting),
         ):
             chance = chance_of_row(past, forecasts)
             if (at := repeated_stretch(past[chosen], now, chance, BEYOND_CHANCE)) is not None:
@@ -198,7 +199,7 @@ class PastRows:
             if read_anew and may_continue(past[chosen], now, chance):
                 raise self._under_another_key(rows, 0)
 
-    def _under_another_key(self, rows: Sent, at: int) -> InputError:
+    def _under_another_key(self, rows: Incoming, at: int) -> InputError:
         return refusal(
             rows.table,
             rows.lines[at],
@@ -209,16 +210,14 @@ class PastRows:
         )
 
     def _earlier(
-        self, whole: Sent, bare: Sent, standing: GameSoFar, repeats: bool
+        self, whole: Incoming, bare: Incoming, so_far: GameSoFar, repeats: bool
     ) -> tuple[Mask, list[str]]:
         """The rows to leave out because they were played before the state had this key.
 
         If the table has all of those, they get their keys instead, and are known from then on.
         """
-        unknown = whole.scored & np.array(
-            [each not in standing.outstanding for each in bare.labels]
-        )
-        keys = whole.marks["key"]
+        unknown = whole.scored & np.array([each not in so_far.outstanding for each in bare.labels])
+        keys = whole.prints["key"]
         if self.key != "time":
             unknown &= ~np.isin(keys, self.keyed["key"])
         elif len(self.keyed):
@@ -228,23 +227,23 @@ class PastRows:
             return old, []
         rows = bare.only(unknown)
         spans = not len(self.keyed) or self.keyed["key"][0] in keys  # it reaches the keyed rows
-        found = self.unkeyed.leading(rows.marks, rows.digits, spans)
-        if self.first and self.first.are_first_of(rows, self.latest, standing.game.protocol):
+        found = self.unkeyed.leading(rows.prints, rows.digits, spans)
+        if self.first and self.first.are_first_of(rows, self.latest, so_far.game.protocol):
             found = max(found, self.first.rounds)
         old[np.flatnonzero(unknown)[:found]] = True
         if found == self.unkeyed.rounds:
-            later, self.keyed = self.keyed, NO_MARKS
+            later, self.keyed = self.keyed, NO_FINGERPRINTS
             if not len(later):
                 self.latest = None  # it may be of another column of times
             self._remember(whole.only(old))
             self.keyed = np.concatenate([self.keyed, later])
-            self.unkeyed, self.first = Unkeyed(), None
+            self.unkeyed, self.first = UnkeyedRows(), None
             return np.zeros_like(old), []
         if self.key == "time":
             unknown &= ~np.isin(keys, self.keyed["key"])
         return old, self._check_not_earlier(bare.only(unknown & ~old), repeats)
 
-    def _check_not_earlier(self, rows: Sent, repeats: bool) -> list[str]:
+    def _check_not_earlier(self, rows: Incoming, repeats: bool) -> list[str]:
         """Refuse rows that may be from before the state had its key, and give any notes."""
         doubtful = rows.before(self.latest) if self.key == "time" else rows.before(None)
         if self.first:
@@ -257,7 +256,7 @@ class PastRows:
                 "to tell. Send the whole table with its old rows unchanged, or only later rows. "
                 f"To rebuild after a correction, {REBUILD}",
             )
-        opening = Opening(rows.table, rows.marks, rows.lines, rows.digits)
+        opening = FirstRows(rows.table, rows.prints, rows.lines, rows.digits)
         notes = self.unkeyed.check(opening, repeats, self.repeats)
         if len(self.keyed):  # the switch is behind it, and coarse rows would be noted for ever
             notes = []
@@ -267,31 +266,26 @@ class PastRows:
             notes += self.first.notes
         return notes
 
-    def _remember(self, rows: Sent) -> None:
+    def _remember(self, rows: Incoming) -> None:
         if self.key == "id":
-            self.keyed = with_outcomes(self.keyed, rows.marks)
+            self.keyed = with_outcomes(self.keyed, rows.prints)
         else:
-            self.keyed = np.concatenate([self.keyed, rows.marks])
+            self.keyed = np.concatenate([self.keyed, rows.prints])
         if rows.times is not None and rows.scored.any():
             latest = float(rows.times[rows.scored].max())
             self.latest = latest if self.latest is None else max(latest, self.latest)
 
     def dump(self) -> dict[str, Any]:
-        unkeyed = attrs.asdict(self.unkeyed) | {"marks": pack(self.unkeyed.marks)}
-        return attrs.asdict(self) | {"keyed": pack(self.keyed), "unkeyed": unkeyed}
+        return attrs.asdict(self) | {"keyed": pack(self.keyed), "unkeyed": self.unkeyed.saved()}
 
     @classmethod
     def load(cls, saved: dict[str, Any]) -> Self:
-        unkeyed = saved["unkeyed"]
-        marks = unpack(unkeyed["marks"])
-        recent = min(count(unkeyed["recent"]), len(marks))
-        rounded = np.array(unkeyed["rounded"], np.uint64).tolist()
         return cls(
             saved["key"],
             str(saved["spelling"]),
             unpack(saved["keyed"]),
             None if saved["latest"] is None else float(saved["latest"]),
-            Unkeyed(marks, count(unkeyed["rounds"]), recent, rounded),
+            UnkeyedRows.restored(saved["unkeyed"]),
             bool(saved["repeats"]),
-            None if saved["first"] is None else FirstRounds.load(saved["first"]),
+            None if saved["first"] is None else FirstVersionRounds.load(saved["first"]),
         )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from protocols.core.numerics import Array
-from scenarios.combining.old_rows.fingerprints import Marks, Sums, numbered, scrambled
+from scenarios.combining.old_rows.fingerprints import Fingerprints, Sums, numbered, scrambled
 from scenarios.tables.table import Integers
 
 PRECISE = 1e-3  # forecasts are precise if their digits would match by chance less often than this
@@ -30,7 +30,7 @@ def chance_by_digits(advice: Array) -> float:
     return float(np.median(chances)) if chances else 1.0
 
 
-def chance_of_forecasts(past: Marks, digits: float) -> float:
+def chance_of_forecasts(past: Fingerprints, digits: float) -> float:
     """The chance by the `digits`, or how often two old rows had the same forecasts, if more."""
     equal = _equal_pairs(numbered(past["advice"], past["advice"][:0])[0])
     return max(digits, equal / math.comb(len(past), 2)) if equal else digits

@@ -7,21 +7,8 @@ import attrs
 import numpy as np
 
 from protocols import InputError
-from scenarios.combining.old_rows.fingerprints import (
-    NO_MARKS,
-    Marks,
-    Sums,
-    among,
-    cells_of,
-    distinct,
-    marks_of,
-    numbered,
-    same,
-    scrambled,
-    values_of,
-)
-from scenarios.combining.old_rows.incoming import REBUILD, refusal
-from scenarios.combining.old_rows.repeats import (
+from protocols.core.saved_forms import Saved, count
+from scenarios.combining.old_rows.coincidences import (
     BEYOND_CHANCE,
     PRECISE,
     UNUSUAL,
@@ -31,6 +18,22 @@ from scenarios.combining.old_rows.repeats import (
     overlaps,
     repeated_stretch,
 )
+from scenarios.combining.old_rows.fingerprints import (
+    NO_FINGERPRINTS,
+    Fingerprints,
+    Sums,
+    among,
+    cells_of,
+    distinct,
+    fingerprints_of,
+    numbered,
+    pack,
+    same,
+    scrambled,
+    unpack,
+    values_of,
+)
+from scenarios.combining.old_rows.incoming import REBUILD, refusal
 from scenarios.tables import Chunk, Table
 from scenarios.tables.table import Integers
 
@@ -40,60 +43,77 @@ _FINE = 0.035  # the chance by digits of one forecast in per cent, or a little m
 _BLOCK = 500_000  # rows searched at a time
 
 
-class Opening(NamedTuple):
+class FirstRows(NamedTuple):
     """The first rows of a file that have an outcome, and their `chance_by_digits`."""
 
     table: Table
-    marks: Marks
+    prints: Fingerprints
     lines: Integers
     digits: float
 
     @classmethod
     def of(cls, table: Table) -> Self:
-        marks, lines, digits = NO_MARKS, np.zeros(0, np.int64), 1.0
+        prints, lines, digits = NO_FINGERPRINTS, np.zeros(0, np.int64), 1.0
         for chunk in table.chunks():
-            if not len(marks):
+            if not len(prints):
                 digits = chance_by_digits(chunk.advice)
-            more = _scored_marks(chunk, table, slice(_RECENT - len(marks)))
-            marks = np.concatenate([marks, more])
+            more = _scored_prints(chunk, table, slice(_RECENT - len(prints)))
+            prints = np.concatenate([prints, more])
             lines = np.concatenate([lines, chunk.lines[: len(more)]])
-            if len(marks) == _RECENT:
+            if len(prints) == _RECENT:
                 break
-        return cls(table, marks, lines, digits)
+        return cls(table, prints, lines, digits)
 
 
 @attrs.define(eq=False)
-class Unkeyed:
-    """So many `rounds`. The `marks` are of the first rows of old files, then the `recent` rows.
+class UnkeyedRows:
+    """So many `rounds`. The `prints` are of the first rows of old files, then the `recent` rows.
 
     `rounded` has the sums of the very first rows, with their forecasts at two decimals.
     """
 
-    marks: Marks = NO_MARKS
+    prints: Fingerprints = NO_FINGERPRINTS
     rounds: int = 0
     recent: int = 0
     rounded: list[int] = attrs.Factory(list)
 
-    def add(self, marks: Marks, rounds: int) -> None:
-        """Remember a file of so many `rounds`, by the marks of its first and its last rows."""
-        marks = marks.copy()
-        marks["key"] = np.arange(len(marks))
-        marks["weighted"] = 0
-        joined = np.concatenate([self.marks, marks])
+    def saved(self) -> Saved:
+        return {
+            "marks": pack(self.prints),
+            "rounds": self.rounds,
+            "recent": self.recent,
+            "rounded": self.rounded,
+        }
+
+    @classmethod
+    def restored(cls, saved: Saved) -> Self:
+        prints = unpack(saved["marks"])
+        recent = min(count(saved["recent"]), len(prints))
+        rounded = np.array(saved["rounded"], np.uint64).tolist()
+        return cls(prints, count(saved["rounds"]), recent, rounded)
+
+    def add(self, prints: Fingerprints, rounds: int) -> None:
+        """Remember a file of so many `rounds`, by its first and its last rows."""
+        prints = prints.copy()
+        prints["key"] = np.arange(len(prints))
+        prints["weighted"] = 0
+        joined = np.concatenate([self.prints, prints])
         self.rounds += rounds
         self.recent = min(self.recent + rounds, _RECENT)
         older = joined[: len(joined) - self.recent]
         heads = older[_HEAD:][older["key"][_HEAD:] < _HEAD][-_RECENT:]
-        self.marks = np.concatenate([older[:_HEAD], heads, joined[len(older) :]])
+        self.prints = np.concatenate([older[:_HEAD], heads, joined[len(older) :]])
 
     def passing(self, table: Table, search: bool) -> Iterator[Chunk]:
         """The table's chunks, which it remembers. It can `search` them for old rows as they go."""
-        head, tail, rounds = NO_MARKS, list[Chunk](), 0
+        head, tail, rounds = NO_FINGERPRINTS, list[Chunk](), 0
         for chunk in table.chunks():
             if search and rounds + _scored(chunk) > _RECENT:  # `check` has seen the first ones
                 self._search(chunk, table)
             if len(head) < _HEAD:
-                head = np.concatenate([head, _scored_marks(chunk, table, slice(_HEAD - len(head)))])
+                head = np.concatenate(
+                    [head, _scored_prints(chunk, table, slice(_HEAD - len(head)))]
+                )
             if len(self.rounded) == self.rounds + rounds < _HEAD:
                 self.rounded += _rounded_sums(chunk, table, _HEAD - len(self.rounded))
             tail.append(chunk)
@@ -101,33 +121,35 @@ class Unkeyed:
                 del tail[0]
             rounds += _scored(chunk)
             yield chunk
-        last = np.concatenate([_scored_marks(each, table, slice(-_RECENT, None)) for each in tail])
+        last = np.concatenate([_scored_prints(each, table, slice(-_RECENT, None)) for each in tail])
         self.add(np.concatenate([head[: rounds - len(last)], last]), rounds)
 
     def _search(self, chunk: Chunk, table: Table) -> None:
-        if not len(self.marks):
+        if not len(self.prints):
             return
-        past = values_of(self.marks)
+        past = values_of(self.prints)
         chance = chance_of_row(
-            past, chance_of_forecasts(self.marks, chance_by_digits(chunk.advice))
+            past, chance_of_forecasts(self.prints, chance_by_digits(chunk.advice))
         )
         for start in range(0, len(chunk.outcomes), _BLOCK):
-            now = marks_of(chunk, table.experts, slice(start, start + _BLOCK), context=False)
+            now = fingerprints_of(chunk, table.experts, slice(start, start + _BLOCK), context=False)
             level = BEYOND_CHANCE * len(now) / max(table.rows, len(now))
             if (at := repeated_stretch(past, values_of(now), chance, level)) is not None:
                 raise repeated(table, chunk.lines[start + at], certain=False)
 
-    def check(self, rows: Opening, said_now: bool, said_before: bool) -> list[str]:
+    def check(self, rows: FirstRows, said_now: bool, said_before: bool) -> list[str]:
         """Refuse rows that seem old, or note it. The user may have said that they only look so."""
-        past, now = self.marks, rows.marks
+        past, now = self.prints, rows.prints
         if not (len(past) and len(now)):
             return []
         forecasts = chance_of_forecasts(past, rows.digits)
         precise = forecasts <= PRECISE
         # Other cells that have never repeated, such as dates, are as telling as many digits.
         named = bool(past["context"].all()) and distinct(scrambled(past["context"]))
-        cells = _View.of(cells_of(past), cells_of(now), min(forecasts, PRECISE if named else 1))
-        values = _View.of(values_of(past), values_of(now), forecasts)
+        cells = _Comparison.of(
+            cells_of(past), cells_of(now), min(forecasts, PRECISE if named else 1)
+        )
+        values = _Comparison.of(values_of(past), values_of(now), forecasts)
 
         at = _first_stretch([cells, values], BEYOND_CHANCE)
         varied = rows.digits <= PRECISE and not among(past["advice"], past["advice"][:1]).all()
@@ -149,11 +171,11 @@ class Unkeyed:
             "were played as new, so if they are old they now count twice."
         ]
 
-    def _begins_whole(self, view: "_View") -> bool:
+    def _begins_whole(self, view: "_Comparison") -> bool:
         size = len(view.past) if self.rounds == self.recent else _HEAD
         return self._begins_with(view.past[:size], view.now)
 
-    def _begins_rounded(self, values: "_View") -> bool:
+    def _begins_rounded(self, values: "_Comparison") -> bool:
         """Whether it is the whole history as a spreadsheet displays it, at two decimals."""
         rounded = np.array(self.rounded, np.uint64)
         lost_digits = not same(rounded, values.past[: len(rounded)])
@@ -162,18 +184,18 @@ class Unkeyed:
     def _begins_with(self, head: Sums, now: Sums) -> bool:
         return len(now) >= min(self.rounds, _RECENT) and same(head, now[: len(head)])
 
-    def _ends_whole(self, values: "_View") -> bool:
+    def _ends_whole(self, values: "_Comparison") -> bool:
         """Whether new rows stand above a history that is too short to repeat beyond chance."""
         telling = self.rounds > 1 and values.chance <= _FINE
         return telling and same(values.past, values.now[-self.rounds :])
 
-    def leading(self, now: Marks, digits: float, trust_values: bool) -> int:
+    def leading(self, now: Fingerprints, digits: float, trust_values: bool) -> int:
         """How many first rows of a table that has gained a key are the last rows of the history.
 
         Their other cells may have changed, if chance would not give the same values, or if they
         are the whole history and we are to `trust_values`.
         """
-        recent = self.marks[len(self.marks) - self.recent :]
+        recent = self.prints[len(self.prints) - self.recent :]
         forecasts = chance_of_forecasts(recent, digits)
         for sums_of in (cells_of, values_of):
             past, rows = sums_of(recent), sums_of(now)
@@ -185,13 +207,13 @@ class Unkeyed:
                 sure = trust_values or chance ** len(past) <= PRECISE
                 if sure and np.array_equal(before, after):
                     return self.rounds
-            for count in (len(past) - overlaps(past, rows)).tolist():
-                if count <= len(rows) and chance**count <= BEYOND_CHANCE:
-                    return int(count)
+            for size in (len(past) - overlaps(past, rows)).tolist():
+                if size <= len(rows) and chance**size <= BEYOND_CHANCE:
+                    return int(size)
         return 0
 
 
-class _View(NamedTuple):
+class _Comparison(NamedTuple):
     """Old and new rows by some of their cells, and the chance that two rows match in those."""
 
     past: Sums
@@ -203,7 +225,9 @@ class _View(NamedTuple):
         return cls(past, now, chance_of_row(past, least))
 
 
-def _begins_among(past: Marks, now: Marks, cells: _View, named: bool, precise: bool) -> bool:
+def _begins_among(
+    past: Fingerprints, now: Fingerprints, cells: _Comparison, named: bool, precise: bool
+) -> bool:
     """Whether a file begins among old rows that are `named` by other cells, or are `precise`."""
     if named and precise:  # then it is an old row even if its outcome has been corrected
         return bool(among(_without_outcome(now[:1]), _without_outcome(past))[0])
@@ -211,7 +235,7 @@ def _begins_among(past: Marks, now: Marks, cells: _View, named: bool, precise: b
     return telling and len(overlaps(cells.past, cells.now)) > 0
 
 
-def _first_stretch(views: list[_View], level: float) -> int | None:
+def _first_stretch(views: list[_Comparison], level: float) -> int | None:
     places = (repeated_stretch(*view, level) for view in views)
     return min((at for at in places if at is not None), default=None)
 
@@ -227,22 +251,24 @@ def repeated(table: Table, line: int, certain: bool) -> InputError:
     return refusal(table, line, problem)
 
 
-def _without_outcome(marks: Marks) -> Sums:
-    return np.asarray(marks["advice"] + scrambled(marks["context"]))
+def _without_outcome(prints: Fingerprints) -> Sums:
+    return np.asarray(prints["advice"] + scrambled(prints["context"]))
 
 
 def _scored(chunk: Chunk) -> int:
     return int(np.count_nonzero(~np.isnan(chunk.outcomes)))
 
 
-def _scored_marks(chunk: Chunk, table: Table, which: slice) -> Marks:
+def _scored_prints(chunk: Chunk, table: Table, which: slice) -> Fingerprints:
     """Of some of the rows that have an outcome, which come before those that have none."""
-    return marks_of(chunk, table.experts, slice(*which.indices(_scored(chunk))), context=True)
+    return fingerprints_of(
+        chunk, table.experts, slice(*which.indices(_scored(chunk))), context=True
+    )
 
 
 def _rounded_sums(chunk: Chunk, table: Table, most: int) -> list[int]:
     """Of the first rows that have an outcome. Halves go up, as they do in a spreadsheet."""
     advice = np.floor(chunk.advice[:most] * 100 + 0.5 + 1e-9) / 100
     rows = slice(min(most, _scored(chunk)))
-    marks = marks_of(attrs.evolve(chunk, advice=advice), table.experts, rows, context=False)
-    return list(values_of(marks).tolist())
+    prints = fingerprints_of(attrs.evolve(chunk, advice=advice), table.experts, rows, context=False)
+    return list(values_of(prints).tolist())
