@@ -53,7 +53,9 @@ class FirstRows(NamedTuple):
 
     @classmethod
     def of(cls, table: Table) -> Self:
-        prints, lines, digits = NO_FINGERPRINTS, np.zeros(0, np.int64), 1.0
+        prints = NO_FINGERPRINTS
+        lines = np.zeros(0, np.int64)
+        digits = 1.0
         for chunk in table.chunks():
             if not len(prints):
                 digits = chance_by_digits(chunk.advice)
@@ -106,7 +108,9 @@ class UnkeyedRows:
 
     def passing(self, table: Table, search: bool) -> Iterator[Chunk]:
         """The table's chunks, which it remembers. It can `search` them for old rows as they go."""
-        head, tail, rounds = NO_FINGERPRINTS, list[Chunk](), 0
+        head = NO_FINGERPRINTS
+        tail: list[Chunk] = []
+        rounds = 0
         for chunk in table.chunks():
             if search and rounds + _scored(chunk) > _RECENT:  # `check` has seen the first ones
                 self._search(chunk, table)
@@ -128,9 +132,8 @@ class UnkeyedRows:
         if not len(self.prints):
             return
         past = values_of(self.prints)
-        chance = chance_of_row(
-            past, chance_of_forecasts(self.prints, chance_by_digits(chunk.advice))
-        )
+        forecasts = chance_of_forecasts(self.prints, chance_by_digits(chunk.advice))
+        chance = chance_of_row(past, forecasts)
         for start in range(0, len(chunk.outcomes), _BLOCK):
             now = fingerprints_of(chunk, table.experts, slice(start, start + _BLOCK), context=False)
             level = BEYOND_CHANCE * len(now) / max(table.rows, len(now))
@@ -139,7 +142,8 @@ class UnkeyedRows:
 
     def check(self, rows: FirstRows, said_now: bool, said_before: bool) -> list[str]:
         """Refuse rows that seem old, or note it. The user may have said that they only look so."""
-        past, now = self.prints, rows.prints
+        past = self.prints
+        now = rows.prints
         if not (len(past) and len(now)):
             return []
         forecasts = chance_of_forecasts(past, rows.digits)
@@ -164,7 +168,9 @@ class UnkeyedRows:
 
         if at is None and len(overlaps(values.past, values.now[:1] if precise else values.now)):
             at = 0
-        if at is None and (at := _first_stretch([cells, values], UNUSUAL)) is None:
+        if at is None:
+            at = _first_stretch([cells, values], UNUSUAL)
+        if at is None:
             return []
         return [
             f"From row {rows.lines[at]}, some rows look like ones that the state has had. They "
@@ -189,21 +195,22 @@ class UnkeyedRows:
         telling = self.rounds > 1 and values.chance <= _FINE
         return telling and same(values.past, values.now[-self.rounds :])
 
-    def leading(self, now: Fingerprints, digits: float, trust_values: bool) -> int:
+    def count_old(self, now: Fingerprints, digits: float, trust_values: bool) -> int:
         """How many first rows of a table that has gained a key are the last rows of the history.
 
         Their other cells may have changed, if chance would not give the same values, or if they
         are the whole history and we are to `trust_values`.
         """
         recent = self.prints[len(self.prints) - self.recent :]
+        by_cells = _Comparison(cells_of(recent), cells_of(now), chance=0.0)
         forecasts = chance_of_forecasts(recent, digits)
-        for sums_of in (cells_of, values_of):
-            past, rows = sums_of(recent), sums_of(now)
-            chance = 0.0 if sums_of is cells_of else chance_of_row(past, forecasts)
+        by_values = _Comparison.of(values_of(recent), values_of(now), forecasts)
+        for past, rows, chance in (by_cells, by_values):
             if len(past) and len(rows) >= self.rounds:
                 before, after = numbered(past, rows[self.rounds - len(past) : self.rounds])
                 if chance <= PRECISE:  # the key may have sorted them
-                    before, after = np.sort(before), np.sort(after)
+                    before.sort()
+                    after.sort()
                 sure = trust_values or chance ** len(past) <= PRECISE
                 if sure and np.array_equal(before, after):
                     return self.rounds

@@ -80,7 +80,9 @@ def check_order(
     full = (
         known & incoming.scored & (incoming.prints["advice"] != 0)
     )  # a bare outcome may stand anywhere
-    if (early := new & ((np.cumsum(full) < full.sum()) | incoming.before(latest))).any():
+    above_old_rows = np.cumsum(full) < full.sum()
+    early = new & (above_old_rows | incoming.before(latest))
+    if early.any():
         at = int(early.argmax())
         remedy = "give --time to sort the file" if incoming.times is None else "correct its time"
         raise refusal(
@@ -90,12 +92,10 @@ def check_order(
             f"rebuild with it in its place, {REBUILD}; or {remedy}; or, unless it is an old row "
             "under another name, play it now with --repeats",
         )
-    if (
-        key := _before_gap(
-            past, incoming.prints["key"], incoming.prints["key"][full], bool(new.any())
-        )
-    ) is not None:
-        at = int((incoming.prints["key"] == key).argmax())
+    keys = incoming.prints["key"]
+    key = _before_gap(past, keys, keys[full], goes_on=bool(new.any()))
+    if key is not None:
+        at = int((keys == key).argmax())
         problem = f"a row that was played after {incoming.labels[at]!r} is missing"
         raise contradiction(incoming.table, incoming.lines[at], problem)
 
@@ -108,14 +108,17 @@ def _before_gap(past: Fingerprints, keys: Sums, full: Sums, goes_on: bool) -> in
     if not len(full):
         return None
     settled = {key: at for at, key in enumerate(past["key"][past["outcome"] != 0].tolist())}
-    present, witnesses = set(keys.tolist()), set(full.tolist())
-    first_settled, previous = math.inf, 0
+    present = set(keys.tolist())
+    complete = set(full.tolist())
+    first_settled = math.inf
+    previous = 0
     gap: int | None = None
     for key in dict.fromkeys(past["key"].tolist()):
-        if key in witnesses:
+        if key in complete:
             if gap is not None:
                 return gap
-            first_settled, previous = min(first_settled, settled.get(key, math.inf)), key
+            first_settled = min(first_settled, settled.get(key, math.inf))
+            previous = key
         elif key not in present and settled.get(key, -1) > first_settled:
             gap = previous
     return gap if goes_on else None
@@ -164,7 +167,8 @@ def with_outcomes(past: Fingerprints, prints: Fingerprints) -> Fingerprints:
 def one_for_each_key(past: Fingerprints) -> Fingerprints:
     """Each round's first fingerprint, with the outcome that a later one may have brought."""
     _, firsts, places = np.unique(past["key"], return_index=True, return_inverse=True)
-    rounds, scored = past[firsts], past["outcome"] != 0
+    rounds = past[firsts]
+    scored = past["outcome"] != 0
     rounds["outcome"][places[scored]] = past["outcome"][scored]
     return rounds[np.argsort(firsts)]
 
@@ -178,5 +182,7 @@ def respelt(lacking: Fingerprints, new: Incoming) -> int | None:
     for name, letters in zip(before[shared], lacking["letters"][shared], strict=True):
         spellings.setdefault(name, set()).add(letters)
     # The same letters in another order are another label, as 2024-02-01 is to 2024-01-02.
-    namesakes = np.flatnonzero(np.isin(after, before)).tolist()
-    return next((at for at in namesakes if spellings[after[at]] - {now["letters"][at]}), None)
+    for at in np.flatnonzero(np.isin(after, before)):
+        if spellings[after[at]] - {now["letters"][at]}:
+            return int(at)
+    return None

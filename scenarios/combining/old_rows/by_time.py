@@ -108,9 +108,9 @@ def _paired(
 def _one_for_one(sums: Sums, old: Integers, new: Integers) -> Mask:
     """Which of these rows have a partner. Of equal rows, the last old and the first new do."""
     paired = np.zeros(len(sums), dtype=bool)
-    played, incoming = numbered(sums[old[::-1]], sums[new])
-    paired[old[::-1]] = _has_partner(played, incoming)
-    paired[new] = _has_partner(incoming, played)
+    played, now = numbered(sums[old[::-1]], sums[new])
+    paired[old[::-1]] = _has_partner(played, now)
+    paired[new] = _has_partner(now, played)
     return paired
 
 
@@ -149,10 +149,11 @@ def _doubtful(played: _TimedRows, now: _TimedRows, incoming: Incoming, chance: f
         return np.asarray(near & ~now.paired & incoming.scored)
     if not (chance and now.paired.any()):
         return near & ~now.paired & incoming.scored
-    values = values_of(played.prints[played.paired]), values_of(now.prints[now.paired])
-    disordered = not same(*values) or _contradiction(played, now, incoming)
+    in_order = same(values_of(played.prints[played.paired]), values_of(now.prints[now.paired]))
     unsure = near[0] and chance ** now.paired.sum() > UNUSUAL
-    return now.paired & bool(disordered or unsure)
+    if unsure or not in_order or _contradiction(played, now, incoming):
+        return now.paired
+    return np.zeros_like(now.paired)
 
 
 def _contradiction(played: _TimedRows, now: _TimedRows, incoming: Incoming) -> InputError | None:
@@ -163,7 +164,9 @@ def _contradiction(played: _TimedRows, now: _TimedRows, incoming: Incoming) -> I
     skipped = ~played.paired & (np.cumsum(played.paired) > 0)
     if newest_first:  # so a window ends among the rows of its first time
         skipped &= played.times > now.times[0]
-    closed = (now.times < last) | ((now.times == last) & skipped[played.times == last].any())
+    closed = now.times < last
+    if skipped[played.times == last].any():
+        closed |= now.times == last
     gap = skipped & (played.times < now.times[-1])
     inserted = ~now.paired & (np.cumsum(now.paired) < now.paired.sum())
     if (changed := ~now.paired & closed).any():

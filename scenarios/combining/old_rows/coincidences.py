@@ -61,11 +61,13 @@ def repeated_stretch(past: Sums, now: Sums, chance: float, level: float) -> int 
         return math.ceil(math.log(level / tries, max(chance, 1e-99)))
 
     # There is only one way to begin with so many last rows, and many to have them anywhere.
-    if len(old) >= (size := max(2, needed(1))):
+    size = max(2, needed(1))
+    if len(old) >= size:
         places = _overlaps(before, after)
         if ((places < old_starts[-size + 1]) & (places + len(now) >= len(past))).any():
             return 0
-    if min(len(old), len(new)) >= (size := max(3, needed(len(old) * len(new)))):
+    size = max(3, needed(len(old) * len(new)))
+    if min(len(old), len(new)) >= size:
         found = np.isin(_hash_stretches(new, size), _hash_stretches(old, size))
         if found.any():
             return int(new_starts[found.argmax()])
@@ -98,9 +100,8 @@ def _overlaps(past: Integers, now: Integers) -> Integers:
 def _runs(rows: Integers) -> tuple[Sums, Integers]:
     """A hash of each run of equal rows, and where it starts. A calm spell is one coincidence."""
     starts = np.flatnonzero(np.diff(rows, prepend=-1))
-    return scrambled(
-        scrambled(rows[starts]) + scrambled(-np.diff(starts, append=len(rows)))
-    ), starts
+    lengths = np.diff(starts, append=len(rows))
+    return scrambled(scrambled(rows[starts]) + scrambled(-lengths)), starts
 
 
 def _equal_pairs(hashes: Sums | Integers) -> int:

@@ -85,11 +85,13 @@ def fingerprints_of(
 ) -> Fingerprints:
     """Without keys, and with the other cells only if the `context` is asked for."""
     advice = chunk.advice[rows]
-    salts, factors = salts_of(experts, math.prod(advice.shape[2:])), _factors(experts)
+    salts = salts_of(experts, math.prod(advice.shape[2:]))
+    factors = _factors(experts)
     prints = np.zeros(len(advice), FINGERPRINT)
     step = 1 + _CELLS // max(salts.size, 1)
     for start in range(0, len(advice), step):
-        block, part = advice[start : start + step], prints[start : start + step]
+        block = advice[start : start + step]
+        part = prints[start : start + step]
         terms = _terms(block.reshape(len(block), *salts.shape), salts).sum(axis=2)
         part["advice"] = terms.sum(axis=1)
         part["weighted"] = terms @ factors
@@ -141,8 +143,8 @@ def alike(
         # This expert's term cancels, and leaves a sum for the other forecasts, if there are any.
         mine = (these["weighted"] - factor * these["advice"]) >> shift
         yours = (those["weighted"] - factor * those["advice"]) >> shift
-        same = among(mine + these["outcome"] + tags[0], yours + those["outcome"] + tags[1])
-        found |= same & (mine != 0)
+        agree = among(mine + these["outcome"] + tags[0], yours + those["outcome"] + tags[1])
+        found |= agree & (mine != 0)
     return found
 
 
@@ -160,4 +162,5 @@ def unpack(text: str, form: np.dtype[np.void] = FINGERPRINT) -> Fingerprints:
         raise ValueError(f"its record of rows cannot be unpacked ({error})") from None
     if not stream.eof:
         raise ValueError("its record of rows has no end")
-    return np.frombuffer(np.frombuffer(data, np.uint8).reshape(form.itemsize, -1).T.tobytes(), form)
+    planes = np.frombuffer(data, np.uint8).reshape(form.itemsize, -1)
+    return np.frombuffer(planes.T.tobytes(), form)

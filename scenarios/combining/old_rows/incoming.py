@@ -44,7 +44,7 @@ class Incoming:
         lines = np.concatenate([each.lines for each in chunks])
         labels = [label for each in chunks for label in each.labels or ()]
         timed = [each.times for each in chunks if each.times is not None]
-        times = np.concatenate(timed) + 0.0 if timed else None
+        times = np.concatenate(timed) + 0.0 if timed else None  # so that −0.0 has the bits of 0.0
         return cls(table, chunks, np.concatenate(parts), lines, labels, times)
 
     @property

@@ -7,7 +7,7 @@ place of the sum, where it matches nothing, until a table shows the row that it 
 import math
 from collections.abc import Iterable, Sequence
 from hashlib import blake2b
-from typing import Any, Self
+from typing import Self
 
 import attrs
 import numpy as np
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from protocols import Protocol
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
-from protocols.core.saved_forms import count
+from protocols.core.saved_forms import Saved, count
 from scenarios.combining.old_rows.coincidences import PRECISE
 from scenarios.combining.old_rows.fingerprints import (
     FINGERPRINT,
@@ -55,21 +55,24 @@ class FirstVersionRounds:
     ids: list[str]
 
     @classmethod
-    def load(cls, saved: dict[str, Any]) -> Self:
+    def load(cls, saved: Saved) -> Self:
         losses = {name: float(loss) for name, loss in saved["losses"].items()}
         ids = [each.tobytes().hex() for each in _numbers(saved["ids"])]
         return cls(count(saved["rounds"]), losses, ids)
 
     def begin(self, chunks: Iterable[Chunk], protocol: Protocol) -> bool:
         """Whether the first rows of the chunks give the same losses."""
-        totals, left = Totals(), self.rounds
+        totals = Totals()
+        left = self.rounds
         for chunk in chunks:
-            advice, outcomes = chunk.advice[:left], chunk.outcomes[:left]
+            advice = chunk.advice[:left]
+            outcomes = chunk.outcomes[:left]
             awake = (~np.isnan(advice)).sum(axis=1)
             means = np.nansum(advice, axis=1) / np.maximum(awake, 1)
             means = np.where(awake, means, protocol.space.centre)
             totals.add(protocol, TracedRounds(chunk.lines, means, outcomes, means, {}))
-            if not (left := left - len(outcomes)):
+            left -= len(outcomes)
+            if not left:
                 break
         if left or not self.losses:
             return False
@@ -101,15 +104,15 @@ class FirstVersionRounds:
         ]
 
 
-def current_history(tables: dict[str, Any], totals: Totals) -> dict[str, Any]:
+def current_history(tables: Saved, totals: Totals) -> Saved:
     """The saved form of `PastRows`, from what a state of any version keeps about its tables."""
     if "seen" in tables:
         history = {"key": None, "spelling": "", "latest": tables["seen"]["time"]}
         history |= {"keyed": "", "unkeyed": "", "first_format": tables["seen"], "earlier": None}
-    elif "first_format" in (history := tables["history"]):
-        history = dict(history)
     else:
-        return dict(history)
+        history = dict(tables["history"])
+    if "first_format" not in history:
+        return history
     seen = history.pop("first_format")
     earlier = history.pop("earlier")
     if history["key"] is None:
@@ -138,7 +141,8 @@ def _from_first(digests: list[str]) -> Fingerprints:
     prints = np.zeros(len(digests), FINGERPRINT)
     prints["advice"] = _numbers(digests)
     prints["context"] = _numbers(digests).astype(np.uint32)
-    prints["outcome"] = prints["version"] = 1
+    prints["outcome"] = 1
+    prints["version"] = 1
     return prints
 
 
@@ -170,7 +174,8 @@ def brought_up_to_date(prints: Fingerprints, table: Table) -> Fingerprints:
     """With today's sums in place of the old hashes of any rows that the table has."""
     if not (prints["version"].any() or _hashed_outcomes(prints).any()):
         return prints
-    prints, seen = prints.copy(), 0
+    prints = prints.copy()
+    seen = 0
     for chunk in table.chunks():
         step = 1 + _CELLS // max(chunk.advice[:1].size, 1)
         for start in range(0, len(chunk.outcomes), step):
@@ -189,7 +194,8 @@ def _hashed_outcomes(prints: Fingerprints) -> Mask:
 
 def _look_up(wanted: Sums, hashes: Sums, among: Mask) -> tuple[Integers, Integers]:
     """The places `among` the wanted hashes that have one of `hashes`, and the places of those."""
-    order, places = np.argsort(hashes), np.flatnonzero(among)
+    order = np.argsort(hashes)
+    places = np.flatnonzero(among)
     nearest = order[np.searchsorted(hashes[order][:-1], wanted[places])]
     found = hashes[nearest] == wanted[places]
     return places[found], nearest[found]
@@ -242,10 +248,13 @@ def _advice_hashes(advice: Array, experts: Sequence[str]) -> tuple[Sums, Integer
     values = advice.reshape(len(advice), *salts.shape)
     cells, *moved = (_hash_numbers(each, salts) for each in _before_saving(values))
     forecasts = cells.sum(axis=2, dtype=np.uint32)
-    plain, weighted = forecasts.sum(axis=1, dtype=np.uint32), forecasts @ weights
-    hashes, owners = [_joined(plain, weighted)], [np.arange(len(advice))]
+    plain = forecasts.sum(axis=1, dtype=np.uint32)
+    weighted = forecasts @ weights
+    hashes = [_joined(plain, weighted)]
+    owners = [np.arange(len(advice))]
     for other in moved:
-        rows, who, _ = crossed = np.nonzero(other != cells)
+        crossed = np.nonzero(other != cells)
+        rows, who, _ = crossed
         change = other[crossed] - cells[crossed]
         hashes.append(_joined(plain[rows] + change, weighted[rows] + change * weights[who]))
         owners.append(rows)
@@ -255,5 +264,6 @@ def _advice_hashes(advice: Array, experts: Sequence[str]) -> tuple[Sums, Integer
 def _hash_numbers(values: Array, salts: Sums) -> NDArray[np.uint32]:
     """Of about ten digits, but 1 is only itself."""
     rounded = ((values + 0.0).view(np.uint64) + np.uint64(1 << 19)) >> np.uint64(20)
-    hashes = scrambled((2 * rounded + (values == 1)) ^ salts).astype(np.uint32)
+    codes = np.where(values == 1, 2 * rounded + 1, 2 * rounded)
+    hashes = scrambled(codes ^ salts).astype(np.uint32)
     return np.where(np.isnan(values), np.uint32(0), np.maximum(hashes, 1))

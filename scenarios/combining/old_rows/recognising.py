@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
 
 from protocols import Game, InputError
 from protocols.core.errors import counted
+from protocols.core.saved_forms import Saved
 from scenarios.combining.old_rows.by_cells import FirstRows, UnkeyedRows, repeated
 from scenarios.combining.old_rows.by_label import (
     Outstanding,
@@ -68,7 +69,9 @@ def key_of(layout: Layout) -> str | None:
     """What tells one round of the table from another, if anything does."""
     if layout.id:
         return "id"
-    return "event" if layout.one_per or layout.long else "time" if layout.time else None
+    if layout.one_per or layout.long:
+        return "event"
+    return "time" if layout.time else None
 
 
 def _spelling_of(layout: Layout, label: str) -> str:
@@ -79,6 +82,19 @@ def _spelling_of(layout: Layout, label: str) -> str:
     columns = layout.id or layout.one_per or ",".join((layout.long or ())[:-2])
     form = "".join(f"0{separator}" for separator in re.findall(r"\d+([-/.:]?)", label))
     return fold(f"{columns} {form}")
+
+
+def _passed_over(rows: int, played: int, unused: int, void: int) -> list[str]:
+    """Notes on those of a table's `rows` that are not `played`."""
+    notes = []
+    if old := rows - played - unused:
+        none = "" if played else "; none is new"
+        notes.append(f"Passed over {counted(old, 'row')} that the state has had{none}.")
+    if unused:
+        notes.append(f"Passed over {counted(unused, 'row')} with an id alone.")
+    if void:
+        notes.append(f"Void, but already forecast and so still outstanding: {counted(void, 'id')}.")
+    return notes
 
 
 @attrs.define(eq=False)
@@ -103,11 +119,15 @@ class PastRows:
             return self._without_key(table, so_far, repeats)
         return self._by_key(table, layout, so_far, repeats)
 
+    def _keyed_rounds(self) -> Fingerprints:
+        return self.keyed if self.key == "time" else one_for_each_key(self.keyed)
+
     def _change_key(self, key: str | None) -> None:
-        rounds = self.keyed if self.key == "time" else one_for_each_key(self.keyed)
+        rounds = self._keyed_rounds()
         scored = rounds[rounds["outcome"] != 0]
         self.unkeyed.add(scored, len(scored))
-        self.key, self.keyed = key, NO_FINGERPRINTS
+        self.key = key
+        self.keyed = NO_FINGERPRINTS
 
     def _without_key(self, table: Table, so_far: GameSoFar, repeats: bool) -> Fresh:
         self.repeats = self.repeats or repeats
@@ -122,37 +142,41 @@ class PastRows:
 
     def _by_key(self, table: Table, layout: Layout, so_far: GameSoFar, repeats: bool) -> Fresh:
         bare = Incoming.of(table, context=self.key != "time" or self.unkeyed.rounds > 0)
-        prints = (
-            with_times(bare) if self.key == "time" else with_spellings(bare.prints, bare.labels)
-        )
-        whole = attrs.evolve(bare, prints=prints)
-        earlier, notes = self._earlier(whole, bare, so_far, repeats)
-        incoming = whole.only(~earlier)
         if self.key == "time":
-            new, more = new_by_time(self.keyed, incoming, repeats)
-            played, notes = new, notes + more
+            whole = attrs.evolve(bare, prints=with_times(bare))
+        else:
+            whole = attrs.evolve(bare, prints=with_spellings(bare.prints, bare.labels))
+        earlier, notes = self._played_without_key(whole, bare, so_far, repeats)
+        incoming = whole.only(~earlier)
+
+        if self.key == "time":
+            new, time_notes = new_by_time(self.keyed, incoming, repeats)
+            played = new
+            notes += time_notes
         else:
             new, played = self._new_by_label(incoming, so_far.outstanding, repeats)
         spelling = _spelling_of(layout, whole.labels[0])
-        if not repeats and (self.key != "time" or self.spelling != spelling):
-            self._check_other_keys(incoming, new, self.spelling != spelling)
+        read_anew = spelling != self.spelling
+        if not repeats and (self.key != "time" or read_anew):
+            self._check_other_keys(incoming, new, read_anew)
         self.spelling = spelling
-        unused = new & incoming.blank & (self.key == "id")  # an id that was filled in ahead
-        new, played = new & ~unused, played & ~unused
+
+        unused = np.zeros_like(new)  # ids that were filled in ahead
+        if self.key == "id":
+            unused = new & incoming.blank
+        new = new & ~unused
+        played = played & ~unused
         if self.key != "time":
             incoming.prints["advice"][new & (incoming.prints["advice"] == 0)] = _NOBODY
         # An id is remembered from its forecast on; any other row is provisional until it is scored.
-        self._remember(incoming.only((played & incoming.scored) | (new & (self.key == "id"))))
+        remembered = played & incoming.scored
+        if self.key == "id":
+            remembered |= new
+        self._remember(incoming.only(remembered))
+
         rest = incoming.only(played)
-        if passed := len(whole.lines) - int(unused.sum()) - len(rest.lines):
-            none = "" if len(rest.lines) else "; none is new"
-            notes.append(f"Passed over {counted(passed, 'row')} that the state has had{none}.")
-        if unused.any():
-            notes.append(f"Passed over {counted(int(unused.sum()), 'row')} with an id alone.")
-        if void := so_far.outstanding.keys() & table.voided:
-            notes.append(
-                f"Void, but already forecast and so still outstanding: {counted(len(void), 'id')}."
-            )
+        void = so_far.outstanding.keys() & table.voided
+        notes += _passed_over(len(whole.lines), len(rest.lines), int(unused.sum()), len(void))
         return Fresh(rest.chunks, len(rest.lines), notes)
 
     def _new_by_label(
@@ -179,7 +203,7 @@ class PastRows:
 
         That must be beyond chance, unless the keys are `read_anew` and so may well have changed.
         """
-        rounds = self.keyed if self.key == "time" else one_for_each_key(self.keyed)
+        rounds = self._keyed_rounds()
         rows = incoming.only(new)
         lacking = ~np.isin(rounds["key"], incoming.prints["key"][~new])
         if not (new.any() and lacking.any()):
@@ -209,14 +233,15 @@ class PastRows:
             "they were",
         )
 
-    def _earlier(
+    def _played_without_key(
         self, whole: Incoming, bare: Incoming, so_far: GameSoFar, repeats: bool
     ) -> tuple[Mask, list[str]]:
         """The rows to leave out because they were played before the state had this key.
 
         If the table has all of those, they get their keys instead, and are known from then on.
         """
-        unknown = whole.scored & np.array([each not in so_far.outstanding for each in bare.labels])
+        waiting = np.array([each in so_far.outstanding for each in bare.labels], dtype=bool)
+        unknown = whole.scored & ~waiting
         keys = whole.prints["key"]
         if self.key != "time":
             unknown &= ~np.isin(keys, self.keyed["key"])
@@ -227,17 +252,19 @@ class PastRows:
             return old, []
         rows = bare.only(unknown)
         spans = not len(self.keyed) or self.keyed["key"][0] in keys  # it reaches the keyed rows
-        found = self.unkeyed.leading(rows.prints, rows.digits, spans)
+        found = self.unkeyed.count_old(rows.prints, rows.digits, spans)
         if self.first and self.first.are_first_of(rows, self.latest, so_far.game.protocol):
             found = max(found, self.first.rounds)
         old[np.flatnonzero(unknown)[:found]] = True
         if found == self.unkeyed.rounds:
-            later, self.keyed = self.keyed, NO_FINGERPRINTS
+            later = self.keyed
+            self.keyed = NO_FINGERPRINTS
             if not len(later):
                 self.latest = None  # it may be of another column of times
             self._remember(whole.only(old))
             self.keyed = np.concatenate([self.keyed, later])
-            self.unkeyed, self.first = UnkeyedRows(), None
+            self.unkeyed = UnkeyedRows()
+            self.first = None
             return np.zeros_like(old), []
         if self.key == "time":
             unknown &= ~np.isin(keys, self.keyed["key"])
@@ -245,7 +272,7 @@ class PastRows:
 
     def _check_not_earlier(self, rows: Incoming, repeats: bool) -> list[str]:
         """Refuse rows that may be from before the state had its key, and give any notes."""
-        doubtful = rows.before(self.latest) if self.key == "time" else rows.before(None)
+        doubtful = rows.before(self.latest if self.key == "time" else None)
         if self.first:
             doubtful |= self.first.settled(rows.labels)
         if doubtful.any():
@@ -256,8 +283,8 @@ class PastRows:
                 "to tell. Send the whole table with its old rows unchanged, or only later rows. "
                 f"To rebuild after a correction, {REBUILD}",
             )
-        opening = FirstRows(rows.table, rows.prints, rows.lines, rows.digits)
-        notes = self.unkeyed.check(opening, repeats, self.repeats)
+        first_rows = FirstRows(rows.table, rows.prints, rows.lines, rows.digits)
+        notes = self.unkeyed.check(first_rows, repeats, self.repeats)
         if len(self.keyed):  # the switch is behind it, and coarse rows would be noted for ever
             notes = []
         elif self.key == "time" and rows.times is not None and self.latest in rows.times[:1]:
@@ -275,11 +302,11 @@ class PastRows:
             latest = float(rows.times[rows.scored].max())
             self.latest = latest if self.latest is None else max(latest, self.latest)
 
-    def dump(self) -> dict[str, Any]:
+    def dump(self) -> Saved:
         return attrs.asdict(self) | {"keyed": pack(self.keyed), "unkeyed": self.unkeyed.saved()}
 
     @classmethod
-    def load(cls, saved: dict[str, Any]) -> Self:
+    def load(cls, saved: Saved) -> Self:
         return cls(
             saved["key"],
             str(saved["spelling"]),
