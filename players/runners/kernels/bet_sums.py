@@ -10,6 +10,8 @@ from players.runners.kernels.loss_formulas import (
     BETA,
     HELLINGER,
     LOG,
+    NO_FORMULA,
+    SPHERICAL,
     SQUARE,
     curve,
     loss,
@@ -80,6 +82,8 @@ def sum_bet(
     if kind == BETA:
         at_zero *= loss(kind, a, b, 1.0, 0.0, 1.0)
         at_one *= loss(kind, a, b, 0.0, 1.0, 0.0)
+    elif kind != SQUARE and kind != SPHERICAL:
+        raise NotImplementedError(NO_FORMULA)
     upper = 2.0 * lean > at_one - at_zero
     rise = at_one - lean if upper else at_zero + lean
     if rise < NEAR and at_zero + at_one < 200:

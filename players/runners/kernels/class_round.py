@@ -5,7 +5,7 @@ from math import exp, log
 import numpy as np
 
 from players.runners.kernels.backend import Backend, Floats, Matrix, kernel
-from players.runners.kernels.loss_formulas import LOG
+from players.runners.kernels.loss_formulas import LOG, NO_FORMULA, SQUARE
 from players.runners.kernels.plan import Plan
 from players.runners.kernels.sums import folded
 from players.runners.kernels.weights import Weights, collect, enter, log_capital, log_growth
@@ -52,7 +52,9 @@ def _loss(kind: int, forecast: Floats, outcome: int) -> float:
     """The loss, up to a constant."""
     if kind == LOG:
         return -log(forecast[outcome]) if forecast[outcome] else INF
-    return squared_length(forecast) - 2 * forecast[outcome]
+    if kind == SQUARE:
+        return squared_length(forecast) - 2 * forecast[outcome]
+    raise NotImplementedError(NO_FORMULA)
 
 
 @kernel
@@ -95,11 +97,13 @@ def defend(plan: Plan, weights: Floats, room: Room, advice: Matrix, point: Float
                 floor = FLOOR
                 for k in range(classes):
                     logarithmic[k] += weight * said[k]
-            else:
+            elif plan.kind[criterion] == SQUARE:
                 eta, length = plan.rate[criterion], squared_length(said)
                 for k in range(classes):
                     quadratic[k] += weight * exp(eta * (2 * said[k] - length))
                     point[k] += weight * said[k]
+            else:
+                raise NotImplementedError(NO_FORMULA)
     for k in range(classes):
         point[k] = (point[k] + logarithmic[k]) / staked
         if not eta and point[k] < 1e-280:  # log loss alone has no floor, and needs logarithms here

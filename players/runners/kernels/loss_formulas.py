@@ -15,6 +15,8 @@ from protocols.losses.bands import Band
 from protocols.losses.loss import Scaled
 from protocols.losses.schervish import Beta
 
+NO_FORMULA = "a kernel was asked for a formula that it does not have for this kind of loss"
+
 LOG, SQUARE, SPHERICAL, HELLINGER, BETA, BAND, TRIVIAL = range(7)
 _KINDS: dict[type, int] = {
     binary.Log: LOG,
@@ -82,7 +84,9 @@ def _other_loss(kind: int, a: float, b: float, right: float, wrong: float, outco
     if kind == BETA:
         a, b = (b, a) if outcome else (a, b)
         return _incomplete_beta(a + 1, b, wrong, right)
-    return 0.0
+    if kind == TRIVIAL:
+        return 0.0
+    raise NotImplementedError(NO_FORMULA)
 
 
 @kernel
@@ -110,8 +114,10 @@ def curve(
     if kind == SPHERICAL:
         squared = zero * zero + one * one
         c = zero * one / (squared * sqrt(squared))
-    else:
+    elif kind == BETA:
         c = one**a * zero**b
+    else:
+        raise NotImplementedError(NO_FORMULA)
     return on_zero, on_one, one * c, zero * c
 
 
@@ -122,8 +128,10 @@ def rise_from_edge(kind: int, a: float, b: float, near: float, far: float, upper
         return 2 * near
     if kind == SPHERICAL:
         return loss(kind, a, b, far, near, 0.0) + near / sqrt(near * near + far * far)
-    a, b = (b, a) if upper else (a, b)
-    return _incomplete_beta(a, b, near, far)
+    if kind == BETA:
+        a, b = (b, a) if upper else (a, b)
+        return _incomplete_beta(a, b, near, far)
+    raise NotImplementedError(NO_FORMULA)
 
 
 @rare_kernel

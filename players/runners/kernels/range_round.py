@@ -3,6 +3,7 @@
 from math import exp, log, log1p
 
 from players.runners.kernels.backend import Floats, Matrix, kernel
+from players.runners.kernels.loss_formulas import NO_FORMULA, SQUARE
 from players.runners.kernels.plan import Plan
 from players.runners.kernels.weights import Weights, collect, enter, extremes, log_capital
 from protocols.core.numerics import INF
@@ -33,6 +34,8 @@ def defend(
     plan: Plan, weights: Floats, ends: tuple[float, float], advice: Floats
 ) -> tuple[float, float, float, float]:
     """The forecast, ln of a unit, and in that unit what Sceptic gains at each end."""
+    if plan.kind[0] != SQUARE:
+        raise NotImplementedError(NO_FORMULA)
     (low, high), rate = ends, plan.rate[0]
     top, least, most = extremes(plan, weights, advice, 0)
     if top == -INF:

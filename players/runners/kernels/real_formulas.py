@@ -1,8 +1,10 @@
 """The convex losses of `protocols.losses.real`, for one forecast at a time."""
 
+from math import copysign
 from typing import NamedTuple
 
 from players.runners.kernels.backend import kernel
+from players.runners.kernels.loss_formulas import NO_FORMULA
 from protocols import Loss
 from protocols.core.numerics import ROUNDING
 from protocols.losses import real
@@ -30,21 +32,33 @@ def convex_of(loss: Loss | None) -> RealFormula | None:
 @kernel
 def loss_at(loss: RealFormula, forecast: float, outcome: float) -> float:
     error = forecast - outcome
-    if loss.kind == SQUARE:
+    kind = loss.kind
+    if kind == SQUARE:
         return error * error
-    if loss.kind == PINBALL:
+    if kind == ABSOLUTE:
+        return abs(error)
+    if kind == PINBALL:
         return abs(error) * (1.0 - loss.level if error > 0.0 else loss.level)
-    return abs(error / outcome if loss.kind == PERCENTAGE else error)
+    if kind == PERCENTAGE:
+        return abs(error / outcome)
+    raise NotImplementedError(NO_FORMULA)
 
 
 @kernel
 def slope_at(loss: RealFormula, forecast: float, outcome: float) -> float:
-    if loss.kind == SQUARE or forecast == outcome:
-        return 2.0 * (forecast - outcome)
-    if loss.kind == PINBALL:
-        return 1.0 - loss.level if forecast > outcome else -loss.level
-    sign = 1.0 if forecast > outcome else -1.0
-    return sign / abs(outcome) if loss.kind == PERCENTAGE else sign
+    error = forecast - outcome
+    kind = loss.kind
+    if kind == SQUARE:
+        return 2.0 * error
+    if kind == ABSOLUTE:
+        slope = copysign(1.0, error)
+    elif kind == PINBALL:
+        slope = 1.0 - loss.level if error > 0.0 else -loss.level
+    elif kind == PERCENTAGE:
+        slope = copysign(1.0 / outcome, error)
+    else:
+        raise NotImplementedError(NO_FORMULA)
+    return slope if error else 0.0
 
 
 @kernel
