@@ -11,7 +11,7 @@ from protocols.core.numerics import INF, TINY, Array, padded
 from protocols.losses.approximation import Approximation, approximate
 from protocols.spaces import BINARY
 from scenarios.results.recorder import Recorder
-from scenarios.results.thresholds import settled
+from scenarios.results.trace import settled
 
 
 @attrs.frozen

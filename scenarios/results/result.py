@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from players.experts.blended import is_blend
 from protocols import Game, Guarantee, Protocol, Transcript
@@ -13,10 +14,46 @@ from protocols.core.numerics import INF, Array
 from scenarios.display.wording import closest_call, empty_verdict, figure, headline
 from scenarios.results.accuracy import Hindsight, hindsight
 from scenarios.results.band_summary import folded, folded_bands
-from scenarios.results.by_round import history
 from scenarios.results.recorder import Recorder
 from scenarios.storage.files import SUMMARY_VERSION, PathLike, dumps, plain
 from scenarios.storage.output_folder import Output, output
+
+# The referee's books after every round, as the columns of a table.
+
+
+def history(transcript: Transcript) -> dict[str, NDArray[np.generic]]:
+    """A row for each guarantee after each entry that settles a round. The moves are scored anew."""
+    panel, rounds = transcript.start.protocol.panel, []
+    regrets: list[Array] = []
+    bounds: list[Array] = []
+    weights: list[Array] = []
+    for _, settled, game in transcript.replayed():
+        if settled:
+            ledger, panel = game.ledger, game.protocol.panel
+            rounds.append(ledger.rounds)
+            regrets.append(ledger.regret)
+            bounds.append(ledger.bound)
+            weights.append(shares(ledger.log_weights))
+    sizes = [len(each) for each in regrets]
+    rows = np.concatenate([np.arange(size) for size in [0, *sizes]])
+    losses = np.array([criterion.loss_name for criterion in panel.criteria])
+    return {
+        "round": np.repeat(np.array(rounds, dtype=int), sizes),
+        "expert": np.array(panel.experts)[panel.expert[rows]],
+        "loss": losses[panel.criterion[rows]],
+        "label": panel.label[rows],
+        "regret": np.concatenate([[], *regrets]),
+        "bound": np.concatenate([[], *bounds]),
+        "weight": np.concatenate([[], *weights]),
+    }
+
+
+def shares(log_weights: Array) -> Array:
+    """Weights that sum to 1 along the last axis. Infinite ones count as equal."""
+    finite = np.clip(log_weights, -1e300, 1e300)
+    weights = np.exp(finite - finite.max(axis=-1, keepdims=True))
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
+
 
 __all__ = ["Result", "figure", "frame"]
 

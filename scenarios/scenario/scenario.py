@@ -1,7 +1,7 @@
 """A scenario file: a protocol, its players, and what is expected of them."""
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,16 +11,91 @@ import attrs
 from players import Adversary, realities, sceptics
 from players.learners.adapter import as_learner
 from players.match import Match
-from protocols import InputError, Protocol, Reality, Sceptic
-from protocols.core.errors import suggest
+from players.realities.showing import Showing
+from protocols import InputError, PlayerError, Protocol, Reality, Sceptic
+from protocols.core.errors import raised, suggest
 from protocols.core.expert_names import expert_names
-from scenarios.scenario import showing
+from protocols.core.signals import ANY_SIGNAL, Signal
 from scenarios.scenario.lineup import Lineup
-from scenarios.scenario.published import with_published
 from scenarios.scenario.recording import Recording
 from scenarios.scenario.sections import Section
 from scenarios.storage.files import VERSION, PathLike, read_text
 from scenarios.user_code.references import Code
+
+# `bound = "published"`, which stands for the formula that the file's Learner is known to keep.
+
+
+def with_published(section: Section, learner: Callable[[], Callable[[], object]]) -> Section:
+    """[protocol] with the formula filled in. `learner()` gives the function that makes him."""
+
+    def filled(value: Any) -> Any:
+        if isinstance(value, list):
+            return [filled(each) for each in value]
+        if isinstance(value, dict) and "kind" not in value:
+            return {name: filled(each) for name, each in value.items()}
+        return _formula(learner()) if value == "published" else value
+
+    values = dict(section.values)
+    for key in ("bound", "bounds"):
+        if key in values:
+            with section.blamed(key):
+                values[key] = filled(values[key])
+    return attrs.evolve(section, values=values)
+
+
+def _formula(make: Callable[[], object]) -> str | float:
+    try:
+        formula = getattr(make(), "published_bound", None)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise PlayerError("Learner", 1, raised(error)) from error
+    if not isinstance(formula, (str, int, float)):
+        raise InputError("this Learner has no published bound; state a formula")
+    return formula
+
+
+# Where the signals of a scenario come from: [reality], the [table], or the protocol.
+
+
+def signal_keys(section: Section) -> list[str]:
+    """The keys of [reality] that are about signals, less any that a user's class takes."""
+    return [key for key in ("signals", "random_signals") if not section.passes_on("reality", key)]
+
+
+def distinct_signals(section: Section) -> list[Signal]:
+    """The different signals that [reality] lists."""
+    return list({repr(signal): signal for signal in _listed(section) or ()}.values())
+
+
+def with_signals(
+    reality: Reality, top: Section, protocol: Protocol, recording: Recording | None
+) -> Reality:
+    """This Reality, made to show signals if the file has some and she shows none herself."""
+    section = top.child("reality")
+    signals = _listed(section)
+    drawn = "random_signals" in signal_keys(section) and section.get("random_signals", bool, False)
+    if signals is None and not drawn:
+        if type(reality).show is not Reality.show:
+            return reality
+        if recording is not None and recording.signals:
+            section, signals = top.child("table"), recording.signals
+        elif protocol.signals is ANY_SIGNAL:
+            return reality
+        elif "reality" not in top.values:
+            raise top.child("table").error("the protocol needs signals; name columns in `signals`")
+    with section.blamed("signals" if signals is not None else "random_signals"):
+        showing = Showing(reality, signals, drawn)
+        showing.check(protocol)
+    return showing
+
+
+def _listed(section: Section) -> list[Signal] | None:
+    signals: list[Signal] | None = None
+    if "signals" in signal_keys(section):
+        signals = section.get("signals", list[Signal])
+    return signals
+
 
 MAX_BYTES = 5_000_000
 MAX_ROUNDS = 100_000_000
@@ -137,7 +212,7 @@ class Scenario:
         section = self.top.child("reality")
         if section.values.get("kind") == "adversary":
             return None
-        others = ["delay", "random_delay", *showing.keys(section)]
+        others = ["delay", "random_delay", *signal_keys(section)]
         reality: Reality = section.build("reality", Reality, others)
         return reality
 
@@ -155,7 +230,7 @@ class Scenario:
         needed = lineup.needs | (self.recording.needs if self.recording else {})
         if "delay" in self.top.child("reality").values:
             needed["late"] = True
-        needed["signals"] = showing.distinct(self.top.child("reality"))
+        needed["signals"] = distinct_signals(self.top.child("reality"))
         sceptic, learner = self.sceptic(), self._learner_section().values.get("kind", "defensive")
         if isinstance(sceptic, sceptics.Mixture) and learner == "defensive" and sceptic.share:
             needed["share"] = sceptic.share
@@ -208,7 +283,7 @@ class Scenario:
                 f"too few for {self.rounds} rounds; or say repeat = true", "outcomes"
             )
         if not adversarial:
-            reality = showing.with_signals(reality, self.top, protocol, self.recording)
+            reality = with_signals(reality, self.top, protocol, self.recording)
         if "delay" in section.values:
             delay = section.get("delay", int), section.get("random_delay", bool, False)
             with section.blamed("delay"):

@@ -12,8 +12,7 @@ import attrs
 
 from protocols import InputError
 from protocols.core.errors import raised, suggest
-from scenarios.user_code.folders import PREFIX, Folder, full_name
-from scenarios.user_code.import_hooks import folder_at
+from scenarios.user_code.importing import PREFIX, Folder, folder_at, full_name
 from scenarios.user_code.locating import OURS, is_library, on_path, place_of
 
 

@@ -1,4 +1,4 @@
-"""The Murphy diagram: what the forecasts cost a user, at each cost-loss ratio."""
+"""Forecasts of real numbers beside their outcomes."""
 
 from typing import TYPE_CHECKING
 
@@ -7,10 +7,51 @@ import numpy as np
 from protocols import InputError
 from protocols.core.numerics import INF, Array, padded
 from protocols.losses.bands import Band
-from protocols.spaces import BINARY
-from scenarios.plots.shares import expert_colours
-from scenarios.plots.style import GREY, RED, as_label, titled, with_legend
+from protocols.spaces import BINARY, Interval
+from scenarios.plots.guarantee_plots import expert_colours
+from scenarios.plots.style import COLOURS, GREY, RED, as_label, titled, with_legend
 from scenarios.results.result import Result
+
+# Forecasts against what happened.
+
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def calibration(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """How often the outcome came against how likely Learner said it was, with 95% intervals.
+
+    Args:
+        result: The result of a game, as `run` or `combine` returns it.
+        ax: The axes to draw on. By default a new figure is made.
+
+    Examples:
+        >>> from scenarios import combine, plots
+        >>> ax = plots.calibration(combine([[0.2, 0.6], [0.9, 0.7]], [0, 1]))
+    """
+    space = result.protocol.space
+    ranged = isinstance(space, Interval)
+    ax = titled(
+        ax, "Calibration", "forecast", "mean outcome" if ranged else "frequency of the outcome"
+    )
+    counts, said, happened = result.recorder.totals.bins
+    counts, said, happened = counts[counts > 0], said[counts > 0], happened[counts > 0]
+    low, high = space.corners if ranged else (0, 1)
+    share, z = np.clip(happened / counts, 0, 1), 1.96**2 / counts
+    middle = (share + z / 2) / (1 + z)  # Wilson's interval; for a range it errs on the wide side
+    half = np.sqrt(z * share * (1 - share) + z * z / 4) / (1 + z)
+    x, y, bottom, top = (
+        low + (high - low) * v for v in (said / counts, share, middle - half, middle + half)
+    )
+    ax.plot([low, high], [low, high], color="black", lw=0.6)
+    ax.vlines(x, bottom, top, color=COLOURS[0], alpha=0.5)
+    ax.scatter(x, y, 8 + 50 * counts / counts.max(initial=1), color=COLOURS[0], zorder=3)
+    return ax
+
+
+# The Murphy diagram: what the forecasts cost a user, at each cost-loss ratio.
+
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,3 +141,50 @@ def _margins(result: Result, ratios: Array) -> Array:
 
 def _finite(values: Array) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
+
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_ROUNDS = 500
+
+
+def forecasts(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """The latest forecasts of real numbers, their outcomes, and the range of the advice.
+
+    Args:
+        result: The result of a game whose outcomes are real numbers.
+        ax: The axes to draw on. By default a new figure is made.
+
+    Examples:
+        >>> from scenarios import combine, plots
+        >>> ax = plots.forecasts(combine([[12, 14], [15, 19]], [13, 18], real=True))
+    """
+    rows = _latest(result)
+    numbers, outcomes, said, advice = rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 4:]
+    ax = titled(ax, "Forecasts and outcomes", "rounds", "value")
+    marker = "." if len(rows) < 30 else ""
+    ax.plot(numbers, outcomes, color="black", lw=0.9, marker=marker, label="outcome")
+    ax.plot(numbers, said, color=COLOURS[5], lw=0.9, marker=marker, label="Learner")
+    ax.margins(y=0.12)
+    ax.set_ylim(ax.get_ylim())  # a wild expert would otherwise flatten all that matters
+    band = [end.reduce(advice, axis=1, initial=np.nan) for end in (np.fmin, np.fmax)]
+    ax.fill_between(numbers, band[0], band[1], color=GREY, alpha=0.45, lw=0, label="advice")
+    return with_legend(ax)
+
+
+def against_outcomes(result: Result, ax: "Axes | None" = None) -> "Axes":
+    """Each of the latest forecasts of real numbers against its outcome."""
+    rows = _latest(result)
+    ax = titled(ax, "Forecasts against outcomes", "outcome", "Learner's forecast")
+    ends = [rows[:, 1:3].min(), rows[:, 1:3].max()]
+    ax.plot(ends, ends, color=GREY, lw=1, zorder=0)
+    ax.scatter(rows[:, 1], rows[:, 2], s=9, color=COLOURS[0], alpha=0.6, lw=0)
+    return ax
+
+
+def _latest(result: Result) -> Array:
+    errors = result.recorder.totals.errors
+    if errors is None:
+        raise InputError("this plot is for real numbers (`real`), once a round has been scored")
+    return np.asarray(errors.recent[errors.recent[:, 0].argsort()][-_MOST_ROUNDS:])

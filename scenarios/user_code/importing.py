@@ -1,30 +1,78 @@
-"""Imports for the user's code, kept apart for each folder and fresh after an edit.
-
-Python has one table of modules, so the `helper.py` of two folders would be taken for one. Here a
-folder's modules live in a package of their own, and their `import` statements, those inside
-functions too, are answered by `Folder`. Libraries are imported as usual, and shared.
-"""
+"""The hooks by which Python loads the modules of each `Folder`."""
 
 import builtins
+import hashlib
 import importlib
 import sys
+import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from importlib.machinery import ModuleSpec
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 from scenarios.user_code.locating import (
     OURS,
     beside,
     digest,
     is_library,
+    lend_path,
     on_path,
     own_path,
     place_of,
 )
-from scenarios.user_code.plain_names import PlainNames
+
+# The plain names, such as `helper`, that one folder at a time holds in sys.modules.
+#
+# Pickles, Numba's cache and other processes find a function by the name of its module, so a user's
+# module goes by its plain name wherever that hides no other module.
+
+
+class PlainNames:
+    """One folder's modules by their plain names. Those of one folder are `shown` at a time."""
+
+    shown: ClassVar["PlainNames | None"] = None
+    _given: ClassVar[set[str]] = set()
+
+    def __init__(self) -> None:
+        self.modules: dict[str, ModuleType] = {}
+
+    def is_free(self, top: str, place: Path | None) -> bool:
+        """Whether a top-level name can stand for the module at this place."""
+        if top in self.modules:
+            return True
+        return top not in sys.modules and place_of(on_path(top)) in (None, place)
+
+    def give(self, name: str, module: ModuleType) -> None:
+        self._given.add(name)
+        self.modules[name] = sys.modules[name] = module
+
+    def withdraw(self, name: str) -> None:
+        self.modules.pop(name, None)
+        sys.modules.pop(name, None)
+
+    def show(self, folders: list[Path]) -> None:
+        """Put these names into sys.modules in place of any other folder's, and lend the path."""
+        for name in list(self._given):
+            spec = getattr(sys.modules.get(name), "__spec__", None)
+            is_generated = spec is not None and spec.name != name
+            if is_generated and sys.modules[name] is not self.modules.get(name):
+                del sys.modules[name]
+        for name, module in list(self.modules.items()):
+            sys.modules.setdefault(name, module)
+        lend_path(folders)
+        PlainNames.shown = self
+
+
+# Imports for the user's code, kept apart for each folder and fresh after an edit.
+#
+# Python has one table of modules, so the `helper.py` of two folders would be taken for one. Here a
+# folder's modules live in a package of their own, and their `import` statements, those inside
+# functions too, are answered by `Folder`. Libraries are imported as usual, and shared.
+
 
 PREFIX = "_evaluators_user_"
 ANYONE = ""  # the importer when it is not known, as with `importlib.import_module` and pickle
@@ -159,3 +207,106 @@ class Folder:
 def full_name(namespace: Mapping[str, Any]) -> str:
     """The name of the module with these globals, under its folder's package if it has one."""
     return str(getattr(namespace.get("__spec__"), "name", ""))
+
+
+class _Source(SourceFileLoader):
+    """Runs a file as it is now. A .pyc would hide an edit made within the same second."""
+
+    def __init__(self, name: str, path: str, folder: Folder) -> None:
+        super().__init__(name, path)
+        self._folder = folder
+
+    def exec_module(self, module: ModuleType) -> None:
+        folder, name = self._folder, self.name.partition(".")[2]
+        source, top = Path(self.path).read_bytes(), name.partition(".")[0]
+        folder.files[top][Path(self.path)] = hashlib.sha256(source).hexdigest()
+        vars(module)["__builtins__"] = folder.builtins
+        is_plain = top not in folder.named and folder.plain.is_free(top, folder.places.get(top))
+        if is_plain:
+            module.__name__ = name
+            folder.plain.give(name, module)
+        try:
+            exec(compile(source, self.path, "exec", dont_inherit=True), vars(module))
+        except BaseException:
+            if is_plain:
+                folder.plain.withdraw(name)
+            raise
+
+
+class _Alias(Loader):
+    """Answers an import of a plain name that does not come through `Folder`."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+
+    def exec_module(self, module: ModuleType) -> None:
+        name = module.__name__
+        del sys.modules[name]  # a stand-in, whose place the real module takes
+        self._folder.plain.give(name, self._folder.load(name))
+
+
+class _Finder:
+    """Finds the modules of every folder's package, and by plain names those of the current one."""
+
+    serves_user_code = True
+
+    def __init__(self) -> None:
+        self.folders: dict[str, Folder] = {}
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        top, _, inner = name.partition(".")
+        if top in self.folders:
+            return self._own(self.folders[top], name, inner, path)
+        shown = (each for each in list(self.folders.values()) if each.plain is PlainNames.shown)
+        folder = next(shown, None)
+        if folder is None:
+            return None
+        if inner:
+            is_ours = top in folder.plain.modules and bool(PathFinder.find_spec(name, path))
+        else:
+            is_neighbour = folder.nearby(top) is not None and on_path(top) is None
+            is_ours = is_neighbour and folder.resolve(top, ANYONE)
+        return ModuleSpec(name, _Alias(folder)) if is_ours else None
+
+    def _own(
+        self, folder: Folder, name: str, inner: str, path: Sequence[str] | None
+    ) -> ModuleSpec | None:
+        if not inner:
+            return ModuleSpec(name, None, is_package=True)
+        if "." in inner:
+            found = PathFinder.find_spec(name, path)
+        else:
+            found = folder.own[inner] if folder.resolve(inner) else None
+        if found is None:
+            return None
+        if found.origin is None:  # a package with no __init__.py
+            spec = ModuleSpec(name, None, is_package=True)
+            spec.submodule_search_locations = list(found.submodule_search_locations or ())
+            return spec
+        folder.files[inner.partition(".")[0]][Path(found.origin)] = digest(Path(found.origin))
+        loader = _Source(name, found.origin, folder) if found.origin.endswith(".py") else None
+        return spec_from_file_location(name, found.origin, loader=loader)
+
+
+_FINDER = _Finder()
+_LOCK = threading.RLock()
+
+
+def folder_at(path: Path, shares: bool) -> Folder:
+    """The folder's modules: those of before, or none if any of their files has changed."""
+    package = PREFIX + hashlib.sha256(bytes(path)).hexdigest()[:16]
+    with _LOCK:
+        if _FINDER not in sys.meta_path:
+            sys.meta_path.insert(0, _FINDER)
+        importlib.invalidate_caches()
+        folder = _FINDER.folders.get(package)
+        if folder is None or (folder.shares and not shares) or folder.is_stale():
+            for name in list(sys.modules):
+                if name.partition(".")[0] == package:
+                    del sys.modules[name]
+            # After an edit, the calling program's own copy is out of date too.
+            folder = _FINDER.folders[package] = Folder(path, package, shares and folder is None)
+        folder.enter()
+        return folder
