@@ -1,54 +1,23 @@
-"""A campaign as a page of HTML."""
+"""A campaign as a page of HTML: the verdict, any ranking, a plot and the cells."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from scenarios.campaigns.campaign import Campaign
 from scenarios.display.markup import Picture, picture, render
+from scenarios.display.wording import RANKING_RULE, short_figure
 from scenarios.plots.style import COLOURS, RED, as_label, titled, with_legend
-from scenarios.results.ranking import RULE, brief, ranking_of
-
-# How close the cells of a campaign came to their bounds.
-
+from scenarios.results.ranking import ranking_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
+_MOST_ROWS = 2000
 _MOST_POINTS = 2000
 
 
-def tightness(campaign: Campaign, ax: "Axes") -> "Axes":
-    """Tightness against the first swept key, coloured by the second; seeds come last."""
-    keys = sorted(campaign.settings, key=lambda key: key == "seed")
-    across, within = keys[0], keys[1] if keys[1:] and keys[1] != "seed" else None
-    rows = [row for row in campaign.rows if row["tightness"] is not None]
-    rows = rows[:: 1 + len(rows) // _MOST_POINTS]
-    values = list(dict.fromkeys(str(row[across]) for row in rows))
-    series = list(dict.fromkeys(str(row.get(within or "")) for row in rows))
-    titled(ax, "How close each cell came", "", "largest regret / bound")
-    for at, name in enumerate(series[:8]):
-        own = [row for row in rows if str(row.get(within or "")) == name]
-        places = [
-            values.index(str(row[across])) + 0.06 * (at - (len(series[:8]) - 1) / 2) for row in own
-        ]
-        heights = [min(row["tightness"], 3.0) for row in own]
-        label = within and as_label(f"{within.split('.')[-1]} = {name}", 36)
-        ax.scatter(places, heights, 22, color=COLOURS[at], alpha=0.8, label=label)
-    ax.axhline(1, color=RED, ls="--", lw=1.2, label="bound")
-    step = 1 + len(values) // 16
-    ticks = [as_label(value, 26) for value in values[::step]]
-    slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if sum(map(len, ticks)) > 60 else {}
-    ax.set_xticks(range(0, len(values), step), ticks, **slant)
-    ax.set_xlabel(as_label(across))
-    return with_legend(ax)
-
-
-_MOST_ROWS = 2000
-
-
 def page(campaign: Campaign) -> str:
-    drawn = picture(partial(tightness, campaign), height=3.8)
+    drawn = picture(partial(_draw_tightness, campaign), height=3.8)
     return render("page.html", title=campaign.title, body=fragment(campaign, drawn))
 
 
@@ -78,9 +47,37 @@ def _ranking(campaign: Campaign) -> str:
         return ""
     return render(
         "ranking.html",
-        rule=RULE,
+        rule=RANKING_RULE,
         ranking=ranking,
         standings=ranking.standings[:_MOST_ROWS],
         least={game: ranking.least(game) for game in ranking.columns.values()},
-        brief=brief,
+        short_figure=short_figure,
     )
+
+
+def _draw_tightness(campaign: Campaign, ax: "Axes") -> "Axes":
+    """Tightness against the first swept key, coloured by the second; seeds come last."""
+    across, *others = sorted(campaign.settings, key=lambda key: key == "seed")
+    within = others[0] if others and others[0] != "seed" else ""
+    rows = [row for row in campaign.rows if row["tightness"] is not None]
+    rows = rows[:: 1 + len(rows) // _MOST_POINTS]
+    values = list(dict.fromkeys(str(row[across]) for row in rows))
+    series = list(dict.fromkeys(str(row.get(within)) for row in rows))[: len(COLOURS)]
+    titled(ax, "How close each cell came", "", "largest regret / bound")
+    for at, name in enumerate(series):
+        own = [row for row in rows if str(row.get(within)) == name]
+        shift = 0.06 * (at - (len(series) - 1) / 2)
+        places = [values.index(str(row[across])) + shift for row in own]
+        heights = [min(row["tightness"], 3.0) for row in own]
+        label = as_label(f"{within.split('.')[-1]} = {name}", 36) if within else None
+        ax.scatter(places, heights, 22, color=COLOURS[at], alpha=0.8, label=label)
+    ax.axhline(1, color=RED, ls="--", lw=1.2, label="bound")
+    step = 1 + len(values) // 16
+    places_of_ticks = range(0, len(values), step)
+    ticks = [as_label(value, 26) for value in values[::step]]
+    if sum(map(len, ticks)) > 60:
+        ax.set_xticks(places_of_ticks, ticks, rotation=25, ha="right")
+    else:
+        ax.set_xticks(places_of_ticks, ticks)
+    ax.set_xlabel(as_label(across))
+    return with_legend(ax)

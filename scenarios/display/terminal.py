@@ -1,23 +1,31 @@
-"""A result as a terminal shows it."""
+"""A result or a campaign as a terminal shows it."""
 
 import io
 import sys
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from scenarios.display.wording import against, encodable, figure, printable
+from scenarios.display.wording import (
+    RANKING_RULE,
+    against,
+    encodable,
+    figure,
+    printable,
+    short_figure,
+)
 from scenarios.results.band_summary import folded_bands
-from scenarios.results.ranking import RULE, Ranking, brief, ranking_of
+from scenarios.results.ranking import Ranking, ranking_of
 from scenarios.results.result import Result
 
 if TYPE_CHECKING:
     from scenarios.campaigns.campaign import Campaign
 
-_MOST = 40
+_MOST = 40  # rows of a table
 
 
 def _text(console: Console, text: object, style: str = "") -> Text:
@@ -28,12 +36,17 @@ def say(console: Console, text: object, style: str = "") -> None:
     console.print(_text(console, text, style), soft_wrap=True)
 
 
-def grid(console: Console, header: list[str], rows: list[list[Any]], words: int) -> None:
+def grid(console: Console, header: list[str], rows: Iterable[Iterable[object]], words: int) -> None:
     """A table whose first `words` columns hold words, and the others numbers."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for at, name in enumerate(header):
-        side: Any = "left" if at < words else "right"
-        table.add_column(_text(console, name), justify=side, overflow="fold", no_wrap=at >= words)
+        is_number = at >= words
+        table.add_column(
+            _text(console, name),
+            justify="right" if is_number else "left",
+            overflow="fold",
+            no_wrap=is_number,
+        )
     for row in rows:
         table.add_row(*(cell if isinstance(cell, Text) else _text(console, cell) for cell in row))
     console.print(table)
@@ -48,26 +61,39 @@ def show(console: Console, result: Result) -> None:
     for detail in details:
         say(console, detail)
     if result.rounds and result.tabulated:
-        rows = [
-            [
-                against(each),
-                each.loss,
-                *map(figure, (each.learner_loss, each.regret, each.max_regret, each.bound)),
-                Text("yes") if each.held else Text("NO", "bold red"),
-            ]
-            for each in result.closest(_MOST)
-        ]
-        header = ["expert", "loss", "Learner's loss", "regret", "largest", "bound", "held"]
-        grid(console, header, rows, 2)
-        if bands := len(folded_bands(result.protocol)):
-            say(console, f"Of {bands:,} bands, each expert's closest is shown; the JSON has all.")
-        if len(rows) == _MOST < len(result.guarantees):
-            say(console, f"These are the {_MOST} closest of {len(result.guarantees):,} guarantees.")
+        _show_guarantees(console, result)
     provisional = result.facts.get("provisional", [])
     for each in provisional[:_MOST]:
         say(console, f"Provisional forecast for row {each['row']}: {each['forecast']}")
     if len(provisional) > _MOST:
         say(console, f"There are {len(provisional) - _MOST:,} more; --out writes them all.")
+
+
+def _show_guarantees(console: Console, result: Result) -> None:
+    rows = [
+        [
+            against(each),
+            each.loss,
+            *map(figure, (each.learner_loss, each.regret, each.max_regret, each.bound)),
+            Text("yes") if each.held else Text("NO", "bold red"),
+        ]
+        for each in result.closest(_MOST)
+    ]
+    header = ["expert", "loss", "Learner's loss", "regret", "largest", "bound", "held"]
+    grid(console, header, rows, 2)
+    if bands := len(folded_bands(result.protocol)):
+        say(console, f"Of {bands:,} bands, each expert's closest is shown; the JSON has all.")
+    if len(rows) == _MOST < len(result.guarantees):
+        say(console, f"These are the {_MOST} closest of {len(result.guarantees):,} guarantees.")
+
+
+def as_text(result: Result) -> str:
+    """What `show` prints, in characters that standard output can take."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    file = io.TextIOWrapper(io.BytesIO(), encoding)
+    show(Console(file=file, width=100, color_system=None, force_jupyter=False), result)
+    file.seek(0)
+    return "\n".join(line.rstrip() for line in file.read().strip().splitlines())
 
 
 def show_campaign(console: Console, campaign: "Campaign") -> None:
@@ -85,12 +111,12 @@ def _show_ranking(console: Console, ranking: Ranking) -> None:
         [
             f"{each.place}. {each.learner}",
             f"{each.mean_rank:.2f}",
-            *(brief(each.regrets[game]) for game in ranking.columns.values()),
+            *(short_figure(each.regrets[game]) for game in ranking.columns.values()),
         ]
         for each in ranking.standings[:_MOST]
     ]
     grid(console, ["Learner", "mean rank", *ranking.columns], rows, 1)
-    say(console, RULE)
+    say(console, RANKING_RULE)
     for letter, game in ranking.columns.items():
         say(console, f"{letter}: {game}")
     if len(ranking.standings) > _MOST or len(ranking.games) > len(ranking.columns):
@@ -106,12 +132,3 @@ def _show_cells(console: Console, campaign: "Campaign") -> None:
     grid(console, [*columns, "tightness"], rows, len(columns))
     if len(campaign.rows) > _MOST:
         say(console, f"These are the first {_MOST} cells.")
-
-
-def as_text(result: Result) -> str:
-    """What `show` prints, in characters that standard output can take."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    file = io.TextIOWrapper(io.BytesIO(), encoding)
-    show(Console(file=file, width=100, color_system=None, force_jupyter=False), result)
-    file.seek(0)
-    return "\n".join(line.rstrip() for line in file.read().strip().splitlines())

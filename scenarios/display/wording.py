@@ -9,6 +9,10 @@ from protocols.bounds.switching import SWITCHING
 from protocols.core.errors import counted
 from protocols.core.numerics import INF
 
+RANKING_RULE = (
+    "In each game and for each seed, the Learners are ranked by their final regret against the "
+    "best expert. A game's column has the mean regret over the seeds."
+)
 _SPELT = {"η": "eta", "π": "pi", "α": "alpha", "∞": "inf", "−": "-", "≤": "<=", "≥": ">="}
 
 
@@ -21,7 +25,15 @@ def figure(value: float) -> str:
     return f"{value:,.4f}" if 1e-3 <= abs(value) < 1e6 or not value else f"{value:.3g}"
 
 
+def short_figure(value: float | None) -> str:
+    """A standing's figure, short enough for a table with many columns."""
+    if value is None:
+        return "failed"
+    return f"{value:,.2f}" if 0.01 <= abs(value) < 1e6 or not value else figure(value)
+
+
 def against(guarantee: Guarantee) -> str:
+    """The expert of a guarantee, with its label if it has one."""
     return f"{guarantee.expert} ({guarantee.label})" if guarantee.label else guarantee.expert
 
 

@@ -1,4 +1,4 @@
-"""The relation between experts and losses."""
+"""Plots of a game's guarantees: regret, weights and Sceptic's capital, and who has which."""
 
 from collections import Counter
 from typing import TYPE_CHECKING
@@ -9,18 +9,27 @@ from protocols import InputError
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from scenarios.auditing import Audit
-from scenarios.plots.style import COLOURS, GREY, MOST_NAMED, RED, as_label, titled, with_legend
+from scenarios.plots.style import (
+    COLOURS,
+    GREY,
+    MOST_NAMED,
+    RED,
+    as_label,
+    finite,
+    titled,
+    with_legend,
+)
 from scenarios.results.band_summary import folded_bands
-from scenarios.results.result import Result, shares
-
-# Regret against its bound, over time.
-
+from scenarios.results.result import Result
+from scenarios.results.trace import Curves, shares
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 _MOST_BOUNDS = 3  # that the legend names one by one
 _FAR = 10  # a bound so many times the median one is left off the scale
+_MOST_NODES = 24  # experts who are drawn one by one in the relation
 
 
 def regret(result: Result, loss: str | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -36,69 +45,83 @@ def regret(result: Result, loss: str | None = None, ax: "Axes | None" = None) ->
         >>> plots.regret(combine([[0.2, 0.6], [0.9, 0.7]], [0, 1]), "square").get_title("left")
         'Regret under square loss'
     """
-    panel, names = (
-        result.protocol.panel,
-        [str(each or "own") for each in result.protocol.panel.losses],
-    )
+    panel = result.protocol.panel
+    names = [str(each or "own") for each in panel.losses]
     loss = names[0] if loss is None else loss
     if loss not in names:
         raise InputError(f"there is no guarantee under {loss!r}; choose from {', '.join(names)}")
     ax = titled(ax, f"Regret under {loss} loss", "rounds", "Learner's loss − the expert's")
-    rounds, regrets, bounds, *_ = result.recorder.trace.table(result.protocol)
+    curves = result.recorder.trace.table(result.protocol)
     rows = np.flatnonzero(np.array(names)[panel.loss] == loss)
-    order = rows[np.argsort(-np.nan_to_num(regrets[-1, rows]), kind="stable")]
-    finite = np.where(np.isfinite(regrets), regrets, np.nan)
+    order = rows[np.argsort(-np.nan_to_num(curves.regret[-1, rows]), kind="stable")]
     if len(order) > MOST_NAMED:
-        others = finite[:, order[MOST_NAMED:]]
-        band = np.fmin.reduce(others, axis=1), np.fmax.reduce(others, axis=1)
-        ax.fill_between(
-            rounds, *band, color=GREY, alpha=0.5, lw=0, label=f"{others.shape[1]:,} others"
-        )
-    colours, shown = expert_colours(result), np.sort(order[:MOST_NAMED])
-    spare = [colour for colour in COLOURS if colour not in map(colours.get, panel.expert[shown])]
-    lines = []
-    for row in shown:
-        name = f"{result.protocol.experts[panel.expert[row]]} {panel.label[row]}".strip()
-        colour = colours.pop(panel.expert[row], None) or (spare.pop() if spare else GREY)
-        lines += ax.plot(rounds, finite[:, row], color=colour, lw=1.3, label=as_label(name))
-        if np.isposinf(regrets[:, row]).any():
-            ax.axvline(
-                rounds[np.isposinf(regrets[:, row]).argmax()],
-                color=RED,
-                ls=":",
-                label="regret becomes ∞",
-            )
-    limits = np.where(np.isfinite(bounds[:, shown]), bounds[:, shown], np.nan)
-    alike: dict[bytes, list[int]] = {}
-    for at in range(len(shown)):
-        digits, powers = np.frexp(limits[:, at])  # so that the units do not matter
-        alike.setdefault(digits.round(9).tobytes() + powers.tobytes(), []).append(at)
-    for same in alike.values():  # a bound that is not everybody's says whose it is
-        first = lines[same[0]]
-        whose = f" for {first.get_label()}"
-        if len(same) > 1:
-            whose += f" and {len(same) - 1} more"
-        tint, name = (first.get_color(), whose) if len(alike) > 1 else (RED, "")
-        label = f"bound{name}" if len(alike) <= _MOST_BOUNDS else None
-        ax.plot(rounds, limits[:, same[0]], color=tint, ls="--", lw=1.2, label=label)
-    if len(alike) > _MOST_BOUNDS:
-        ax.plot([], [], color="black", ls="--", lw=1.2, label="bounds, in the same colours")
-    highest = np.fmax.reduce(limits, axis=0, initial=0.0)
-    near = highest[highest <= _FAR * np.median(highest)]
-    top = np.fmax.reduce(np.append(near, [0.0, np.fmax.reduce(finite[:, rows], axis=None)]))
-    if top > 0:  # an expert far behind would otherwise flatten all that matters
-        leader = np.fmin.reduce(np.append(np.fmax.reduce(finite[:, rows], axis=1), 0.0))
-        bottom = max(ax.get_ylim()[0], min(-4 * top, 1.5 * leader))
-        ax.set_ylim(bottom, top + 0.04 * (top - bottom))
+        others = finite(curves.regret[:, order[MOST_NAMED:]])
+        span = np.fmin.reduce(others, axis=1), np.fmax.reduce(others, axis=1)
+        label = f"{others.shape[1]:,} others"
+        ax.fill_between(curves.rounds, *span, color=GREY, alpha=0.5, lw=0, label=label)
+    shown = np.sort(order[:MOST_NAMED])
+    lines = _draw_regrets(ax, result, curves, shown.tolist())
+    bounds = finite(curves.bound[:, shown])
+    _draw_bounds(ax, curves.rounds, bounds, lines)
+    _scale(ax, finite(curves.regret[:, rows]), bounds)
     ax.axhline(0, color="black", lw=0.5)
     return with_legend(ax)
 
 
-# The experts' shares of the weight, which also decide their colours.
+def _draw_regrets(ax: "Axes", result: Result, curves: Curves, rows: list[int]) -> list["Line2D"]:
+    """A line for each of these rows of the panel, in its expert's colour if that is free."""
+    panel = result.protocol.panel
+    colours = expert_colours(result)
+    spare = [colour for colour in COLOURS if colour not in map(colours.get, panel.expert[rows])]
+    lines = []
+    for row in rows:
+        expert = panel.expert[row]
+        name = as_label(f"{result.protocol.experts[expert]} {panel.label[row]}".strip())
+        colour = colours.pop(expert, None) or (spare.pop() if spare else GREY)
+        regret = curves.regret[:, row]
+        lines += ax.plot(curves.rounds, finite(regret), color=colour, lw=1.3, label=name)
+        _mark_infinity(ax, curves.rounds, regret, "regret becomes ∞")
+    return lines
 
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+def _draw_bounds(ax: "Axes", rounds: Array, bounds: Array, lines: list["Line2D"]) -> None:
+    """Each different bound of these lines once. One that is not everybody's says whose it is."""
+    alike: dict[bytes, list[int]] = {}
+    for at in range(len(lines)):
+        digits, powers = np.frexp(bounds[:, at])  # so that the units do not matter
+        alike.setdefault(digits.round(9).tobytes() + powers.tobytes(), []).append(at)
+    for first, *others in alike.values():
+        label: str | None
+        if len(alike) == 1:
+            label = "bound"
+        elif len(alike) > _MOST_BOUNDS:
+            label = None
+        elif others:
+            label = f"bound for {lines[first].get_label()} and {len(others)} more"
+        else:
+            label = f"bound for {lines[first].get_label()}"
+        colour = RED if len(alike) == 1 else lines[first].get_color()
+        ax.plot(rounds, bounds[:, first], color=colour, ls="--", lw=1.2, label=label)
+    if len(alike) > _MOST_BOUNDS:
+        ax.plot([], [], color="black", ls="--", lw=1.2, label="bounds, in the same colours")
+
+
+def _scale(ax: "Axes", regrets: Array, bounds: Array) -> None:
+    """Show the leader and the bounds. An expert far behind would flatten all that matters."""
+    highest = np.fmax.reduce(bounds, axis=0, initial=0.0)
+    near = highest[highest <= _FAR * np.median(highest)]
+    top = np.fmax.reduce(np.append(near, [0.0, np.fmax.reduce(regrets, axis=None)]))
+    if top > 0:
+        against_leader = np.fmax.reduce(regrets, axis=1)
+        lowest = np.fmin.reduce(np.append(against_leader, 0.0))
+        bottom = max(ax.get_ylim()[0], min(-4 * top, 1.5 * lowest))
+        ax.set_ylim(bottom, top + 0.04 * (top - bottom))
+
+
+def _mark_infinity(ax: "Axes", rounds: Array, values: Array, label: str) -> None:
+    infinite = np.isposinf(values)
+    if infinite.any():
+        ax.axvline(rounds[infinite.argmax()], color=RED, ls=":", label=label)
 
 
 def weights(result: Result, ax: "Axes | None" = None) -> "Axes":
@@ -113,40 +136,36 @@ def weights(result: Result, ax: "Axes | None" = None) -> "Axes":
         >>> ax = plots.weights(combine([[0.2, 0.6], [0.9, 0.7]], [0, 1]))
     """
     ax = titled(ax, "The experts' weights", "rounds", "share")
-    rounds, parts = _shares(result)
+    rounds, parts = _expert_shares(result)
     colours = expert_colours(result)
-    layers, names = (
-        [parts[:, at] for at in colours],
-        [result.protocol.experts[at] for at in colours],
-    )
+    layers = [parts[:, at] for at in colours]
+    names = [result.protocol.experts[at] for at in colours]
     if parts.shape[1] > len(colours):
         layers.append(np.delete(parts, list(colours), axis=1).sum(axis=1))
         names.append(f"{parts.shape[1] - len(colours):,} others")
-    ax.stackplot(
-        rounds, layers, labels=list(map(as_label, names)), colors=[*colours.values(), GREY], lw=0
-    )
+    labels = [as_label(name) for name in names]
+    ax.stackplot(rounds, layers, labels=labels, colors=[*colours.values(), GREY], lw=0)
     ax.set_ylim(0, 1)
     return with_legend(ax)
 
 
-def _shares(result: Result) -> tuple[Array, Array]:
-    rounds, _, _, log_weights, _ = result.recorder.trace.table(result.protocol)
+def _expert_shares(result: Result) -> tuple[Array, Array]:
+    """The rounds of the snapshots, and snapshots × experts."""
+    curves = result.recorder.trace.table(result.protocol)
     owners = result.protocol.panel.expert
-    return rounds, np.array([np.bincount(owners, row) for row in shares(log_weights)])
+    return curves.rounds, np.array([np.bincount(owners, row) for row in shares(curves.log_weights)])
 
 
 def expert_colours(result: Result) -> dict[int, str]:
     """The same colour in every plot for each of the experts who ever had most weight."""
-    parts = _shares(result)[1]
+    parts = _expert_shares(result)[1]
     heaviest = np.argsort(-(parts.mean(axis=0) + parts[-1]), kind="stable")[:MOST_NAMED]
     return dict(zip(sorted(heaviest.tolist()), COLOURS, strict=False))
 
 
-# Sceptic's capital, over time.
-
-
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 
 def capital(result: Result, ax: "Axes | None" = None) -> "Axes":
@@ -161,13 +180,14 @@ def capital(result: Result, ax: "Axes | None" = None) -> "Axes":
         >>> ax = plots.capital(combine([[0.2, 0.6], [0.9, 0.7]], [0, 1]))
     """
     ax = titled(ax, "Sceptic's capital", "rounds", "ln capital")
-    rounds, *_, logs = result.recorder.trace.table(result.protocol)
-    ax.plot(rounds, np.where(np.isfinite(logs), logs, np.nan), color=COLOURS[0], lw=1.3)
-    alpha = result.alpha if isinstance(result, Audit) else None
-    level, name = (-np.log(alpha), f"rejection at {alpha:g}") if alpha else (0, "starting capital")
-    ax.axhline(level, color=RED, ls="--", lw=1.2, label=name)
-    if np.isposinf(logs).any():
-        ax.axvline(rounds[np.isposinf(logs).argmax()], color=RED, ls=":", label="becomes ∞")
+    curves = result.recorder.trace.table(result.protocol)
+    ax.plot(curves.rounds, finite(curves.log_capital), color=COLOURS[0], lw=1.3)
+    if isinstance(result, Audit):
+        level = -np.log(result.alpha)
+        ax.axhline(level, color=RED, ls="--", lw=1.2, label=f"rejection at {result.alpha:g}")
+    else:
+        ax.axhline(0, color=RED, ls="--", lw=1.2, label="starting capital")
+    _mark_infinity(ax, curves.rounds, curves.log_capital, "becomes ∞")
     if np.ptp(ax.get_ylim()) < 1e-6:  # rounding is not worth a plot
         ax.set_ylim(-0.1, 0.1)
     return with_legend(ax)
@@ -175,6 +195,7 @@ def capital(result: Result, ax: "Axes | None" = None) -> "Axes":
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 
 def relation(result: Result, ax: "Axes | None" = None) -> "Axes":
@@ -188,16 +209,17 @@ def relation(result: Result, ax: "Axes | None" = None) -> "Axes":
         >>> from scenarios import combine, plots
         >>> ax = plots.relation(combine([[0.2, 0.6], [0.9, 0.7]], [0, 1]))
     """
-    panel, experts = result.protocol.panel, result.protocol.experts
+    panel = result.protocol.panel
+    experts = result.protocol.experts
     bands = folded_bands(result.protocol)
     linked: list[set[str]] = [set() for _ in experts]
     for expert, criterion in zip(panel.expert, panel.criterion, strict=True):
         name = panel.criteria[criterion].loss_name
         linked[expert].add("bands" if name in bands else name)
     nodes = list(zip(experts, map(frozenset, linked), strict=True))
-    if len(nodes) > 24:
+    if len(nodes) > _MOST_NODES:
         alike = Counter(losses for _, losses in nodes).most_common()
-        nodes = [(counted(count, "expert"), losses) for losses, count in alike[:24]]
+        nodes = [(counted(count, "expert"), losses) for losses, count in alike[:_MOST_NODES]]
     ax = titled(ax, "Who is compared under which loss", "", "")
     losses = sorted(set().union(*linked))
     heights = dict(zip(losses, -(np.arange(len(losses)) + 0.5) / len(losses), strict=True))

@@ -1,4 +1,4 @@
-"""The geometry of a loss."""
+"""Plots of the geometry of a loss, which need no game."""
 
 from typing import TYPE_CHECKING
 

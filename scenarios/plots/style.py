@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from protocols.core.numerics import Array
 from scenarios.display.wording import printable
 
 if TYPE_CHECKING:
@@ -10,14 +13,17 @@ if TYPE_CHECKING:
 
 MOST_NAMED = 8  # experts who get a colour and a name
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6a3d9a", "#8c6d31")
-GREY, RED = "#b8b8b8", "#b2182b"
+GREY = "#b8b8b8"
+RED = "#b2182b"
 
 
 def as_label(text: str, most: int = 28) -> str:
     """A name that Matplotlib will neither read as mathematics nor leave out of the legend."""
     text = printable(text)
-    text = text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
-    text = f" {text}" if text.startswith("_") else text
+    if len(text) > most:
+        text = f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+    if text.startswith("_"):
+        text = f" {text}"
     return text.replace("$", r"\$")
 
 
@@ -52,3 +58,8 @@ def with_legend(ax: "Axes") -> "Axes":
         fontsize="small",
     )
     return ax
+
+
+def finite(values: Array) -> Array:
+    """The values with NaN for those that are infinite, which leaves a gap in a line."""
+    return np.where(np.isfinite(values), values, np.nan)

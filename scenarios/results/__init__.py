@@ -1,1 +1,1 @@
-"""What a game leaves behind: its record, its summary and its report."""
+"""What a game leaves behind, in figures. `scenarios.display` shows them."""

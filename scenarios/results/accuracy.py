@@ -1,4 +1,7 @@
-"""How accurate the forecasts of real numbers were, and what would have been best in hindsight."""
+"""How accurate the forecasts of real numbers were, and what would have been best in hindsight.
+
+`Errors` sums the rounds in bounded memory as they are played, and `hindsight` reads those sums.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,35 +17,23 @@ from protocols.core.saved_forms import Saved, count, floats
 from protocols.losses.real import AbsoluteError, Percentage, Pinball
 from scenarios.display.wording import figure
 
-# The errors of forecasts of real numbers, summed in bounded memory.
-
-
-MOST_MIXED = 300  # experts, for whom a matrix of this size squared is kept
-MEASURES = ("rounds", "square", "absolute", "relative", "own")
-_MOST_ROUNDS, _MOST_CELLS = 5000, 50_000
-
-
-def error_sums(forecasts: Array, outcomes: Array, loss: Loss) -> Array:
-    """The `MEASURES` of each column of forecasts. `relative` is NaN once an outcome is 0."""
-    outcomes, awake = outcomes[:, None], ~np.isnan(forecasts)
-    with np.errstate(over="ignore"):
-        sizes = np.abs(forecasts - outcomes)
-        relative = sizes / np.where(outcomes == 0, np.nan, np.abs(outcomes))
-        measures = [awake, np.square(sizes), sizes, relative, loss(forecasts, outcomes)]
-        return np.array([each.sum(axis=0, where=awake) for each in measures])
+_MOST_MIXED = 300  # experts, for whom a matrix of this size squared is kept
+_MEASURES = ("rounds", "square", "absolute", "relative", "own")
+_MOST_ROUNDS = 5000  # that are kept as `recent`
+_MOST_CELLS = 50_000  # in those rounds together
 
 
 @attrs.frozen(eq=False)
 class Errors:
     """What is kept of the scored rounds. The experts are the given ones, without any blends.
 
-    sums: `error_sums` of Learner, of the plain mean, and of each expert.
+    sums: `_error_sums` of Learner, of the plain mean, and of each expert.
     products: Σ errorᵢ·errorⱼ over the plain mean and each expert, a sleeper saying the mean.
     recent: a row for each of the latest rounds: number, outcome, forecast, mean and advice.
     unadvised: how many rounds are left out of all these, because every expert slept.
     """
 
-    sums: Array = attrs.Factory(lambda: np.zeros((len(MEASURES), 2)))
+    sums: Array = attrs.Factory(lambda: np.zeros((len(_MEASURES), 2)))
     products: Array | None = attrs.Factory(lambda: np.zeros((1, 1)))
     recent: Array = attrs.Factory(lambda: np.zeros((0, 4)))
     unadvised: int = 0
@@ -54,32 +45,48 @@ class Errors:
     def plus(self, rows: Array, loss: Loss) -> "Errors":
         """With more rounds, laid out as in `recent`. Newcomers have slept until now."""
         blank = np.isnan(rows[:, 4:]).all(axis=1)
-        rows, unadvised = rows[~blank], self.unadvised + int(blank.sum())
+        rows = rows[~blank]
+        unadvised = self.unadvised + int(blank.sum())
         width = max(rows.shape[1], self.recent.shape[1])
-        rows, earlier = _with_sleepers(rows, width), _with_sleepers(self.recent, width)
-        sums = padded(self.sums, width - 2) + error_sums(rows[:, 2:], rows[:, 1], loss)
+        rows = _with_sleepers(rows, width)
+        earlier = _with_sleepers(self.recent, width)
+        sums = padded(self.sums, width - 2) + _error_sums(rows[:, 2:], rows[:, 1], loss)
         products = None
-        if self.products is not None and width - 4 <= MOST_MIXED:
-            errors = filled(rows[:, 3:]) - rows[:, 1:2]
+        if self.products is not None and width - 4 <= _MOST_MIXED:
+            errors = _filled(rows[:, 3:]) - rows[:, 1:2]
             known = padded(np.arange(len(self.products)), width - 3)
             products = self.products[np.ix_(known, known)] + errors.T @ errors
         most = min(_MOST_ROUNDS, 1 + _MOST_CELLS // width)
         return Errors(sums, products, np.vstack([earlier, rows[-most:]])[-most:], unadvised)
 
     def saved(self) -> Saved:
-        saved = {"sums": self.sums, "products": self.products, "recent": self.recent.T}
-        return saved | ({"unadvised": self.unadvised} if self.unadvised else {})
+        saved: Saved = {"sums": self.sums, "products": self.products, "recent": self.recent.T}
+        if self.unadvised:
+            saved["unadvised"] = self.unadvised
+        return saved
 
     @classmethod
     def restored(cls, saved: Saved) -> Self:
-        width, rounds = len(saved["recent"]), len(saved["recent"][3])
+        width = len(saved["recent"])
+        rounds = len(saved["recent"][3])
         products = saved["products"] and floats(saved["products"], (width - 3, width - 3))
-        sums = floats(saved["sums"], (len(MEASURES), width - 2))
+        sums = floats(saved["sums"], (len(_MEASURES), width - 2))
         recent = floats(saved["recent"], (width, rounds)).T
         return cls(sums, products, recent, count(saved.get("unadvised", 0)))
 
 
-def filled(said: Array) -> Array:
+def _error_sums(forecasts: Array, outcomes: Array, loss: Loss) -> Array:
+    """The `_MEASURES` of each column of forecasts. `relative` is NaN once an outcome is 0."""
+    outcomes = outcomes[:, None]
+    awake = ~np.isnan(forecasts)
+    with np.errstate(over="ignore"):
+        sizes = np.abs(forecasts - outcomes)
+        relative = sizes / np.where(outcomes == 0, np.nan, np.abs(outcomes))
+        measures = [awake, np.square(sizes), sizes, relative, loss(forecasts, outcomes)]
+        return np.array([each.sum(axis=0, where=awake) for each in measures])
+
+
+def _filled(said: Array) -> Array:
     """Columns of forecasts in which the first stands in for whoever sleeps."""
     return np.where(np.isnan(said), said[:, :1], said)
 
@@ -132,7 +139,8 @@ class Hindsight:
     @property
     def caveats(self) -> list[str]:
         """What a reader must know of the rounds that the figures cover."""
-        caveats, best = [], self.best_expert
+        caveats = []
+        best = self.best_expert
         if best and best.rounds < self.learner.rounds:
             caveats.append(
                 f"The best expert is scored on his own {counted(best.rounds, 'round')} and the "
@@ -170,15 +178,18 @@ def hindsight(errors: Errors, experts: Sequence[str], loss: Loss) -> Hindsight |
 
     seen = np.flatnonzero(errors.sums[0, 2:])
     products = errors.products[np.ix_(seen + 1, seen + 1)]
-    weights, mix_loss = least_squares_mix(products), "square"
+    weights = least_squares_mix(products)
+    mix_loss = "square"
     if len(errors.recent) < errors.rounds:  # only the products cover every round
         square = max(float(weights @ products @ weights), 0.0) / errors.rounds
         mix = Accuracy("best fixed mix", errors.rounds, math.sqrt(square))
     else:
-        outcomes, advice = errors.recent[:, 1], filled(errors.recent[:, 3:])[:, seen + 1]
+        outcomes = errors.recent[:, 1]
+        advice = _filled(errors.recent[:, 3:])[:, seen + 1]
         if (exact := _piecewise_mix(advice, outcomes, loss)) is not None:
-            weights, mix_loss = exact, loss.name
-        sums = error_sums((advice @ weights)[:, None], outcomes, loss)
+            weights = exact
+            mix_loss = loss.name
+        sums = _error_sums((advice @ weights)[:, None], outcomes, loss)
         mix = _accuracy("best fixed mix", sums[:, 0])
     named = {each.name: float(weight) for each, weight in zip(own, weights, strict=True) if weight}
     return Hindsight(learner, mean, best, mix, named, mix_loss, own, errors.unadvised)
@@ -193,7 +204,8 @@ def least_squares_mix(products: Array) -> Array:
         return np.asarray(np.eye(len(sizes))[sizes.argmin()])
     # Each expert is measured in his own units, so that a wild one costs the others no digits.
     values, vectors = np.linalg.eigh(products / sizes / sizes[:, None])
-    root, worth = (vectors * np.sqrt(np.maximum(values, 0))).T, sizes.min() / sizes
+    root = (vectors * np.sqrt(np.maximum(values, 0))).T
+    worth = sizes.min() / sizes
     # The objective is homogeneous, so a penalty on the sum changes only the scale of the answer.
     target = np.append(np.zeros(len(sizes)), 1.0)
     weights = worth * nnls(np.vstack([root, worth]), target, maxiter=100 * len(sizes))[0]
@@ -207,7 +219,8 @@ def _piecewise_mix(advice: Array, outcomes: Array, loss: Loss) -> Array | None:
     from scipy.optimize import linprog
 
     errors = (advice - outcomes[:, None]).T
-    errors = errors / np.abs(outcomes) if isinstance(loss, Percentage) else errors
+    if isinstance(loss, Percentage):
+        errors = errors / np.abs(outcomes)
     sizes = np.abs(errors).max(axis=1)
     if not sizes.all():
         return np.asarray(np.eye(len(sizes))[sizes.argmin()])

@@ -16,7 +16,7 @@ def folded_bands(protocol: Protocol) -> frozenset[str]:
     return names if len(names) > _FEW else frozenset()
 
 
-def folded(guarantees: Iterable[Guarantee], bands: frozenset[str]) -> list[Guarantee]:
+def closest_bands(guarantees: Iterable[Guarantee], bands: frozenset[str]) -> list[Guarantee]:
     """The guarantees, with only the closest to its bound of each expert's `bands`."""
     if not bands:
         return list(guarantees)
@@ -30,5 +30,6 @@ def folded(guarantees: Iterable[Guarantee], bands: frozenset[str]) -> list[Guara
 
 
 def _urgency(guarantee: Guarantee) -> tuple[bool, float, float]:
+    """Whether it is broken, then how close it has been to its bound, then how close it is."""
     share = guarantee.regret / guarantee.bound if 0 < guarantee.bound < INF else -INF
     return not guarantee.held, guarantee.tightness, share

@@ -43,12 +43,14 @@ class Implied:
 
 def implied(game: Game, loss: Loss, recorder: Recorder | None) -> tuple[Implied, ...]:
     """For each expert of a game, under a proper loss. The recorder may hold all the rounds."""
-    ledger, protocol = game.ledger, _comparable(game.protocol)
-    loss = proper(loss)  # after the game's check, as no other loss would mend that
-    scored = None
+    ledger = game.ledger
+    protocol = game.protocol
+    _check_comparable(protocol)
+    loss = _proper(loss)  # after the game's check, as no other loss would mend that
+    exact = None
     if recorder is not None and recorder.rows and not recorder.start.ledger.rounds:
-        scored = _scored(loss, recorder, ledger)
-    books = _Books(
+        exact = _exact_figures(loss, recorder, ledger)
+    figures = _LedgerFigures(
         ledger.regret,
         ledger.bound,
         ledger.statistics.sums.value[0] / protocol.panel.eta,
@@ -59,14 +61,14 @@ def implied(game: Game, loss: Loss, recorder: Recorder | None) -> tuple[Implied,
             protocol.experts[expert],
             loss,
             approximate(loss, parts),
-            books.of(rows),
-            None if scored is None else _Scored(*scored[:, expert].tolist()),
+            figures.of(rows),
+            None if exact is None else exact[expert],
         )
         for expert, rows, parts in _by_expert(protocol)
     )
 
 
-class _Books(NamedTuple):
+class _LedgerFigures(NamedTuple):
     """The ledger's figures for some rows, and the total weight of the rounds."""
 
     regret: Array
@@ -74,11 +76,13 @@ class _Books(NamedTuple):
     learner_loss: Array
     weight: float
 
-    def of(self, rows: list[int]) -> "_Books":
-        return _Books(self.regret[rows], self.bound[rows], self.learner_loss[rows], self.weight)
+    def of(self, rows: list[int]) -> "_LedgerFigures":
+        return _LedgerFigures(
+            self.regret[rows], self.bound[rows], self.learner_loss[rows], self.weight
+        )
 
 
-class _Scored(NamedTuple):
+class _ExactFigures(NamedTuple):
     """Against one expert, from the rounds themselves, each weighted as in the ledger."""
 
     regret: float
@@ -88,29 +92,34 @@ class _Scored(NamedTuple):
 
 
 def _implied(
-    expert: str, loss: Loss, fit: Approximation, books: _Books, scored: _Scored | None
+    expert: str,
+    loss: Loss,
+    fit: Approximation,
+    figures: _LedgerFigures,
+    exact: _ExactFigures | None,
 ) -> Implied:
     used = fit.coefficients > 0
 
-    def combined(figures: Array) -> float:
-        return float(fit.coefficients[used] @ figures[used])
+    def combined(by_loss: Array) -> float:
+        return float(fit.coefficients[used] @ by_loss[used])
 
-    steady = combined(books.bound)
-    approximation = books.weight * fit.error if books.weight else 0.0
-    if scored is None:
-        regret = combined(books.regret) if approximation < INF else None
+    steady = combined(figures.bound)
+    approximation = figures.weight * fit.error if figures.weight else 0.0
+    if exact is None:
+        regret = combined(figures.regret) if approximation < INF else None
         error = approximation
     else:
-        regret, error = scored.regret, 0.0
-        if approximation == INF and scored.learner_loss < INF:
+        regret = exact.regret
+        error = 0.0
+        if approximation == INF and exact.learner_loss < INF:
             # The loss is unbounded, so only Learner's own forecasts limit his remainder.
-            least = scored.zeros * fit.lowest[0] + scored.ones * fit.lowest[1]
-            approximation = float(scored.learner_loss - combined(books.learner_loss) - least)
+            least = exact.zeros * fit.lowest[0] + exact.ones * fit.lowest[1]
+            approximation = float(exact.learner_loss - combined(figures.learner_loss) - least)
     bound = steady + approximation
     return Implied(expert, loss.name, regret, error, bound, steady, approximation)
 
 
-def proper(loss: Loss) -> Loss:
+def _proper(loss: Loss) -> Loss:
     """The loss, unless it is not proper. It need not be continuous: one threshold will do."""
     if loss.members:
         raise InputError(f"name single losses here: those of {loss} are among a game's guarantees")
@@ -123,7 +132,7 @@ def proper(loss: Loss) -> Loss:
     return loss
 
 
-def _comparable(protocol: Protocol) -> Protocol:
+def _check_comparable(protocol: Protocol) -> None:
     if protocol.space != BINARY:
         raise InputError("only a game with the outcomes 0 and 1 implies bounds for other losses")
     if protocol.opens_later or type(protocol).evaluate is not Protocol.evaluate:
@@ -131,7 +140,6 @@ def _comparable(protocol: Protocol) -> Protocol:
             "this protocol's guarantees imply none for other losses: each must compare Learner "
             "with an expert's own forecasts, under a fixed loss, in all of the expert's rounds"
         )
-    return protocol
 
 
 def _by_expert(protocol: Protocol) -> Iterator[tuple[int, list[int], tuple[Loss, ...]]]:
@@ -151,9 +159,9 @@ def _weight(ledger: Ledger) -> float:
     return float(-np.expm1(ledger.rounds * np.log(ledger.discount)) / (1 - ledger.discount))
 
 
-def _scored(loss: Loss, recorder: Recorder, ledger: Ledger) -> Array:
-    """The fields of `_Scored` × experts."""
-    totals = np.zeros((len(_Scored._fields), len(ledger.panel.experts)))
+def _exact_figures(loss: Loss, recorder: Recorder, ledger: Ledger) -> list[_ExactFigures]:
+    """For each expert, from all the rounds of the game."""
+    totals = np.zeros((len(_ExactFigures._fields), len(ledger.panel.experts)))
     ahead_for_good = np.zeros(totals.shape[1], bool)
     for piece in settled(recorder.rows):
         weights = piece.discounts(ledger.discount, ledger.statistics.latest)[:, None]
@@ -169,4 +177,4 @@ def _scored(loss: Loss, recorder: Recorder, ledger: Ledger) -> Array:
         sums = (weights * np.array([regret, own, 1 - outcomes, outcomes])).sum(axis=1)
         totals += padded(sums, totals.shape[1])
     totals[0, ahead_for_good] = -INF
-    return totals
+    return [_ExactFigures(*column) for column in totals.T.tolist()]

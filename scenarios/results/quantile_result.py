@@ -67,8 +67,11 @@ class QuantileResult(Result):
     def __init__(self, season: "Season", game: Game, recorder: Recorder, quantiles: Array) -> None:
         """`quantiles` has a row for each event, of NaN if no expert forecast it."""
         super().__init__(season.title, game, recorder)
-        self._season, self._quantiles, self.levels = season, quantiles, season.advice.levels
-        outcomes, self._made = season.events.outcomes, ~np.isnan(quantiles[:, 0])
+        self._season = season
+        self._quantiles = quantiles
+        self.levels = season.advice.levels
+        self._made = ~np.isnan(quantiles[:, 0])
+        outcomes = season.events.outcomes
         scored = self._made & ~np.isnan(outcomes)
         self._scored = quantiles[scored], outcomes[scored]
         score = 2 * pinball(self.levels, *self._scored).mean() if scored.any() else None
@@ -94,8 +97,10 @@ class QuantileResult(Result):
     def coverage(self) -> list[Coverage]:
         """For each central interval, from the widest."""
         quantiles, outcomes = self._scored
+        if not len(outcomes):
+            return []
         intervals = []
-        for lower, upper in central_intervals(len(self.levels)) if len(outcomes) else ():
+        for lower, upper in central_intervals(len(self.levels)):
             low, high = self.levels[[lower, upper]].tolist()
             inside = (quantiles[:, lower] <= outcomes) & (outcomes <= quantiles[:, upper])
             intervals.append(Coverage(low, high, round(high - low, 9), float(inside.mean())))
@@ -106,19 +111,27 @@ class QuantileResult(Result):
         """The events, grouped by those keys that their times do not decide, such as a location."""
         import polars as pl
 
-        events, made = self._season.events, np.flatnonzero(self._made)
+        events = self._season.events
+        made = np.flatnonzero(self._made)
         titles = {f"key{at}": title for at, title in enumerate(events.keys)}
         columns = {name: events.keys[title] for name, title in titles.items()}
         due = events.due.astype(float)
         frame = pl.DataFrame(columns | {"time": events.time, "due": due}).with_row_index()
-        frame, times = frame[made].sort("due", "time"), ["time", "due"]
+        frame = frame[made].sort("due", "time")
+        times = ["time", "due"]
         own = [name for name in titles if frame.n_unique([*times, name]) > frame.n_unique(times)]
         found = []
         for key, group in frame.group_by(own or pl.lit(0), maintain_order=True):
             name = ", ".join(f"{titles[at]} {text}" for at, text in zip(own, key, strict=False))
             rows = group["index"].to_numpy()
-            when = events.time[rows].astype(float), events.due[rows]
-            found.append(Series(name, *when, self._quantiles[rows], events.outcomes[rows]))
+            series = Series(
+                name,
+                made=events.time[rows].astype(float),
+                due=events.due[rows],
+                quantiles=self._quantiles[rows],
+                outcomes=events.outcomes[rows],
+            )
+            found.append(series)
         return sorted(found, key=lambda series: -np.abs(series.quantiles).sum())
 
     @cached_property
@@ -126,7 +139,8 @@ class QuantileResult(Result):
         """A row for each event and level, as in forecasts.csv."""
         import polars as pl
 
-        season, made = self._season, np.flatnonzero(self._made)
+        season = self._season
+        made = np.flatnonzero(self._made)
         rows = made.repeat(len(self.levels))
         columns = [cells.gather(rows).alias(title) for title, cells in season.events.keys.items()]
         for title, text in season.constants.items():
@@ -158,7 +172,8 @@ class QuantileResult(Result):
         files.add_table(pl.DataFrame(columns))
 
     def in_words(self) -> list[str]:
-        facts, levels = self.facts, counted(len(self.levels), "level")
+        facts = self.facts
+        levels = counted(len(self.levels), "level")
         made = f"Learner forecast {counted(facts['events'], 'event')} at {levels}"
         if not facts["scored"]:
             return [f"{made}, and none has an outcome yet, so nothing was scored."]

@@ -7,13 +7,7 @@ from collections import defaultdict
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from scenarios.display.wording import figure
-
-MOST_GAMES = 8  # that get a column of their own
-RULE = (
-    "In each game and for each seed, the Learners are ranked by their final regret against the "
-    "best expert. A game's column has the mean regret over the seeds."
-)
+_MOST_GAMES = 8  # that get a column of their own
 
 
 class Swept(typing.Protocol):
@@ -42,7 +36,7 @@ class Ranking(NamedTuple):
     @property
     def columns(self) -> dict[str, str]:
         """The games that a table has room for, each under a letter."""
-        return {chr(ord("A") + at): game for at, game in enumerate(self.games[:MOST_GAMES])}
+        return {chr(ord("A") + at): game for at, game in enumerate(self.games[:_MOST_GAMES])}
 
     def least(self, game: str) -> float | None:
         """The lowest mean regret in this game."""
@@ -98,9 +92,9 @@ def _mean_ranks(rows: dict[str, list[dict[str, Any]]]) -> dict[str, float]:
         scores = [_score(row) for row in contest]
         in_order = sorted(scores)
         for name, score in zip(rows, scores, strict=True):
-            ranks[name].append(
-                (1 + bisect_left(in_order, score) + bisect_right(in_order, score)) / 2
-            )
+            first = 1 + bisect_left(in_order, score)
+            last = bisect_right(in_order, score)
+            ranks[name].append((first + last) / 2)
     return {name: fmean(its) for name, its in ranks.items()}
 
 
@@ -114,10 +108,3 @@ def _mean_regret(rows: list[dict[str, Any]]) -> float | None:
         return None
     regrets: list[float] = [row["final_regret"] for row in rows]
     return math.inf if math.inf in regrets else fmean(regrets)
-
-
-def brief(value: float | None) -> str:
-    """A standing's figure, short enough for a table with many columns."""
-    if value is None:
-        return "failed"
-    return f"{value:,.2f}" if 0.01 <= abs(value) < 1e6 or not value else figure(value)

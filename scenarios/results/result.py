@@ -1,5 +1,6 @@
 """How a game came out."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import Any, Literal
@@ -13,54 +14,13 @@ from protocols import Game, Guarantee, Protocol, Transcript
 from protocols.core.numerics import INF, Array
 from scenarios.display.wording import closest_call, empty_verdict, figure, headline
 from scenarios.results.accuracy import Hindsight, hindsight
-from scenarios.results.band_summary import folded, folded_bands
+from scenarios.results.band_summary import closest_bands, folded_bands
 from scenarios.results.recorder import Recorder
+from scenarios.results.trace import shares
 from scenarios.storage.files import SUMMARY_VERSION, PathLike, dumps, plain
 from scenarios.storage.output_folder import Output, output
 
-# The referee's books after every round, as the columns of a table.
-
-
-def history(transcript: Transcript) -> dict[str, NDArray[np.generic]]:
-    """A row for each guarantee after each entry that settles a round. The moves are scored anew."""
-    panel, rounds = transcript.start.protocol.panel, []
-    regrets: list[Array] = []
-    bounds: list[Array] = []
-    weights: list[Array] = []
-    for _, settled, game in transcript.replayed():
-        if settled:
-            ledger, panel = game.ledger, game.protocol.panel
-            rounds.append(ledger.rounds)
-            regrets.append(ledger.regret)
-            bounds.append(ledger.bound)
-            weights.append(shares(ledger.log_weights))
-    sizes = [len(each) for each in regrets]
-    rows = np.concatenate([np.arange(size) for size in [0, *sizes]])
-    losses = np.array([criterion.loss_name for criterion in panel.criteria])
-    return {
-        "round": np.repeat(np.array(rounds, dtype=int), sizes),
-        "expert": np.array(panel.experts)[panel.expert[rows]],
-        "loss": losses[panel.criterion[rows]],
-        "label": panel.label[rows],
-        "regret": np.concatenate([[], *regrets]),
-        "bound": np.concatenate([[], *bounds]),
-        "weight": np.concatenate([[], *weights]),
-    }
-
-
-def shares(log_weights: Array) -> Array:
-    """Weights that sum to 1 along the last axis. Infinite ones count as equal."""
-    finite = np.clip(log_weights, -1e300, 1e300)
-    weights = np.exp(finite - finite.max(axis=-1, keepdims=True))
-    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
-
-
 __all__ = ["Result", "figure", "frame"]
-
-
-def _distance(guarantee: Guarantee) -> tuple[bool, bool, float]:
-    """Broken guarantees come first, and those that promise nothing last."""
-    return guarantee.held, guarantee.bound == INF, -guarantee.tightness
 
 
 class Result:
@@ -92,14 +52,16 @@ class Result:
     tabulated = True  # whether the guarantees are the point, and are shown
 
     def __init__(self, title: str, game: Game, recorder: Recorder) -> None:
-        self.title, self.game, self.recorder = title, game, recorder
+        self.title = title
+        self.game = game
+        self.recorder = recorder
         self.notes: list[str] = []  # what the user should know of how the input was read
         if game.protocol.discount < 1:
             self.notes.append(
                 f"Losses and regrets are discounted: each round multiplies those so far by "
                 f"{game.protocol.discount:.12g}."
             )
-        self.facts: dict[str, Any] = {}
+        self.facts: dict[str, Any] = {}  # further fields of the summary
 
     @property
     def protocol(self) -> Protocol:
@@ -133,7 +95,8 @@ class Result:
     @cached_property
     def hindsight(self) -> Hindsight | None:
         """For real numbers: RMSE, MAE and MAPE, and the best expert and fixed mix in hindsight."""
-        errors, loss = self.recorder.totals.errors, self.protocol.panel.losses[0]
+        errors = self.recorder.totals.errors
+        loss = self.protocol.panel.losses[0]
         if errors is None or loss is None:
             return None
         experts = [name for name in self.protocol.experts if not is_blend(name)]
@@ -170,7 +133,7 @@ class Result:
         prior·exp(η·regret); sum them by expert to get his. With late outcomes, that regret is the
         mean over the lanes. These are the defensive Learner's weights, whoever has played.
         """
-        return frame(history(self.transcript), library)
+        return frame(_by_round(self.transcript), library)
 
     def save(self, folder: PathLike) -> None:
         """Write into this `folder` what `--out` writes, the report included."""
@@ -197,6 +160,7 @@ class Result:
 
     @property
     def status(self) -> int:
+        """The exit status of the command."""
         return 0 if self.held else 1
 
     def in_words(self) -> list[str]:
@@ -214,7 +178,7 @@ class Result:
 
         Of many bands, only the nearest stands for each expert.
         """
-        rows = folded(self.guarantees, folded_bands(self.protocol))
+        rows = closest_bands(self.guarantees, folded_bands(self.protocol))
         return rows if len(rows) <= most else sorted(rows, key=_distance)[:most]
 
     def __repr__(self) -> str:
@@ -228,7 +192,42 @@ class Result:
         return fragment(self)
 
 
-def frame(records: list[dict[str, Any]] | dict[str, Any], library: str) -> Any:
+def _distance(guarantee: Guarantee) -> tuple[bool, bool, float]:
+    """Broken guarantees come first, and those that promise nothing last."""
+    return guarantee.held, guarantee.bound == INF, -guarantee.tightness
+
+
+def _by_round(transcript: Transcript) -> dict[str, NDArray[np.generic]]:
+    """A row for each guarantee after each entry that settles a round. The moves are scored anew."""
+    panel = transcript.start.protocol.panel
+    rounds: list[int] = []
+    regrets: list[Array] = []
+    bounds: list[Array] = []
+    weights: list[Array] = []
+    for _, settled, game in transcript.replayed():
+        if settled:
+            ledger = game.ledger
+            panel = game.protocol.panel
+            rounds.append(ledger.rounds)
+            regrets.append(ledger.regret)
+            bounds.append(ledger.bound)
+            weights.append(shares(ledger.log_weights))
+    sizes = [len(each) for each in regrets]
+    rows = np.concatenate([np.arange(size) for size in [0, *sizes]])
+    losses = np.array([criterion.loss_name for criterion in panel.criteria])
+    return {
+        "round": np.repeat(np.array(rounds, dtype=int), sizes),
+        "expert": np.array(panel.experts)[panel.expert[rows]],
+        "loss": losses[panel.criterion[rows]],
+        "label": panel.label[rows],
+        "regret": np.concatenate([[], *regrets]),
+        "bound": np.concatenate([[], *bounds]),
+        "weight": np.concatenate([[], *weights]),
+    }
+
+
+def frame(records: Sequence[Mapping[str, object]] | Mapping[str, object], library: str) -> Any:
+    """Rows or columns as a data frame of pandas or of Polars."""
     if library == "pandas":
         import pandas
 

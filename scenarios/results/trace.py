@@ -1,7 +1,10 @@
-"""What the Murphy diagram needs: the elementary losses at each threshold, in bounded memory."""
+"""What the plots and the league table need to know of a game, in bounded memory.
 
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+`Totals` and `Thresholds` are sums over the rounds, and `Trace` has snapshots of the ledger.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -16,20 +19,24 @@ from protocols.spaces import Probabilities, Reals
 from scenarios.results.accuracy import Errors
 from scenarios.results.band_summary import folded_bands
 
-# What the plots and the league table need to know of a game, in bounded memory.
+if TYPE_CHECKING:
+    import polars as pl
 
+BINS = 20  # of the calibration table
+_CELLS = 200_000  # how many forecasts are handled at once
 
-BINS = 20
+# What else identifies some rounds: a table's rows and labels.
+RoundColumns: TypeAlias = Mapping[str, "pl.Series | Sequence[object]"]
 
 
 class TracedRounds(NamedTuple):
     """Some rounds' numbers, forecasts, outcomes (NaN if unknown) and plain means of the advice."""
 
-    numbers: Any
+    numbers: Sequence[int] | NDArray[np.int64]
     forecasts: Array
     outcomes: Array
     means: Array
-    columns: dict[str, Any]  # what else identifies the rounds: a table's rows and labels
+    columns: RoundColumns
     advice: Array = np.zeros((0, 1))  # rounds × experts, with NaN for sleep
     confidence: Array | None = None  # likewise, if any was announced
 
@@ -47,13 +54,16 @@ class Totals:
     def add(self, protocol: Protocol, rows: TracedRounds) -> None:
         space = protocol.space
         known = ~np.isnan(rows.outcomes.reshape(len(rows.outcomes), -1)).all(axis=1)
-        forecasts, outcomes, means = rows.forecasts[known], rows.outcomes[known], rows.means[known]
+        forecasts = rows.forecasts[known]
+        outcomes = rows.outcomes[known]
+        means = rows.means[known]
         self.rounds += len(outcomes)
-        unshown = folded_bands(protocol)
-        shown = [loss for loss in protocol.panel.losses if loss and loss.name not in unshown]
-        for loss in shown if space.convex else ():
-            totals = [loss.each(each, outcomes).sum() for each in (forecasts, means)]
-            self.losses[loss.name] = self.losses.get(loss.name, 0.0) + np.array(totals)
+        if space.convex:
+            unshown = folded_bands(protocol)
+            for loss in protocol.panel.losses:
+                if loss and loss.name not in unshown:
+                    totals = [loss.each(each, outcomes).sum() for each in (forecasts, means)]
+                    self.losses[loss.name] = self.losses.get(loss.name, 0.0) + np.array(totals)
         if isinstance(space, Probabilities):
             said, happened = space.events(forecasts, outcomes)
             bins = np.minimum((said * BINS).astype(int), BINS - 1)
@@ -66,59 +76,6 @@ class Totals:
             numbers = np.asarray(rows.numbers)[known]
             table = np.column_stack([numbers, outcomes, forecasts, means, advice])
             self.errors = (self.errors or Errors()).plus(table, own)
-
-
-class Trace:
-    """Snapshots of the ledger at evenly spaced rounds, thinned as the game grows."""
-
-    def __init__(self, start: Game, rounds: int) -> None:
-        self._most = int(np.clip(100_000 // len(start.ledger.bound), 8, 300))
-        self.stride = max(-(-rounds // self._most), 1)
-        self.snapshots: list[Glance] = []
-        self.due = start.ledger.rounds
-
-    def take(self, game: Game, played: bool = True) -> None:
-        """Note the game as it stands. If Sceptic has not `played`, the paper's is assumed."""
-        glance = Glance.at(game)
-        self.add(glance if played else glance._replace(log_capital=None))
-
-    def watch(self, game: Game, played: bool = True) -> None:
-        """Take a snapshot if one is due."""
-        if game.ledger.rounds >= self.due:
-            self.take(game, played)
-
-    def add(self, snapshot: Glance) -> None:
-        if self.snapshots and self.snapshots[-1].rounds == snapshot.rounds:
-            self.snapshots.pop()
-        if len(self.snapshots) > self._most + 1:
-            self.snapshots, self.stride = self.snapshots[::2], 2 * self.stride
-        self.snapshots.append(snapshot)
-        self.due = snapshot.rounds + self.stride
-
-    def table(self, protocol: Protocol) -> tuple[Array, Array, Array, Array, Array]:
-        """The rounds, then regret, bound and ln weight (snapshots × rows), then ln capital."""
-        size = len(protocol.panel.eta)
-        regret, bound, log_weights = np.full((3, len(self.snapshots), size), np.nan)
-        for at, each in enumerate(self.snapshots):
-            known = len(each.regret)  # newcomers have no rows before they join
-            regret[at, :known], bound[at, :known] = each.regret, each.bound
-            with np.errstate(invalid="ignore"):
-                usual = (each.regret - each.bound) * protocol.panel.eta[:known]
-            log_weights[at, :known] = usual if each.log_weights is None else each.log_weights
-        log_weights[np.isnan(log_weights)] = -np.inf
-        summed = np.logaddexp.reduce(log_weights, axis=1)
-        if protocol.grows:
-            unborn = protocol.share - (protocol.panel.prior * ~np.isnan(bound)).sum(axis=1)
-            summed = np.logaddexp(summed, np.log(unborn))
-        capital = [
-            total - np.log(protocol.share) if each.log_capital is None else each.log_capital
-            for each, total in zip(self.snapshots, summed, strict=True)
-        ]
-        rounds = np.array([each.rounds for each in self.snapshots])
-        return rounds, regret, bound, log_weights, np.array(capital)
-
-
-_CELLS = 200_000  # how many forecasts are handled at once
 
 
 class Settled(NamedTuple):
@@ -144,26 +101,27 @@ def settled(batches: Iterable[TracedRounds]) -> Iterator[Settled]:
     for rows in batches:
         step = 1 + _CELLS // rows.advice.shape[1]
         for first in range(0, len(rows.outcomes), step):
-            if len((piece := _piece(rows, slice(first, first + step))).outcomes):
+            piece = _piece(rows, slice(first, first + step))
+            if len(piece.outcomes):
                 yield piece
 
 
 def _piece(rows: TracedRounds, part: slice) -> Settled:
     known = np.flatnonzero(~np.isnan(rows.outcomes[part]))
-    advice, forecasts = rows.advice[part][known], rows.forecasts[part][known]
+    advice = rows.advice[part][known]
+    forecasts = rows.forecasts[part][known]
     confidence = None if rows.confidence is None else rows.confidence[part][known]
     if (asleep := np.isnan(advice)).any():
         advice = np.where(asleep, forecasts[:, None], advice)
         confidence = np.where(asleep, 0.0, 1.0 if confidence is None else confidence)
-    numbers = rows.numbers[part]
-    if isinstance(numbers, range):
-        numbers = np.arange(numbers.start, numbers.stop)
+    span = rows.numbers[part]
+    numbers = np.arange(span.start, span.stop) if isinstance(span, range) else np.asarray(span)
     outcomes = rows.outcomes[part][known]
-    return Settled(np.asarray(numbers)[known], advice, confidence, forecasts, outcomes)
+    return Settled(numbers[known], advice, confidence, forecasts, outcomes)
 
 
 class Thresholds:
-    """Sums over rounds, weighted as in the ledger, at each of the evenly spaced `ratios`.
+    """The sums of the Murphy diagram, weighted as in the ledger, at the evenly spaced `ratios`.
 
     learner: Learner's elementary loss.
     regret: thresholds × experts, his loss minus the expert's while that one was awake.
@@ -174,15 +132,19 @@ class Thresholds:
         experts = len(protocol.experts)
         count = 2 ** int(np.clip(np.log2(1e6 / experts), 3, 8))  # fewer for a large pool
         self.ratios = (np.arange(count) + 0.5) / count
-        self.learner, self.regret, self.weight = np.zeros(count), np.zeros((count, 0)), 0.0
-        self._discount, self._latest = protocol.discount, 0
+        self.learner = np.zeros(count)
+        self.regret = np.zeros((count, 0))
+        self.weight = 0.0
+        self._discount = protocol.discount
+        self._latest = 0
 
     def add(self, rows: TracedRounds) -> None:
         for piece in settled([rows]):
             self._add(piece)
 
     def _add(self, piece: Settled) -> None:
-        latest, own = int(piece.numbers[-1]), piece.forecasts[:, None]
+        latest = int(piece.numbers[-1])
+        own = piece.forecasts[:, None]
         kept = self._discount ** (latest - self._latest)
         discounts = None
         if self._discount < 1:
@@ -202,12 +164,83 @@ class Thresholds:
 
     def _losses(self, forecasts: Array, outcomes: Array, weights: Array | None) -> Array:
         """Thresholds × columns, from a count of how many thresholds each forecast exceeds."""
-        count, columns = len(self.ratios), forecasts.shape[1]
+        count = len(self.ratios)
+        columns = forecasts.shape[1]
         cell = np.ceil(forecasts * count - 0.5).astype(np.intp)
         cell += (outcomes.astype(np.intp) * (count + 1))[:, None]
         cell += np.arange(columns) * (2 * count + 2)
         flat = None if weights is None else np.broadcast_to(weights, cell.shape).ravel()
         counts = np.bincount(cell.ravel(), flat, columns * (2 * count + 2))
         idle = counts.reshape(columns, 2, count + 1).cumsum(axis=2)  # those who do not act
-        in_vain, missed = idle[:, 0, -1:] - idle[:, 0, :-1], idle[:, 1, :-1]
+        in_vain = idle[:, 0, -1:] - idle[:, 0, :-1]
+        missed = idle[:, 1, :-1]
         return np.asarray((self.ratios * in_vain + (1 - self.ratios) * missed).T)
+
+
+class Curves(NamedTuple):
+    """A row for each snapshot. The middle three have a column for each guarantee."""
+
+    rounds: Array
+    regret: Array
+    bound: Array
+    log_weights: Array
+    log_capital: Array
+
+
+class Trace:
+    """Snapshots of the ledger at evenly spaced rounds, thinned as the game grows."""
+
+    def __init__(self, start: Game, rounds: int) -> None:
+        self._most = int(np.clip(100_000 // len(start.ledger.bound), 8, 300))
+        self.stride = max(-(-rounds // self._most), 1)
+        self.snapshots: list[Glance] = []
+        self.due = start.ledger.rounds
+
+    def take(self, game: Game, played: bool = True) -> None:
+        """Note the game as it stands. If Sceptic has not `played`, the paper's is assumed."""
+        glance = Glance.at(game)
+        self.add(glance if played else glance._replace(log_capital=None))
+
+    def watch(self, game: Game, played: bool = True) -> None:
+        """Take a snapshot if one is due."""
+        if game.ledger.rounds >= self.due:
+            self.take(game, played)
+
+    def add(self, snapshot: Glance) -> None:
+        if self.snapshots and self.snapshots[-1].rounds == snapshot.rounds:
+            self.snapshots.pop()
+        if len(self.snapshots) > self._most + 1:
+            self.snapshots = self.snapshots[::2]
+            self.stride = 2 * self.stride
+        self.snapshots.append(snapshot)
+        self.due = snapshot.rounds + self.stride
+
+    def table(self, protocol: Protocol) -> Curves:
+        """The snapshots as arrays, with a column for each guarantee that `protocol` has."""
+        size = len(protocol.panel.eta)
+        regret, bound, log_weights = np.full((3, len(self.snapshots), size), np.nan)
+        for at, each in enumerate(self.snapshots):
+            known = len(each.regret)  # newcomers have no rows before they join
+            regret[at, :known] = each.regret
+            bound[at, :known] = each.bound
+            with np.errstate(invalid="ignore"):
+                usual = (each.regret - each.bound) * protocol.panel.eta[:known]
+            log_weights[at, :known] = usual if each.log_weights is None else each.log_weights
+        log_weights[np.isnan(log_weights)] = -np.inf
+        summed = np.logaddexp.reduce(log_weights, axis=1)
+        if protocol.grows:
+            unborn = protocol.share - (protocol.panel.prior * ~np.isnan(bound)).sum(axis=1)
+            summed = np.logaddexp(summed, np.log(unborn))
+        capital = [
+            total - np.log(protocol.share) if each.log_capital is None else each.log_capital
+            for each, total in zip(self.snapshots, summed, strict=True)
+        ]
+        rounds = np.array([each.rounds for each in self.snapshots])
+        return Curves(rounds, regret, bound, log_weights, np.array(capital))
+
+
+def shares(log_weights: Array) -> Array:
+    """Weights that sum to 1 along the last axis. Infinite ones count as equal."""
+    finite = np.clip(log_weights, -1e300, 1e300)
+    weights = np.exp(finite - finite.max(axis=-1, keepdims=True))
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
