@@ -18,30 +18,36 @@ from scenarios.scenario.sections import ESCAPED
 from scenarios.user_code.references import target_of
 
 
-def arguments_of(protocol: Protocol) -> dict[str, Any]:
-    """What the protocol was made with, by keyword, with the founders' names as `experts`."""
-    arguments = protocol.made_with
-    founders = list(protocol.experts[: protocol.founder_count])
-    if "experts" in parameters(type(protocol))[0]:
-        arguments["experts"] = founders
-    if arguments.get("relation") is not None:
-        edges, arguments["relation"] = pairs(arguments["relation"], set(founders)), {}
-        for expert, loss in edges:
-            name = loss if isinstance(loss, str) else as_loss(loss).name
-            arguments["relation"].setdefault(expert, []).append(name)
-    return {name: value for name, value in arguments.items() if value is not None}
-
-
 def describe(protocol: Protocol) -> dict[str, Any]:
-    arguments = arguments_of(protocol)
+    """The table [protocol] that makes it again, as transcripts and states hold it."""
+    arguments = _arguments_of(protocol)
     if isinstance(arguments.get("space"), Space) and "classes" in parameters(type(protocol))[0]:
         arguments |= arguments.pop("space").keywords  # a built-in space is no code
     return _table("protocol", type(protocol), arguments)
 
 
+def describe_loss(loss: Loss) -> Any:
+    """A built-in loss's name, or the table for a user's."""
+    try:
+        if as_loss(loss.name).on_space(loss.space) == loss:
+            return loss.name
+    except InputError:
+        pass
+    if isinstance(loss, Scaled):
+        inner = describe_loss(loss.loss)
+        return inner | {"factor": loss.factor * inner.get("factor", 1.0)}
+    maker: type = type(loss)
+    if not attrs.has(maker):
+        return _table("loss", maker, _kept_arguments(loss))
+    fields = {each.alias: getattr(loss, each.name) for each in attrs.fields(maker)}
+    given = {key: _values(value, key) for key, value in fields.items() if value is not None}
+    return _kind("loss", maker) | given
+
+
 def among(protocol: Protocol, experts: Iterable[str]) -> Protocol | None:
     """The same protocol for some of its experts, if its arguments name them."""
-    kept, arguments = list(experts), arguments_of(protocol)
+    kept = list(experts)
+    arguments = _arguments_of(protocol)
     for name, value in arguments.items():
         if isinstance(value, Mapping):
             gone = set(protocol.experts) - set(kept)
@@ -59,9 +65,9 @@ def with_blends(protocol: Protocol, shares: Mapping[str, float] | None = None) -
     By default they are the four of `Blended`.
     """
     shares = shares or blender_for(protocol, 1, "four").shares
-    arguments = arguments_of(protocol)
-    arguments |= {"experts": [*protocol.experts, *shares]}
-    arguments |= {"priors": priors_with_blends(protocol, shares)}
+    arguments = _arguments_of(protocol)
+    arguments["experts"] = [*protocol.experts, *shares]
+    arguments["priors"] = priors_with_blends(protocol, shares)
     if "relation" in arguments:
         arguments["relation"] |= {name: list(map(str, protocol.panel.losses)) for name in shares}
     if isinstance(protocol, ConstantEvaluators):
@@ -69,24 +75,22 @@ def with_blends(protocol: Protocol, shares: Mapping[str, float] | None = None) -
     return arguments
 
 
-def describe_loss(loss: Loss) -> Any:
-    """A built-in loss's name, or the table for a user's."""
-    try:
-        if as_loss(loss.name).on_space(loss.space) == loss:
-            return loss.name
-    except InputError:
-        pass
-    if isinstance(loss, Scaled):
-        inner = describe_loss(loss.loss)
-        return inner | {"factor": loss.factor * inner.get("factor", 1.0)}
-    maker: type = type(loss)
-    if not attrs.has(maker):
-        return _table("loss", type(loss), _kept_arguments(loss))
-    fields = {each.alias: getattr(loss, each.name) for each in attrs.fields(maker)}
-    return _kind("loss", type(loss)) | _values({k: v for k, v in fields.items() if v is not None})
+def _arguments_of(protocol: Protocol) -> dict[str, Any]:
+    """What the protocol was made with, by keyword, with the founders' names as `experts`."""
+    arguments = protocol.made_with
+    founders = list(protocol.experts[: protocol.founder_count])
+    if "experts" in parameters(type(protocol))[0]:
+        arguments["experts"] = founders
+    if arguments.get("relation") is not None:
+        relation: dict[str, list[str]] = {}
+        for expert, loss in pairs(arguments["relation"], set(founders)):
+            name = loss if isinstance(loss, str) else as_loss(loss).name
+            relation.setdefault(expert, []).append(name)
+        arguments["relation"] = relation
+    return {name: value for name, value in arguments.items() if value is not None}
 
 
-def _kept_arguments(loss: Loss) -> dict[str, Any]:
+def _kept_arguments(loss: Loss) -> dict[str, object]:
     """What it keeps under its parameters' names, if that makes the same loss again."""
     kept = {name.lstrip("_"): value for name, value in vars(loss).items()}
     arguments = {name: kept[name] for name in parameters(type(loss))[0] if name in kept}
@@ -98,15 +102,16 @@ def _kept_arguments(loss: Loss) -> dict[str, Any]:
     return arguments if same else {}
 
 
-def _kind(role: str, maker: type) -> dict[str, Any]:
+def _kind(role: str, maker: type) -> dict[str, object]:
     for kind, known in KINDS[role].items():
         if known is maker:
             return {"kind": kind}
     return {"kind": "python", "target": target_of(maker)}
 
 
-def _table(role: str, maker: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    table, named = _kind(role, maker), parameters(maker)[0]
+def _table(role: str, maker: type, arguments: Mapping[str, Any]) -> dict[str, object]:
+    table = _kind(role, maker)
+    named = parameters(maker)[0]
     for key, value in arguments.items():
         written = ESCAPED.get(key, key)
         if role == "protocol" and key == "signals":
@@ -118,14 +123,14 @@ def _table(role: str, maker: type, arguments: Mapping[str, Any]) -> dict[str, An
     return table
 
 
-def _signals(given: Any) -> Any:
+def _signals(given: Signals | Iterable[object]) -> object:
     signals = as_signals(given)
     if type(signals).__module__ == Signals.__module__:
         return [saved_signal(each) for each in signals.choices] or None
     return _table("signals", type(signals), signals.made_with)
 
 
-def _untyped(value: Any, key: str) -> Any:
+def _untyped(value: object, key: str) -> object:
     """An argument with no annotation, marked where JSON alone would not bring it back."""
     for role, kind in ("bound", Bound), ("space", Space), ("signals", Signals):
         if isinstance(value, kind):
@@ -141,12 +146,13 @@ def _untyped(value: Any, key: str) -> Any:
     return _values(value, key)
 
 
-def _values(value: Any, key: str = "") -> Any:
+def _values(value: object, key: str = "") -> object:
+    """An argument in a file's terms. Its `key` tells whether a function is a loss or a bound."""
     if isinstance(value, Bound) or (callable(value) and key in ("bound", "bounds")):
         bound = as_bound(value)
-        return (
-            bound.text if type(bound) is Formula else _table("bound", type(bound), bound.made_with)
-        )
+        if type(bound) is Formula:
+            return bound.text
+        return _table("bound", type(bound), bound.made_with)
     if isinstance(value, Space):
         return _table("space", type(value), value.made_with)
     if isinstance(value, Signals):

@@ -12,9 +12,8 @@ def unmet(expect: Section, summary: dict[str, Any]) -> list[str]:
     """What the summary does not bear out. With no expectations, every guarantee should hold."""
     tolerance = expect.get("tolerance", float, 1e-6)
     if not expect.values:
-        return (
-            [] if summary["held"] and not summary.get("failure") else ["a guarantee did not hold"]
-        )
+        held = summary["held"] and not summary.get("failure")
+        return [] if held else ["a guarantee did not hold"]
     simple = [key for key, value in summary.items() if not isinstance(value, dict)]
     expect.only([*simple, "tolerance"])
     misses = _misses(expect.without("tolerance", "guarantees"), summary, tolerance, "")
@@ -34,13 +33,16 @@ def _misses(wanted: Section, found: dict[str, Any], tolerance: float, name: str)
     misses = []
     for key, value in wanted.values.items():
         actual = found[key]
-        actual = float(actual) if actual in ("inf", "-inf") else actual
+        if actual in ("inf", "-inf"):
+            actual = float(actual)
         numeric = type(actual) in (int, float)
         if isinstance(value, dict):
             limits = wanted.child(key)
             limits.only(["min", "max"])
-            low, high = limits.get("min", float, -math.inf), limits.get("max", float, math.inf)
-            met, value = numeric and low <= actual <= high, f"from {low:g} to {high:g}"
+            low = limits.get("min", float, -math.inf)
+            high = limits.get("max", float, math.inf)
+            met = numeric and low <= actual <= high
+            value = f"from {low:g} to {high:g}"
         elif numeric:
             met = math.isclose(actual, wanted.get(key, float), rel_tol=0, abs_tol=abs(tolerance))
         else:

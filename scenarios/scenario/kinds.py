@@ -18,6 +18,7 @@ from protocols import (
     Hedge,
     Loss,
     Multiobjective,
+    Protocol,
     Quantiles,
     Savage,
     Sceptic,
@@ -28,19 +29,19 @@ from protocols import (
     Standard,
 )
 from protocols.bounds.stated import FunctionBound
-from protocols.core.protocol import Protocol
 from protocols.losses.custom import FunctionLoss
 
 _NEW_WORD = re.compile("(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")  # MLPoly is ml-poly
 
 
-def _of(module: ModuleType, but: str = "") -> dict[str, Any]:
+def _of(module: ModuleType, but: str = "") -> dict[str, type]:
+    """The public classes of a package, under their names as a file spells them."""
     names = [name for name in module.__all__ if name not in but.split()]
     return {_NEW_WORD.sub("-", name).lower(): getattr(module, name) for name in names}
 
 
 # The classes left out are wrappers and adapters, which a file asks for with a key of their own.
-KINDS: dict[str, dict[str, Any]] = {
+KINDS: dict[str, dict[str, type]] = {
     "protocol": {
         "standard": Standard,
         "evaluators": Evaluators,
@@ -83,8 +84,8 @@ _USUAL = {"loss": Loss, "losses": list[Loss] | dict[str, Loss], "bound": Bound, 
 
 
 class Parameter(NamedTuple):
-    hint: Any
-    default: Any
+    hint: object
+    default: object
 
     @property
     def required(self) -> bool:
@@ -92,7 +93,7 @@ class Parameter(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def parameters(maker: Callable[..., Any]) -> tuple[dict[str, Parameter], bool]:
+def parameters(maker: Callable[..., object]) -> tuple[dict[str, Parameter], bool]:
     """What a class or function takes by keyword, and whether it takes any other keyword too."""
     function = maker.__init__ if isinstance(maker, type) else maker  # type: ignore[misc]
     if function is object.__init__:
@@ -103,7 +104,9 @@ def parameters(maker: Callable[..., Any]) -> tuple[dict[str, Parameter], bool]:
         hints = {}
     if isinstance(maker, type) and issubclass(maker, Protocol):
         hints = _USUAL | hints
-    listed = list(inspect.signature(function).parameters.values())[function is not maker :]
+    listed = list(inspect.signature(function).parameters.values())
+    if isinstance(maker, type):
+        listed = listed[1:]  # without `self`
     named = {
         each.name: Parameter(hints.get(each.name, Any), each.default)
         for each in listed
@@ -115,7 +118,7 @@ def parameters(maker: Callable[..., Any]) -> tuple[dict[str, Parameter], bool]:
     return named, open_ended
 
 
-_WORDS = {
+_WORDS: dict[object, str] = {
     float: "a number",
     int: "a whole number",
     bool: "true or false",
@@ -129,9 +132,10 @@ _WORDS = {
 }
 
 
-def described(hint: Any) -> str:
+def described(hint: object) -> str:
     """A type in the words of a scenario file."""
-    origin, arguments = typing.get_origin(hint) or hint, typing.get_args(hint)
+    origin = typing.get_origin(hint) or hint
+    arguments = typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
         members = [each for each in (Loss, Bound, Signals) if each in arguments] or arguments
         return " or ".join(dict.fromkeys(described(m) for m in members if m is not type(None)))

@@ -1,7 +1,7 @@
 """The experts of a scenario file, and what they ask of the protocol."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -25,8 +25,23 @@ from scenarios.scenario.recording import Recording
 from scenarios.scenario.sections import Section
 from scenarios.tables.layout import fold
 
-COMMON = ("name", "prior", "loss", "eta", "every", "awake", "joins", "bound")
-_OWN = {"loss", "eta", "bound"}
+# The keys that any entry of [[experts]] may have.
+_COMMON = ("name", "prior", "loss", "eta", "every", "awake", "joins", "bound")
+_OWN = {"loss", "eta", "bound"}  # those that only some protocols let an expert have
+_HINTS = {
+    "prior": float,
+    "loss": Sequence[Loss] | Loss,
+    "eta": Sequence[float] | float,
+    "bound": Bound,
+}
+
+
+class _ExpertEntry(NamedTuple):
+    """An entry of [[experts]], or the [table]. A pool has several names."""
+
+    section: Section
+    names: list[str]
+    expert: Expert
 
 
 @attrs.define
@@ -35,10 +50,10 @@ class Lineup:
 
     names: list[str]
     players: list[Expert] | None
-    needs: dict[str, Any] = attrs.Factory(dict)  # pieces of the protocol
+    needs: dict[str, object] = attrs.Factory(dict)  # pieces of the protocol
     own: dict[str, dict[str, Any]] = attrs.Factory(dict)  # each key's value by expert
     blend: bool = False
-    _entries: list[tuple[Section, list[str], Expert]] = attrs.Factory(list)
+    _entries: list[_ExpertEntry] = attrs.Factory(list)
     _wrapped: list[Expert] = attrs.Factory(list)  # the same experts with all their wrappers
 
     @classmethod
@@ -54,7 +69,7 @@ class Lineup:
         if not sections and recording is not None:
             pool = experts.Recorded(recording.advice, len(recording.names))
             lineup.needs["sleep"] = pool.sleeps
-            lineup._entries.append((top.child("table"), list(recording.names), pool))
+            lineup._entries.append(_ExpertEntry(top.child("table"), list(recording.names), pool))
         total = 0
         for section in sections:
             expert, name = _expert(section, recording, reality)
@@ -64,18 +79,18 @@ class Lineup:
             if not 1 <= expert.size <= MAX_EXPERTS - total:
                 raise section.error(f"a game needs from 1 to {MAX_EXPERTS:,} experts")
             total += expert.size
-            pooled = [f"{name}.{n}" for n in range(1, expert.size + 1)]
             if isinstance(expert, experts.Recorded) and not expert.lasts(rounds):
                 raise section.error(
                     f"too few for {rounds} rounds; or say repeat = true", "forecasts"
                 )
-            own = section.without(*_his_parameters(section))
-            lineup._enter(own, [name] if expert.size == 1 else pooled, expert)
-        lineup._entries.sort(key=lambda entry: entry[0].get("joins", int, 0))
-        lineup.names = [
-            name for section, names, _ in lineup._entries if "joins" not in section.values
-            for name in names
-        ]  # fmt: skip
+            names = [name]
+            if expert.size > 1:
+                names = [f"{name}.{n}" for n in range(1, expert.size + 1)]
+            lineup._enter(section.without(*_his_parameters(section)), names, expert)
+        lineup._entries.sort(key=lambda entry: entry.section.get("joins", int, 0))
+        for entry in lineup._entries:
+            if "joins" not in entry.section.values:
+                lineup.names += entry.names
         lineup._wrap()
         return lineup
 
@@ -99,36 +114,45 @@ class Lineup:
             self.needs["newcomers"] = True
             if "prior" in section.values:
                 raise section.error("a newcomer's prior is set by the order of joining", "prior")
-        hints = {"prior": float, "loss": Sequence[Loss] | Loss, "eta": Sequence[float] | float}
-        for key, hint in (hints | {"bound": Bound}).items():
+        for key, hint in _HINTS.items():
             if key in section.values:
                 self.own.setdefault(key, {}).update(dict.fromkeys(names, section.get(key, hint)))
-        self._entries.append((section, names, expert))
+        self._entries.append(_ExpertEntry(section, names, expert))
 
     def _wrap(self, evaluating: bool = False) -> None:
         """Put the last wrappers on, which depend on the protocol, and fill in `players`."""
         self._wrapped = []
         for section, names, expert in self._entries:
             with section.blamed():
-                own = [self.own.get(key, {}).get(names[0], []) for key in ("loss", "eta")]
-                if evaluating and own != [[], []]:
-                    losses, etas = (each if isinstance(each, list) else [each] for each in own)
+                losses = self._own_list("loss", names[0])
+                etas = self._own_list("eta", names[0])
+                if evaluating and (losses or etas):
                     expert = experts.Evaluating(expert, losses, etas, section.get("every", int, 1))
                 if "joins" in section.values:
                     expert = experts.Joining(expert, names, section.get("joins", int))
             self._wrapped.append(expert)
         founders = [expert for expert in self._wrapped if expert.size]
         newcomers = [expert for expert in self._wrapped if not expert.size]
-        self.players = [*([experts.Blended(founders)] if self.blend else founders), *newcomers]
+        if self.blend:
+            founders = [experts.Blended(founders)]
+        self.players = founders + newcomers
 
-    def protocol(self, maker: type[Protocol], section: Section, needs: dict[str, Any]) -> Protocol:
+    def _own_list(self, key: str, name: str) -> list[Any]:
+        """An expert's losses or his etas, of which the file may give one, several or none."""
+        own = self.own.get(key, {}).get(name, [])
+        return own if isinstance(own, list) else [own]
+
+    def protocol(
+        self, maker: type[Protocol], section: Section, needs: dict[str, object]
+    ) -> Protocol:
         """The protocol of the file's [protocol] table for these experts."""
-        everyone = [name for _, names, _ in self._entries for name in names] or self.names
+        everyone = [name for entry in self._entries for name in entry.names] or self.names
         if len(set(everyone)) < len(everyone):
             twice = next(name for at, name in enumerate(everyone) if name in everyone[:at])
             raise attrs.evolve(section, title="experts").error(f"two are called {twice!r}")
-        arguments: dict[str, Any] = {"experts": self.names}
-        per_expert, section = bool(_OWN & {*self.own}), section.without("experts")
+        arguments: dict[str, object] = {"experts": self.names}
+        per_expert = not _OWN.isdisjoint(self.own)
+        section = section.without("experts")
         if "bound" in self.own and maker not in (Specialist, ConstantEvaluators):
             raise self._first_with({"bound"}).error(
                 "only constant evaluators and specialists have their own; state it in [protocol]",
@@ -137,7 +161,8 @@ class Lineup:
         if maker.own_losses and self.players is not None:
             self._wrap(evaluating=True)
         elif maker is Specialist and (per_expert or "losses" in section.values):
-            maker, needs = ConstantEvaluators, needs | {"sleep": True}
+            maker = ConstantEvaluators
+            needs = needs | {"sleep": True}
         elif per_expert and maker is not ConstantEvaluators:
             entry = self._first_with(_OWN)
             raise entry.error("only evaluators, constant evaluators and specialists have their own")
@@ -157,36 +182,39 @@ class Lineup:
             key: value for key, value in (needs | arguments).items() if key in takes and value
         }
         pieces |= section.arguments(maker, arguments)
-        protocol: Protocol = section.call(maker, pieces)
+        protocol = section.call(maker, pieces)
         with section.blamed():
             return maker(**with_blends(protocol)) if self.blend else protocol
 
     def _first_with(self, keys: set[str]) -> Section:
-        return next(entry for entry, _, _ in self._entries if keys & {*entry.values})
+        return next(each.section for each in self._entries if keys & each.section.values.keys())
 
-    def _own_losses(self, section: Section, everyone: list[str]) -> dict[str, Any]:
-        losses, etas = self.own.get("loss", {}), self.own.get("eta", {})
-        usual = section.get("loss", Loss), section.get("eta", float)
+    def _own_losses(self, section: Section, everyone: list[str]) -> dict[str, object]:
+        """The arguments of constant evaluators: each one's own loss and η, or [protocol]'s."""
+        losses = self.own.get("loss", {})
+        etas = self.own.get("eta", {})
+        usual_loss = section.get("loss", Loss)
+        usual_eta = section.get("eta", float)
         for entry, names, _ in self._entries:
             for key, values in (("loss", losses), ("eta", etas)):
                 if isinstance(values.get(names[0]), list):
                     raise entry.error("only in the evaluators protocol can it change", key)
-            if names[0] not in losses and usual[0] is None:
+            if names[0] not in losses and usual_loss is None:
                 raise entry.error("`loss` is missing: in this protocol each expert has one")
-        if not self._entries and usual[0] is None:
+        if not self._entries and usual_loss is None:
             raise section.error("`losses` is missing: a list with a loss for each expert")
         return {
-            "losses": {name: losses.get(name, usual[0]) for name in everyone},
+            "losses": {name: losses.get(name, usual_loss) for name in everyone},
             "etas": {
-                name: etas.get(name, None if name in losses else usual[1]) for name in everyone
+                name: etas.get(name, None if name in losses else usual_eta) for name in everyone
             },
         }
 
     def rehearse(self, protocol: Protocol) -> None:
         """Let each built-in expert refuse the protocol while his place in the file is known."""
-        for (section, _, _), expert in zip(self._entries, self._wrapped, strict=True):
-            if section.values.get("kind") != "python":
-                with section.blamed():
+        for entry, expert in zip(self._entries, self._wrapped, strict=True):
+            if entry.section.values.get("kind") != "python":
+                with entry.section.blamed():
                     expert.start(protocol, seed_for(0, Role.EXPERTS))
 
 
@@ -196,7 +224,7 @@ def _expert(
     """The expert without wrappers, and his name if he comes with one."""
     maker, rest = section.maker("expert", ["column"])
     if maker == "column":
-        rest.only(["column", *COMMON])
+        rest.only(["column", *_COMMON])
         if recording is None:
             raise section.error("a column needs a [table]")
         wanted = rest.get("column", str, rest.get("name", str, ""))
@@ -206,8 +234,8 @@ def _expert(
         hint = suggest(wanted, recording.names)
         raise section.error(f"the table has no forecasts called {wanted!r}; {hint}", "column")
     if not isinstance(maker, type):
-        return rest.make(experts.Function, COMMON, function=maker), None
-    common = [key for key in COMMON if key not in _his_parameters(section)]
+        return rest.make(experts.Function, _COMMON, function=maker), None
+    common = [key for key in _COMMON if key not in _his_parameters(section)]
     return section.build("expert", Expert, common, reality=reality), None
 
 

@@ -4,14 +4,12 @@ import tomllib
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import attrs
 
 from players import Adversary, realities, sceptics
 from players.learners.adapter import as_learner
 from players.match import Match
-from players.realities.showing import Showing
 from protocols import InputError, PlayerError, Protocol, Reality, Sceptic
 from protocols.core.errors import raised, suggest
 from protocols.core.expert_names import expert_names
@@ -22,83 +20,8 @@ from scenarios.scenario.sections import Section
 from scenarios.storage.files import VERSION, PathLike, read_text
 from scenarios.user_code.references import Code
 
-# `bound = "published"`, which stands for the formula that the file's Learner is known to keep.
-
-
-def with_published(section: Section, learner: Callable[[], Callable[[], object]]) -> Section:
-    """[protocol] with the formula filled in. `learner()` gives the function that makes him."""
-
-    def filled(value: Any) -> Any:
-        if isinstance(value, list):
-            return [filled(each) for each in value]
-        if isinstance(value, dict) and "kind" not in value:
-            return {name: filled(each) for name, each in value.items()}
-        return _formula(learner()) if value == "published" else value
-
-    values = dict(section.values)
-    for key in ("bound", "bounds"):
-        if key in values:
-            with section.blamed(key):
-                values[key] = filled(values[key])
-    return attrs.evolve(section, values=values)
-
-
-def _formula(make: Callable[[], object]) -> str | float:
-    try:
-        formula = getattr(make(), "published_bound", None)
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise PlayerError("Learner", 1, raised(error)) from error
-    if not isinstance(formula, (str, int, float)):
-        raise InputError("this Learner has no published bound; state a formula")
-    return formula
-
-
-# Where the signals of a scenario come from: [reality], the [table], or the protocol.
-
-
-def signal_keys(section: Section) -> list[str]:
-    """The keys of [reality] that are about signals, less any that a user's class takes."""
-    return [key for key in ("signals", "random_signals") if not section.passes_on("reality", key)]
-
-
-def distinct_signals(section: Section) -> list[Signal]:
-    """The different signals that [reality] lists."""
-    return list({repr(signal): signal for signal in _listed(section) or ()}.values())
-
-
-def with_signals(
-    reality: Reality, top: Section, protocol: Protocol, recording: Recording | None
-) -> Reality:
-    """This Reality, made to show signals if the file has some and she shows none herself."""
-    section = top.child("reality")
-    signals = _listed(section)
-    drawn = "random_signals" in signal_keys(section) and section.get("random_signals", bool, False)
-    if signals is None and not drawn:
-        if type(reality).show is not Reality.show:
-            return reality
-        if recording is not None and recording.signals:
-            section, signals = top.child("table"), recording.signals
-        elif protocol.signals is ANY_SIGNAL:
-            return reality
-        elif "reality" not in top.values:
-            raise top.child("table").error("the protocol needs signals; name columns in `signals`")
-    with section.blamed("signals" if signals is not None else "random_signals"):
-        showing = Showing(reality, signals, drawn)
-        showing.check(protocol)
-    return showing
-
-
-def _listed(section: Section) -> list[Signal] | None:
-    signals: list[Signal] | None = None
-    if "signals" in signal_keys(section):
-        signals = section.get("signals", list[Signal])
-    return signals
-
-
 MAX_BYTES = 5_000_000
-MAX_ROUNDS = 100_000_000
+_MAX_ROUNDS = 100_000_000
 SHIPPED = Path(__file__).parents[1] / "shipped"
 _KEYS = (
     "version description rounds seed blend protocol learner sceptic experts reality table "
@@ -156,18 +79,19 @@ class Scenario:
 
     @property
     def table_path(self) -> Path | None:
-        path = self.top.child("table").get("path", str)
-        return path and self.top.code.folder / path  # type: ignore[no-any-return]
+        path: str | None = self.top.child("table").get("path", str)
+        return self.top.code.folder / path if path else None
 
     @property
     def rounds(self) -> int:
-        most = len(self.recording.outcomes) if self.recording else MAX_ROUNDS
-        rounds: int | None = self.top.get("rounds", int, self.recording and most)
+        recorded = len(self.recording.outcomes) if self.recording else None
+        rounds: int | None = self.top.get("rounds", int, recorded)
         if rounds is None:
             for table in self._tables():
                 if "rounds" in table.values and table.title != "expect":
                     raise table.misplaced("rounds")
             raise self.top.error("`rounds` is missing")
+        most = recorded or _MAX_ROUNDS
         if not 1 <= rounds <= most:
             raise self.top.error(f"it must be from 1 to {most:,}", "rounds")
         return rounds
@@ -180,11 +104,12 @@ class Scenario:
                 yield from self.top.children(key)
 
     def single(self) -> "Scenario":
+        """Itself, unless it is a campaign."""
         if "sweep" in self.top.values:
             raise self.top.error("a sweep is played by `evaluators campaign`", "sweep")
         return self
 
-    def learner(self) -> Any:
+    def learner(self) -> Callable[[], object]:
         """A function that makes the Learner, or the user's model that will be adapted."""
         maker, rest = self._learner_section().maker("learner")
         arguments = rest.arguments(maker)
@@ -207,12 +132,11 @@ class Scenario:
     def reality(self) -> Reality | None:
         """Reality, before any delay or signals; None if the file has none, or has an adversary."""
         if "reality" not in self.top.values:
-            known = self.recording and self.recording.outcomes.tolist()
-            return realities.Recorded(known) if known else None
+            return realities.Recorded(self.recording.outcomes.tolist()) if self.recording else None
         section = self.top.child("reality")
         if section.values.get("kind") == "adversary":
             return None
-        others = ["delay", "random_delay", *signal_keys(section)]
+        others = ["delay", "random_delay", *_signal_keys(section)]
         reality: Reality = section.build("reality", Reality, others)
         return reality
 
@@ -223,15 +147,16 @@ class Scenario:
         """The protocol, with the pieces that its players need unless the file says otherwise."""
         if "protocol" not in self.top.values:
             raise self.top.error("the table [protocol] is missing")
-        section = with_published(self.top.child("protocol"), self.learner)
+        section = _with_published(self.top.child("protocol"), self.learner)
         maker, rest = section.maker("protocol")
         if not (isinstance(maker, type) and issubclass(maker, Protocol)):
             raise section.error("a protocol must be a subclass of protocols.Protocol", "target")
         needed = lineup.needs | (self.recording.needs if self.recording else {})
         if "delay" in self.top.child("reality").values:
             needed["late"] = True
-        needed["signals"] = distinct_signals(self.top.child("reality"))
-        sceptic, learner = self.sceptic(), self._learner_section().values.get("kind", "defensive")
+        needed["signals"] = _distinct_signals(self.top.child("reality"))
+        sceptic = self.sceptic()
+        learner = self._learner_section().values.get("kind", "defensive")
         if isinstance(sceptic, sceptics.Mixture) and learner == "defensive" and sceptic.share:
             needed["share"] = sceptic.share
         return lineup.protocol(maker, rest, needed)
@@ -260,10 +185,12 @@ class Scenario:
                 "there is no [reality]; a [stress] is played by `evaluators stress`"
             )
         lineup = (self.coalition(section, "coalition") if adversarial else None) or self.lineup()
-        protocol, players, reality = self.protocol(lineup), lineup.players, self.reality()
+        protocol = self.protocol(lineup)
+        players = lineup.players
+        reality = self.reality()
         if adversarial:
             rehearsal = None if players is None else self.lineup().players
-            reality = adversary = section.without("kind").make(
+            adversary = section.without("kind").make(
                 Adversary,
                 ["coalition"],
                 learner=self.learner(),
@@ -271,6 +198,7 @@ class Scenario:
                 experts=rehearsal,
                 sceptic=self.sceptic(),
             )
+            reality = adversary
             players = players or [adversary.coalition(len(lineup.names))]
         if reality is None:
             raise self.top.error("the table [reality] is missing")
@@ -283,13 +211,90 @@ class Scenario:
                 f"too few for {self.rounds} rounds; or say repeat = true", "outcomes"
             )
         if not adversarial:
-            reality = with_signals(reality, self.top, protocol, self.recording)
+            reality = _with_signals(reality, self.top, protocol, self.recording)
         if "delay" in section.values:
-            delay = section.get("delay", int), section.get("random_delay", bool, False)
+            delay = section.get("delay", int)
+            at_random = section.get("random_delay", bool, False)
             with section.blamed("delay"):
-                reality = realities.Delayed(reality, *delay)
+                reality = realities.Delayed(reality, delay, at_random)
         with self.top.blamed():
             lineup.rehearse(protocol)
             return Match(
                 protocol, as_learner(self.learner()), players, reality, self.sceptic(), self.seed
             )
+
+
+def _with_published(section: Section, learner: Callable[[], Callable[[], object]]) -> Section:
+    """[protocol], with the formula that Learner is known to keep for each bound "published".
+
+    `learner()` gives the function that makes him.
+    """
+
+    def filled(value: object) -> object:
+        if isinstance(value, list):
+            return [filled(each) for each in value]
+        if isinstance(value, dict) and "kind" not in value:
+            return {name: filled(each) for name, each in value.items()}
+        return _published_bound(learner()) if value == "published" else value
+
+    values = dict(section.values)
+    for key in ("bound", "bounds"):
+        if key in values:
+            with section.blamed(key):
+                values[key] = filled(values[key])
+    return attrs.evolve(section, values=values)
+
+
+def _published_bound(make: Callable[[], object]) -> str | float:
+    try:
+        formula = getattr(make(), "published_bound", None)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise PlayerError("Learner", 1, raised(error)) from error
+    if not isinstance(formula, (str, int, float)):
+        raise InputError("this Learner has no published bound; state a formula")
+    return formula
+
+
+def _signal_keys(section: Section) -> list[str]:
+    """The keys of [reality] that are about signals, less any that a user's class takes."""
+    return [key for key in ("signals", "random_signals") if not section.passes_on("reality", key)]
+
+
+def _distinct_signals(section: Section) -> list[Signal]:
+    """The different signals that [reality] lists."""
+    return list({repr(signal): signal for signal in _listed_signals(section) or ()}.values())
+
+
+def _with_signals(
+    reality: Reality, top: Section, protocol: Protocol, recording: Recording | None
+) -> Reality:
+    """This Reality, made to show signals if the file has some and she shows none herself.
+
+    They come from [reality], the [table], or the protocol.
+    """
+    section = top.child("reality")
+    signals = _listed_signals(section)
+    drawn = "random_signals" in _signal_keys(section) and section.get("random_signals", bool, False)
+    if signals is None and not drawn:
+        if type(reality).show is not Reality.show:
+            return reality
+        if recording is not None and recording.signals:
+            section = top.child("table")
+            signals = recording.signals
+        elif protocol.signals is ANY_SIGNAL:
+            return reality
+        elif "reality" not in top.values:
+            raise top.child("table").error("the protocol needs signals; name columns in `signals`")
+    with section.blamed("signals" if signals is not None else "random_signals"):
+        showing = realities.Showing(reality, signals, drawn)
+        showing.check(protocol)
+    return showing
+
+
+def _listed_signals(section: Section) -> list[Signal] | None:
+    signals: list[Signal] | None = None
+    if "signals" in _signal_keys(section):
+        signals = section.get("signals", list[Signal])
+    return signals

@@ -1,4 +1,8 @@
-"""Atomic writes, and JSON that is strict, versioned and safe to read."""
+"""Atomic writes, and JSON that is strict, versioned and safe to read.
+
+Everything is first written to a `Draft`, a temporary file beside its target. The drafts that a
+killed run left are removed by the next.
+"""
 
 import errno
 import json
@@ -16,27 +20,13 @@ import numpy as np
 
 from protocols import InputError
 
-# Temporary files that become real ones, and the removal of those that a killed run left.
-
+PathLike: TypeAlias = str | os.PathLike[str]
+VERSION = 2  # of transcripts, witnesses, campaign cells and scenario files
+STATE_VERSION = 3
+SUMMARY_VERSION = 1  # of what --json prints, which has only ever gained fields
 
 _LONGEST = 100  # characters of a file's name that its draft's name repeats
 _DRAFT = re.compile(r"\.(.+)\.[0-9a-f]{8}\.tmp")
-
-
-def _beside(target: Path) -> Path:
-    return target.with_name(f".{target.name[:_LONGEST]}.{secrets.token_hex(4)}.tmp")
-
-
-def _claim(file: IO[bytes]) -> bool:
-    """Mark a file as in use until it is closed or the process dies. False if it is already."""
-    if sys.platform != "win32":  # where an open file cannot be removed anyway
-        import fcntl
-
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:  # some file systems have no locks
-            return not isinstance(error, BlockingIOError)
-    return True
 
 
 class Draft:
@@ -111,14 +101,25 @@ def remove_drafts(folder: Path, name: str | None = None) -> None:
 
 
 def remove_drafts_of(target: Path) -> None:
+    """Remove the abandoned drafts of one file, which lie where any link to it leads."""
     real = Path(os.path.realpath(target))
     remove_drafts(real.parent, real.name)
 
 
-PathLike: TypeAlias = str | os.PathLike[str]
-VERSION = 2  # of transcripts, witnesses, campaign cells and scenario files
-STATE_VERSION = 3
-SUMMARY_VERSION = 1  # of what --json prints, which has only ever gained fields
+def _beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:_LONGEST]}.{secrets.token_hex(4)}.tmp")
+
+
+def _claim(file: IO[bytes]) -> bool:
+    """Mark a file as in use until it is closed or the process dies. False if it is already."""
+    if sys.platform != "win32":  # where an open file cannot be removed anyway
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:  # some file systems have no locks
+            return not isinstance(error, BlockingIOError)
+    return True
 
 
 @contextmanager
@@ -180,10 +181,9 @@ def read_text(path: PathLike, limit: int, what: str) -> str:
         raise InputError(f"{path}, line {line}: this is not UTF-8; save it as UTF-8") from None
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """The value in strict JSON's terms: infinities as "inf" and "-inf", and NaN as null."""
-    is_floats = isinstance(value, np.ndarray) and value.dtype.kind == "f"
-    if is_floats and not np.isinf(value).any():
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and not np.isinf(value).any():
         return np.where(np.isnan(value), np.array(None), value).tolist()
     if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
@@ -196,16 +196,18 @@ def plain(value: Any) -> Any:
     return value
 
 
-def dumps(value: Any, indent: int | None = None) -> str:
+def dumps(value: object, indent: int | None = None) -> str:
     return json.dumps(plain(value), indent=indent, allow_nan=False)
 
 
 def stamp(kind: str) -> dict[str, Any]:
+    """The fields by which a stored file says what it is."""
     version = STATE_VERSION if kind == "state" else VERSION
     return {"format": f"expert-evaluators {kind}", "version": version}
 
 
-def check_stamp(document: Any, path: PathLike, *kinds: str) -> None:
+def check_stamp(document: object, path: PathLike, *kinds: str) -> None:
+    """Refuse a document unless it is of one of these kinds, in a version that can be read."""
     formats = [stamp(kind)["format"] for kind in kinds]
     if not isinstance(document, dict) or document.get("format") not in formats:
         raise InputError(f"{path}: this is not a {' or '.join(kinds)} file of this program")

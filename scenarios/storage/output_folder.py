@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -22,23 +22,26 @@ if TYPE_CHECKING:
 _FILES = ("summary.json", "forecasts.csv", "report.html", "transcript.json", "witness.json")
 # Before the title of one of the table's own columns, among the keys of `TracedRounds.columns`.
 OWN = "own:"
+_Cell = TypeVar("_Cell")
 
 
-def inert(value: Any) -> Any:
+def inert(value: _Cell) -> _Cell | str:
     """A cell that a spreadsheet will show as text, not run as a formula."""
-    risky = isinstance(value, str) and re.match(r"[\t\r]|\s*[=+\-@]", value)
-    return (
-        f"'{value}"
-        if risky and not re.fullmatch(r"[-+]?([\d.]+(e[-+]?\d+)?|inf)", value)
-        else value
-    )
+    if not isinstance(value, str) or not re.match(r"[\t\r]|\s*[=+\-@]", value):
+        return value
+    is_number = re.fullmatch(r"[-+]?([\d.]+(e[-+]?\d+)?|inf)", value)
+    return value if is_number else f"'{value}"
 
 
 class Output:
+    """The drafts of the files. Set the attributes, then `begin`, `add` rounds, and `complete`."""
+
     def __init__(self, folder: Path, files: ExitStack) -> None:
-        self.folder, self._files = folder, files
-        self.kind, self.header = "transcript", dict[str, Any]()
-        self.columns: Sequence[str] = ()
+        self.folder = folder
+        self._files = files
+        self.kind = "transcript"  # or "witness"
+        self.header: dict[str, object] = {}  # further fields of that file
+        self.columns: Sequence[str] = ()  # the keys of `TracedRounds.columns` that are written
         self.by_round = True  # whether forecasts.csv has a row a round, or comes from `add_table`
         self._drafts: list[Draft] = []
 
@@ -47,7 +50,8 @@ class Output:
         return self._drafts[-1].file
 
     def begin(self, start: Game) -> None:
-        self._space, self._headed = start.protocol.space, False
+        self._space = start.protocol.space
+        self._headed = False
         self._csv = self._open("forecasts.csv")
         file = self._open(f"{self.kind}.json")
         self._transcript = transcripts.Writer(file, start, self.kind, self.header)
@@ -64,14 +68,16 @@ class Output:
             values = rows.columns.get(key, [None] * len(rows.outcomes))
             return pl.Series(values if key == "row" else list(map(inert, values)))
 
-        space, own = self._space, [key for key in self.columns if key.startswith(OWN)]
+        space = self._space
+        own = [key for key in self.columns if key.startswith(OWN)]
         columns = {"round": pl.Series(np.asarray(rows.numbers))}
         columns |= {key: cells(key) for key in self.columns if key not in own}
         for name, values in _by_entry("forecast", rows.forecasts, space.labels).items():
             columns[name] = pl.Series(values)
         for name, values in _by_entry("outcome", rows.outcomes, space.labels).items():
             outcomes = pl.Series(values).fill_nan(None)
-            outcomes = outcomes.cast(pl.Int64) if space.finite else outcomes
+            if space.finite:
+                outcomes = outcomes.cast(pl.Int64)
             if space.finite and space.labels:
                 outcomes = pl.Series(list(map(inert, space.labels))).gather(outcomes)
             columns[name] = outcomes
@@ -120,7 +126,7 @@ def _is_ours(path: Path, kind: str) -> bool:
 
 
 @contextmanager
-def output(folder: PathLike | None, *inputs: Any) -> Iterator[Output | None]:
+def output(folder: PathLike | None, *inputs: object) -> Iterator[Output | None]:
     """The folder, made if need be. It refuses to write over any of the `inputs`."""
     if folder is None:
         yield None

@@ -1,4 +1,7 @@
-"""Transcript and witness files: one JSON object, with a line for each round."""
+"""Transcript and witness files: one JSON object, with a line for each round.
+
+A user's own protocol and losses are named in them, so that they can be loaded again.
+"""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -17,7 +20,8 @@ from scenarios.storage.files import PathLike, check_stamp, dumps, read_text, sta
 from scenarios.storage.migrations import current_game
 from scenarios.user_code.references import Code
 
-# Moves as JSON, with a user's own losses named so that they can be loaded again.
+_MAX_BYTES = 500_000_000  # for one line, or for a file that has been laid out anew
+_OPENING = b', "moves": [\n'
 
 
 def dump_advice(advice: Advice) -> dict[str, Any]:
@@ -27,29 +31,15 @@ def dump_advice(advice: Advice) -> dict[str, Any]:
     return advice.saved() | {"losses": losses}
 
 
-def load_advice(entry: Section) -> Advice:
-    losses, joining = entry.get("losses", list[Loss | None]), entry.get("joining", list[str], ())
-    return attrs.evolve(Advice.restored(entry.values), losses=losses, joining=joining)
-
-
 def dump_moves(moves: Moves) -> dict[str, Any]:
-    made = {} if moves.advice is None else dump_advice(moves.advice) | {"forecast": moves.forecast}
-    shown = {} if moves.signal is None else {"signal": saved_signal(frozen(moves.signal))}
-    return shown | made | {"outcome": moves.outcome}
-
-
-def load_moves(entry: Section) -> Moves:
-    outcome = entry.values["outcome"]
-    if isinstance(outcome, dict):
-        outcome = {int(number): value for number, value in outcome.items()}
-    if "advice" not in entry.values:
-        return Moves(None, None, outcome)
-    signal = frozen(restored_signal(entry.values.get("signal")))
-    return Moves(load_advice(entry), entry.values["forecast"], outcome, signal)
-
-
-MAX_BYTES = 500_000_000  # for one line, or for a file that has been laid out anew
-_OPENING = b', "moves": [\n'
+    entry: dict[str, object] = {}
+    if moves.signal is not None:
+        entry["signal"] = saved_signal(frozen(moves.signal))
+    if moves.advice is not None:
+        entry |= dump_advice(moves.advice)
+        entry["forecast"] = moves.forecast
+    entry["outcome"] = moves.outcome
+    return entry
 
 
 @attrs.frozen(eq=False)
@@ -73,27 +63,34 @@ class Bulk:
 
 
 class Writer:
+    """Writes a transcript or a witness as its moves come. `header` has any further fields."""
+
     def __init__(self, file: IO[bytes], start: Game, kind: str, header: dict[str, Any]) -> None:
         document = stamp(kind) | {"protocol": describe(start.protocol)} | header
         if start.round.number > 1:
             document["start"] = start.saved()
         file.write(dumps(document)[:-1].encode() + _OPENING)
-        self._file, self._separator = file, b""
+        self._file = file
+        self._separator = b""
 
     def add(self, moves: Iterable[Moves]) -> None:
         if isinstance(moves, Bulk) and moves.advice.ndim == 2 and not moves.space.shape:
-            import polars as pl
-
-            step = 1 + 100_000 // moves.advice.shape[1]
-            for first in range(0, len(moves.outcomes), step):
-                rows = slice(first, first + step)
-                advice = pl.Series(moves.advice[rows]).arr.to_list()
-                outcomes = moves.outcomes[rows].astype(np.int16 if moves.space.finite else float)
-                columns = {"advice": advice, "forecast": moves.forecasts[rows], "outcome": outcomes}
-                self._write(pl.DataFrame(columns).write_ndjson().rstrip().replace("\n", ",\n"))
+            self._add_arrays(moves)
         else:
             for each in moves:
                 self._write(dumps(dump_moves(each)))
+
+    def _add_arrays(self, bulk: Bulk) -> None:
+        """Rounds of single numbers, which Polars turns into lines far faster than `dumps`."""
+        import polars as pl
+
+        step = 1 + 100_000 // bulk.advice.shape[1]
+        for first in range(0, len(bulk.outcomes), step):
+            rows = slice(first, first + step)
+            advice = pl.Series(bulk.advice[rows]).arr.to_list()
+            outcomes = bulk.outcomes[rows].astype(np.int16 if bulk.space.finite else float)
+            columns = {"advice": advice, "forecast": bulk.forecasts[rows], "outcome": outcomes}
+            self._write(pl.DataFrame(columns).write_ndjson().rstrip().replace("\n", ",\n"))
 
     def _write(self, lines: str) -> None:
         self._file.write(self._separator + lines.encode())
@@ -121,19 +118,35 @@ def read(
         with undamaged(path):
             for count, entry in enumerate(entries, 1):
                 with undamaged(f"{path}, entry {count} of the moves"):
-                    loaded = load_moves(top.nested(entry, "moves", count))
+                    loaded = _load_moves(top.nested(entry, "moves", count))
                 yield loaded
 
     return Transcript(start, moves()), top
 
 
-def _streamed(path: PathLike) -> tuple[Any, Iterator[Any]] | None:
+def load_advice(entry: Section) -> Advice:
+    losses = entry.get("losses", list[Loss | None])
+    joining = entry.get("joining", list[str], ())
+    return attrs.evolve(Advice.restored(entry.values), losses=losses, joining=joining)
+
+
+def _load_moves(entry: Section) -> Moves:
+    outcome = entry.values["outcome"]
+    if isinstance(outcome, dict):
+        outcome = {int(number): value for number, value in outcome.items()}
+    if "advice" not in entry.values:
+        return Moves(None, None, outcome)
+    signal = frozen(restored_signal(entry.values.get("signal")))
+    return Moves(load_advice(entry), entry.values["forecast"], outcome, signal)
+
+
+def _streamed(path: PathLike) -> tuple[dict[str, Any], Iterator[object]] | None:
     """The header and the entries, if the file is still laid out as it was written."""
 
-    def entries() -> Iterator[Any]:
+    def entries() -> Iterator[object]:
         with open(path, "rb") as file:
             file.seek(len(first))
-            for number, line in enumerate(iter(lambda: file.readline(MAX_BYTES), b""), 2):
+            for number, line in enumerate(iter(lambda: file.readline(_MAX_BYTES), b""), 2):
                 if line.strip() == b"]}":
                     if file.read(1000).strip():
                         raise InputError(f"{path}, line {number}: it goes on after its end")
@@ -148,7 +161,7 @@ def _streamed(path: PathLike) -> tuple[Any, Iterator[Any]] | None:
         if not Path(path).is_file():
             return None
         with open(path, "rb") as file:
-            first = file.readline(MAX_BYTES) if file.peek(1).startswith(b'{"format"') else b""
+            first = file.readline(_MAX_BYTES) if file.peek(1).startswith(b'{"format"') else b""
     except OSError:
         return None
     if not first.endswith(_OPENING):
@@ -156,9 +169,9 @@ def _streamed(path: PathLike) -> tuple[Any, Iterator[Any]] | None:
     return json.loads(first.removesuffix(_OPENING) + b"}"), entries()
 
 
-def _whole(path: PathLike) -> tuple[Any, Iterable[Any]]:
+def _whole(path: PathLike) -> tuple[dict[str, Any], Iterable[object]]:
     try:
-        document = json.loads(read_text(path, MAX_BYTES, "a transcript that is not line by line"))
+        document = json.loads(read_text(path, _MAX_BYTES, "a transcript that is not line by line"))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}: this is not a transcript or witness: {error}") from None
     check_stamp(document, path, "transcript", "witness")

@@ -1,4 +1,10 @@
-"""The hooks by which Python loads the modules of each `Folder`."""
+"""Imports for the user's code, kept apart for each folder and fresh after an edit.
+
+Python has one table of modules, so the `helper.py` of two folders would be taken for one. Here a
+folder's modules live in a package of their own, and their `import` statements, those inside
+functions too, are answered by `Folder`. Libraries are imported as usual, and shared. `folder_at`
+gives a folder, and installs the hooks by which Python loads its modules.
+"""
 
 import builtins
 import hashlib
@@ -12,7 +18,7 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from scenarios.user_code.locating import (
     OURS,
@@ -27,55 +33,8 @@ from scenarios.user_code.locating import (
 
 # The plain names, such as `helper`, that one folder at a time holds in sys.modules.
 #
-# Pickles, Numba's cache and other processes find a function by the name of its module, so a user's
-# module goes by its plain name wherever that hides no other module.
-
-
-class PlainNames:
-    """One folder's modules by their plain names. Those of one folder are `shown` at a time."""
-
-    shown: ClassVar["PlainNames | None"] = None
-    _given: ClassVar[set[str]] = set()
-
-    def __init__(self) -> None:
-        self.modules: dict[str, ModuleType] = {}
-
-    def is_free(self, top: str, place: Path | None) -> bool:
-        """Whether a top-level name can stand for the module at this place."""
-        if top in self.modules:
-            return True
-        return top not in sys.modules and place_of(on_path(top)) in (None, place)
-
-    def give(self, name: str, module: ModuleType) -> None:
-        self._given.add(name)
-        self.modules[name] = sys.modules[name] = module
-
-    def withdraw(self, name: str) -> None:
-        self.modules.pop(name, None)
-        sys.modules.pop(name, None)
-
-    def show(self, folders: list[Path]) -> None:
-        """Put these names into sys.modules in place of any other folder's, and lend the path."""
-        for name in list(self._given):
-            spec = getattr(sys.modules.get(name), "__spec__", None)
-            is_generated = spec is not None and spec.name != name
-            if is_generated and sys.modules[name] is not self.modules.get(name):
-                del sys.modules[name]
-        for name, module in list(self.modules.items()):
-            sys.modules.setdefault(name, module)
-        lend_path(folders)
-        PlainNames.shown = self
-
-
-# Imports for the user's code, kept apart for each folder and fresh after an edit.
-#
-# Python has one table of modules, so the `helper.py` of two folders would be taken for one. Here a
-# folder's modules live in a package of their own, and their `import` statements, those inside
-# functions too, are answered by `Folder`. Libraries are imported as usual, and shared.
-
-
 PREFIX = "_evaluators_user_"
-ANYONE = ""  # the importer when it is not known, as with `importlib.import_module` and pickle
+_ANYONE = ""  # the importer when it is unknown, as with `importlib.import_module` and pickle
 
 
 class Folder:
@@ -85,14 +44,16 @@ class Folder:
     """
 
     def __init__(self, path: Path, package: str, shares: bool) -> None:
-        self.path, self.package, self.shares = path, package, shares
+        self.path = path
+        self.package = package
+        self.shares = shares
         self.files: dict[str, dict[Path, str]] = defaultdict(dict)  # with their digests as read
         self.places: dict[str, Path | None] = {}  # where each name was found
         self.inherited = {Path(entry).resolve() for entry in own_path()}
         self.added: list[Path] = []  # what the code put on sys.path, now for this folder alone
         self.own: dict[str, ModuleSpec] = {}  # the names that are loaded into `package`
         self.named: set[str] = set()  # the files that targets name, which take no plain name
-        self.plain = PlainNames()
+        self.plain = _PlainNames()
         self._imports: dict[str, set[str]] = defaultdict(set)
         self.builtins = vars(builtins) | {"__import__": self._import}
 
@@ -125,11 +86,12 @@ class Folder:
 
     def reached_from(self, name: str) -> set[str]:
         """This name, and all that its module has imported so far, directly or not."""
-        reached, waiting = set[str](), {name, ANYONE}
+        reached: set[str] = set()
+        waiting = {name, _ANYONE}
         while waiting:
             reached |= waiting
             waiting = {new for each in waiting for new in list(self._imports[each])} - reached
-        return reached - {ANYONE}
+        return reached - {_ANYONE}
 
     def is_stale(self) -> bool:
         """Whether a file has changed since it was read, or a name would now be found elsewhere."""
@@ -168,7 +130,8 @@ class Folder:
 
     def _find(self, name: str) -> ModuleSpec | None:
         """A neighbour comes first, as for a script, unless it is a folder with no __init__.py."""
-        neighbour, usual = self.nearby(name), on_path(name)
+        neighbour = self.nearby(name)
+        usual = on_path(name)
         if name in OURS or name in sys.builtin_module_names or neighbour is None:
             return usual
         return neighbour if neighbour.has_location or usual is None else usual
@@ -176,17 +139,18 @@ class Folder:
     def _import(
         self,
         name: str,
-        globals: Mapping[str, Any] | None = None,
-        locals: Mapping[str, Any] | None = None,
+        globals: Mapping[str, object] | None = None,
+        locals: Mapping[str, object] | None = None,
         fromlist: Sequence[str] | None = (),
         level: int = 0,
     ) -> ModuleType:
         """What an `import` statement does in this folder's modules."""
-        if PlainNames.shown is not self.plain:
+        if _PlainNames.shown is not self.plain:
             self.enter()
         module = full_name(globals or {})
         importer = module.removeprefix(f"{self.package}.").partition(".")[0]
-        importer = importer if importer in self.own else ANYONE
+        if importer not in self.own:
+            importer = _ANYONE
         top = name.partition(".")[0]
         from_c = fromlist == []  # such a caller goes on to look for the plain name in sys.modules
         if level:
@@ -204,12 +168,55 @@ class Folder:
         return is_file and place_of(on_path(name)) not in (None, self.places.get(name))
 
 
-def full_name(namespace: Mapping[str, Any]) -> str:
+def full_name(namespace: Mapping[str, object]) -> str:
     """The name of the module with these globals, under its folder's package if it has one."""
     return str(getattr(namespace.get("__spec__"), "name", ""))
 
 
-class _Source(SourceFileLoader):
+class _PlainNames:
+    """One folder's modules by their plain names, such as `helper`.
+
+    Pickles, Numba's cache and other processes find a function by the name of its module, so a
+    user's module goes by its plain name wherever that hides no other module. The names of one
+    folder at a time are `shown` in sys.modules.
+    """
+
+    shown: ClassVar["_PlainNames | None"] = None
+    _given: ClassVar[set[str]] = set()
+
+    def __init__(self) -> None:
+        self.modules: dict[str, ModuleType] = {}
+
+    def is_free(self, top: str, place: Path | None) -> bool:
+        """Whether a top-level name can stand for the module at this place."""
+        if top in self.modules:
+            return True
+        return top not in sys.modules and place_of(on_path(top)) in (None, place)
+
+    def give(self, name: str, module: ModuleType) -> None:
+        self._given.add(name)
+        self.modules[name] = sys.modules[name] = module
+
+    def withdraw(self, name: str) -> None:
+        self.modules.pop(name, None)
+        sys.modules.pop(name, None)
+
+    def show(self, folders: list[Path]) -> None:
+        """Put these names into sys.modules in place of any other folder's, and lend the path."""
+        for name in list(self._given):
+            spec = getattr(sys.modules.get(name), "__spec__", None)
+            is_generated = spec is not None and spec.name != name
+            if is_generated and sys.modules[name] is not self.modules.get(name):
+                del sys.modules[name]
+        for name, module in list(self.modules.items()):
+            sys.modules.setdefault(name, module)
+        lend_path(folders)
+        _PlainNames.shown = self
+
+
+# Imports for the user's code, kept apart for each folder and fresh after an edit.
+#
+class _FreshLoader(SourceFileLoader):
     """Runs a file as it is now. A .pyc would hide an edit made within the same second."""
 
     def __init__(self, name: str, path: str, folder: Folder) -> None:
@@ -217,8 +224,10 @@ class _Source(SourceFileLoader):
         self._folder = folder
 
     def exec_module(self, module: ModuleType) -> None:
-        folder, name = self._folder, self.name.partition(".")[2]
-        source, top = Path(self.path).read_bytes(), name.partition(".")[0]
+        folder = self._folder
+        name = self.name.partition(".")[2]
+        source = Path(self.path).read_bytes()
+        top = name.partition(".")[0]
         folder.files[top][Path(self.path)] = hashlib.sha256(source).hexdigest()
         vars(module)["__builtins__"] = folder.builtins
         is_plain = top not in folder.named and folder.plain.is_free(top, folder.places.get(top))
@@ -233,7 +242,7 @@ class _Source(SourceFileLoader):
             raise
 
 
-class _Alias(Loader):
+class _PlainNameLoader(Loader):
     """Answers an import of a plain name that does not come through `Folder`."""
 
     def __init__(self, folder: Folder) -> None:
@@ -259,7 +268,7 @@ class _Finder:
         top, _, inner = name.partition(".")
         if top in self.folders:
             return self._own(self.folders[top], name, inner, path)
-        shown = (each for each in list(self.folders.values()) if each.plain is PlainNames.shown)
+        shown = (each for each in list(self.folders.values()) if each.plain is _PlainNames.shown)
         folder = next(shown, None)
         if folder is None:
             return None
@@ -267,8 +276,8 @@ class _Finder:
             is_ours = top in folder.plain.modules and bool(PathFinder.find_spec(name, path))
         else:
             is_neighbour = folder.nearby(top) is not None and on_path(top) is None
-            is_ours = is_neighbour and folder.resolve(top, ANYONE)
-        return ModuleSpec(name, _Alias(folder)) if is_ours else None
+            is_ours = is_neighbour and folder.resolve(top, _ANYONE)
+        return ModuleSpec(name, _PlainNameLoader(folder)) if is_ours else None
 
     def _own(
         self, folder: Folder, name: str, inner: str, path: Sequence[str] | None
@@ -286,7 +295,7 @@ class _Finder:
             spec.submodule_search_locations = list(found.submodule_search_locations or ())
             return spec
         folder.files[inner.partition(".")[0]][Path(found.origin)] = digest(Path(found.origin))
-        loader = _Source(name, found.origin, folder) if found.origin.endswith(".py") else None
+        loader = _FreshLoader(name, found.origin, folder) if found.origin.endswith(".py") else None
         return spec_from_file_location(name, found.origin, loader=loader)
 
 

@@ -6,6 +6,7 @@ import sys
 import traceback
 from functools import reduce
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import attrs
@@ -38,6 +39,7 @@ class Code:
     log: list[LoadedModule] | None = None
 
     def load(self, target: object) -> Any:
+        """The class or function that a target names."""
         if not isinstance(target, str) or not all(target.rpartition(":")):
             raise InputError(f'a target is written like "mine.py:Name", not {target!r}')
         if not self.allowed:
@@ -92,17 +94,22 @@ def came_from_user(error: BaseException) -> bool:
     return any(full_name(frame.f_globals).startswith(PREFIX) for frame, _ in frames)
 
 
-def target_of(thing: Any) -> str:
+def target_of(thing: object) -> str:
     """How a file names this class or function. A lambda's name will not load again."""
-    thing = thing if hasattr(thing, "__qualname__") else type(thing)
-    module = inspect.getmodule(thing)
-    source = getattr(module, "__name__", "__main__")
-    file = getattr(module, "__file__", None) or source
-    if module is not None and full_name(vars(module)).startswith(PREFIX):
-        package, top, *inner = full_name(vars(module)).split(".")
-        place = place_of(getattr(sys.modules.get(f"{package}.{top}"), "__spec__", None))
-        is_package_on_path = (
-            place is not None and place.is_dir() and place == place_of(on_path(top))
-        )
-        source = ".".join([top, *inner]) if is_package_on_path else file
-    return f"{file if source == '__main__' else source}:{thing.__qualname__}"
+    name = getattr(thing, "__qualname__", None)
+    if name is None:
+        return target_of(type(thing))
+    return f"{_source_of(inspect.getmodule(thing))}:{name}"
+
+
+def _source_of(module: ModuleType | None) -> str:
+    """The module's name if another run could import it by that, and otherwise its file."""
+    if module is None:
+        return "__main__"
+    file = getattr(module, "__file__", None) or module.__name__
+    if not full_name(vars(module)).startswith(PREFIX):
+        return file if module.__name__ == "__main__" else module.__name__
+    package, top, *inner = full_name(vars(module)).split(".")
+    place = place_of(getattr(sys.modules.get(f"{package}.{top}"), "__spec__", None))
+    is_package_on_path = place is not None and place.is_dir() and place == place_of(on_path(top))
+    return ".".join([top, *inner]) if is_package_on_path else file
