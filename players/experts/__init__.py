@@ -2,8 +2,7 @@
 
 from players.experts.blended import Blended
 from players.experts.counting import KrichevskyTrofimov, Laplace, Markov
-from players.experts.informed import Informed
-from players.experts.oracle import NoisyOracle
+from players.experts.informed import Informed, NoisyOracle
 from players.experts.simple import Constant, Function, Grid, Recorded, SecondGuessing
 from players.experts.wrappers import Evaluating, Joining, Sleeping
 

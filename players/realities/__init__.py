@@ -1,11 +1,17 @@
 """Strategies for Reality."""
 
 from players.realities.adaptive import Contrarian, Greedy
-from players.realities.candid import Candid
-from players.realities.delayed import Delayed
-from players.realities.oblivious import Bernoulli, Independent, Markov, Recorded, Regimes
-from players.realities.showing import Showing
-from players.realities.vectors import Coins, Spiteful
+from players.realities.oblivious import (
+    Bernoulli,
+    Candid,
+    Coins,
+    Independent,
+    Markov,
+    Recorded,
+    Regimes,
+    Spiteful,
+)
+from players.realities.showing import Delayed, Showing
 
 __all__ = [
     "Bernoulli",

@@ -12,9 +12,8 @@ import attrs
 
 from protocols import InputError
 from protocols.core.errors import counted
-from scenarios.campaigns.cells import Played, Task, prepared, save, saved_row
+from scenarios.campaigns.cells import Played, Task, cells_of, key_of, prepared, save, saved_row
 from scenarios.campaigns.provenance import Disk
-from scenarios.campaigns.sweep import cells_of, key_of
 from scenarios.campaigns.workers import on_cluster, on_processes
 from scenarios.display.wording import encodable
 from scenarios.results.ranking import ranking_of

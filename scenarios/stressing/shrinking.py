@@ -1,23 +1,126 @@
 """A finding made as small and as round as it will go."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import combinations
+from typing import TypeAlias
 
 import attrs
+import numpy as np
+from numpy.typing import ArrayLike
 
 from players.adversaries.arena import Finding
 from players.adversaries.budget import Budget, Spent
 from players.adversaries.moves.repertoire import Repertoire
 from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.target import Target
-from protocols import Game, InputError, Ledger, Moves, PlayerError, Transcript
-from protocols.core.numerics import tolerance
+from protocols import Advice, Game, InputError, Ledger, Moves, PlayerError, Transcript
+from protocols.core.numerics import Array, Outcome, tolerance
 from scenarios.scenario.describing import among
-from scenarios.stressing import scripts
-from scenarios.stressing.scripts import Script
+
+# Edits of a script: the signals, advice and outcomes of a game, for any Learner to answer.
+
+
+Script: TypeAlias = Sequence[Moves]
+Change: TypeAlias = Callable[[float], float]
+
+
+def _text(moves: Moves) -> str:
+    advice = moves.advice and moves.advice.forecasts.tolist()
+    return str((moves.signal, advice, [np.asarray(each).tolist() for each in _outcomes(moves)]))
+
+
+def size_of(script: Script) -> tuple[int, int]:
+    """Its rounds, and how long it is to write down."""
+    return len(script), sum(len(_text(each)) for each in script)
+
+
+def is_uniform(script: Script) -> bool:
+    """Whether all of its rounds are alike."""
+    return all(_text(each) == _text(script[0]) for each in script[1:])
+
+
+def without(script: Script, start: int, stop: int) -> Script:
+    """The script less some rounds, with late outcomes renumbered."""
+    stop = min(stop, len(script))
+
+    def renumbered(moves: Moves) -> Moves:
+        if not isinstance(moves.outcome, dict):
+            return moves
+        outcome = {
+            number - (stop - start if number > stop else 0): value
+            for number, value in moves.outcome.items()
+            if not start < number <= stop
+        }
+        return attrs.evolve(moves, outcome=outcome)
+
+    return [*script[:start], *map(renumbered, script[stop:])]
+
+
+def of_experts(script: Script, kept: Sequence[int]) -> Script:
+    """The script for the experts of these indices alone."""
+
+    def part(advice: Advice) -> Advice:
+        confidence = None if advice.confidence is None else advice.confidence[list(kept)]
+        etas = None if advice.etas is None else advice.etas[list(kept)]
+        losses = advice.losses and [advice.losses[at] for at in kept]
+        return Advice(advice.forecasts[list(kept)], confidence, losses, etas)
+
+    return [attrs.evolve(each, advice=each.advice and part(each.advice)) for each in script]
+
+
+def advised_values(script: Script) -> list[float]:
+    """The different numbers in the advice, in order."""
+    return _distinct(each.advice.forecasts for each in script if each.advice)
+
+
+def outcome_values(script: Script) -> list[float]:
+    """The different numbers in the outcomes, in order."""
+    return _distinct(outcome for each in script for outcome in _outcomes(each))
+
+
+def with_advice(script: Script, change: Change) -> Script:
+    """The script with each number in the advice changed. What summed to 1 still does."""
+
+    def edited(advice: Advice) -> Advice:
+        forecasts = _changed(advice.forecasts, change)
+        if forecasts.ndim == 2:
+            whole = np.flatnonzero(np.abs(advice.forecasts.sum(axis=1) - 1) < 1e-9)
+            largest, over = forecasts[whole].argmax(axis=1), forecasts[whole].sum(axis=1) - 1
+            forecasts[whole, largest] = np.round(forecasts[whole, largest] - over, 15)
+        return attrs.evolve(advice, forecasts=forecasts)
+
+    return [attrs.evolve(each, advice=each.advice and edited(each.advice)) for each in script]
+
+
+def with_outcomes(script: Script, change: Change) -> Script:
+    """The script with each number in the outcomes changed."""
+
+    def edited(outcome: Outcome) -> Outcome:
+        if isinstance(outcome, dict):
+            return {number: edited(each) for number, each in outcome.items()}
+        if outcome is None:
+            return None
+        return _changed(outcome, change) if np.ndim(outcome) else change(outcome)
+
+    return [attrs.evolve(each, outcome=edited(each.outcome)) for each in script]
+
+
+def _outcomes(moves: Moves) -> list[Outcome]:
+    if isinstance(moves.outcome, dict):
+        return list(moves.outcome.values())
+    return [] if moves.outcome is None else [moves.outcome]
+
+
+def _distinct(arrays: Iterable[ArrayLike]) -> list[float]:
+    values = np.unique(np.concatenate([np.zeros(0), *map(np.ravel, arrays)]))
+    return [float(value) for value in values[~np.isnan(values)]]
+
+
+def _changed(array: Array, change: Change) -> Array:
+    return np.reshape([change(value) for value in array.ravel().tolist()], array.shape)
 
 
 class Shrinker:
@@ -39,7 +142,7 @@ class Shrinker:
             passes = [self._drop_experts, self._repeat_one, self._round, *passes, self._retune]
         with suppress(Spent):
             sizes: list[tuple[int, int]] = []
-            while (size := scripts.size(self.finding.script)) not in sizes:
+            while (size := size_of(self.finding.script)) not in sizes:
                 sizes.append(size)
                 for each in passes:
                     each()
@@ -87,12 +190,10 @@ class Shrinker:
         while size:
             start = 0
             while start < len(script := self.finding.script):
-                if not self._try(scripts.without(script, start, start + size)):
+                if not self._try(without(script, start, start + size)):
                     start += size
                     # Within a stretch of equal rounds, every choice gives the same game.
-                    while start < len(script) and scripts.is_uniform(
-                        script[start - size : start + size]
-                    ):
+                    while start < len(script) and is_uniform(script[start - size : start + size]):
                         start += size
             size = 2 if size == 3 else size // 2  # alternating rounds can only go in pairs
 
@@ -109,7 +210,7 @@ class Shrinker:
         for kept in (each for each in choices if len(each) >= 2):
             smaller = among(protocol, [names[each] for each in kept])
             target = smaller and attrs.evolve(self.target, protocol=smaller)
-            if target and self._try(scripts.of_experts(script, kept), target):
+            if target and self._try(of_experts(script, kept), target):
                 self._drop_experts()
                 return
 
@@ -130,11 +231,11 @@ class Shrinker:
                     return
 
     def _round(self) -> None:
-        self._round_with(scripts.advised_values, scripts.with_advice)
+        self._round_with(advised_values, with_advice)
 
     def _round_outcomes(self) -> None:
         if not self.target.protocol.space.finite:
-            self._round_with(scripts.outcome_values, scripts.with_outcomes)
+            self._round_with(outcome_values, with_outcomes)
 
     def _round_with(
         self,
@@ -158,11 +259,11 @@ class Shrinker:
         """Move the forecasts by round steps, as long as that ends the game sooner."""
 
         def is_sooner(new: dict[float, float]) -> bool:
-            script = scripts.with_advice(self.finding.script, partial(_swapped, new))
+            script = with_advice(self.finding.script, partial(_swapped, new))
             return self._try(script, most=len(self.finding.moves) - 1)
 
         for step in (0.1, 0.03, 0.01) if self._repertoire.advice_varies else ():
-            while len(values := scripts.advised_values(self.finding.script)) <= 6:
+            while len(values := advised_values(self.finding.script)) <= 6:
                 if not any(map(is_sooner, _nudges(values, step))):
                     break
 

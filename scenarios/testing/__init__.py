@@ -7,9 +7,9 @@ from scenarios.testing.conformance import (
     check_protocol,
     check_reality,
     check_sceptic,
+    check_space,
 )
 from scenarios.testing.strategies import forecasts, games
-from scenarios.testing.values import check_space
 
 __all__ = [
     "assert_keeps_guarantee",

@@ -2,31 +2,180 @@
 
 import copy
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from players import Match, learners, realities, sceptics
+from players.adversaries.methods.edges import EDGES
+from players.learners import Defensive
 from players.learners.adapter import as_learner, is_factory
+from players.realities import Independent
 from protocols import (
     Expert,
     Learner,
     PlayerError,
     Protocol,
     Reality,
+    Round,
     Sceptic,
+    Signals,
+    Space,
     Specialist,
     Standard,
 )
-from protocols.core.errors import BrokenRules
-from protocols.core.signals import ANY_SIGNAL
+from protocols.core.errors import BrokenRules, raised
+from protocols.core.numerics import Array, Forecast, Outcome
+from protocols.core.signals import ANY_SIGNAL, Signal, saved_signal
+from protocols.spaces import Probabilities
 from scenarios.storage.files import dumps
 from scenarios.storage.transcripts import dump_moves
 from scenarios.stressing.attack import stress
-from scenarios.testing.values import check_signals, check_space
-from scenarios.testing.wild import ROUNDS, WildLearner, WildPool, WildReality, any_learner
+
+# Players for the conformance checks, whose moves are legal in any protocol and often extreme.
+
+
+ROUNDS = 40  # of a check's game
+
+
+def _generator(round: Round, salt: int) -> np.random.Generator:
+    return np.random.default_rng([round.number, salt])
+
+
+def _probabilities(space: Probabilities, round: Round, draw: np.random.Generator) -> Forecast:
+    p = draw.choice(EDGES) if round.number > ROUNDS // 2 and draw.random() < 0.3 else draw.random()
+    rest = draw.dirichlet(np.ones(len(space.corners) - 1)) * (1 - p)
+    return space.from_probabilities(np.insert(rest, 1, p))
+
+
+class WildPool(Expert):
+    """All of a protocol's experts. Their advice depends only on the round's number."""
+
+    def __init__(self, protocol: Protocol) -> None:
+        self.size = len(protocol.experts)
+
+    def advise(self, round: Round) -> list[Forecast]:
+        return [self._one(round, _generator(round, expert + 1)) for expert in range(self.size)]
+
+    def _one(self, round: Round, draw: np.random.Generator) -> Forecast:
+        space = round.protocol.space
+        if round.protocol.sleep and draw.random() < 0.3:
+            return np.full(space.advice_shape, np.nan)
+        if isinstance(space, Probabilities):
+            return _probabilities(space, round, draw)
+        return space.draw_advice(draw)
+
+
+class WildLearner(Learner):
+    def predict(self, round: Round) -> Forecast:
+        space, draw = round.protocol.space, _generator(round, 0)
+        if isinstance(space, Probabilities):
+            return _probabilities(space, round, draw)
+        return space.draw_forecast(draw)
+
+
+class WildReality(Independent):
+    """Draws the protocol's signals, and says a corner in every third round."""
+
+    def show(self, round: Round) -> Signal:
+        return round.protocol.signals.draw(_generator(round, 2**31))
+
+    def decide(self, round: Round) -> Outcome:
+        space = round.protocol.space
+        if space.finite or not len(space.corners) or round.number % 3:
+            return super().decide(round)
+        return space.corners[round.number // 3 % len(space.corners)]
+
+
+def any_learner(protocol: Protocol) -> Learner:
+    """The defensive Learner where he promises something, and elsewhere one who just plays."""
+    return WildLearner() if protocol.states_bounds else Defensive()
+
+
+# Checks that a space and a protocol's signals are consistent. Each raises AssertionError.
+
+
+_DRAWS = 100
+
+
+def check_space(space: Space) -> None:
+    """Check that a space's draws are legal, and that what it says of itself is true.
+
+    The draws must also follow from the generator that is passed in.
+
+    Args:
+        space: The space.
+
+    Examples:
+        >>> from protocols import Standard
+        >>> from scenarios import testing
+        >>> testing.check_space(Standard(2, "log", classes=3).space)
+    """
+    with _blamed("`draw_forecast`"):
+        forecasts = _drawn(space.draw_forecast, space.check_forecast)
+    with _blamed("`draw_outcome`"):
+        _drawn(space.draw_outcome, space.check_outcome)
+    with _blamed("`draw_advice`"):
+        advice = np.array(_drawn(space.draw_advice, lambda each: _advice(space, each)))
+    with _blamed("`corners`"):
+        corners = [space.check_outcome(corner) for corner in space.corners]
+        if space.finite and not np.array_equal(corners, range(len(corners) or 1)):
+            raise ValueError("in a `finite` space they are 0, 1, 2 and so on")
+    with _blamed("`centre`"):
+        space.check_forecast(space.centre)
+    with _blamed("`labels`"):
+        if space.labels and not space.finite and len(space.labels) not in _sizes(space):
+            raise ValueError(f"there are {len(space.labels)}, for the shape {space.shape}")
+    with _blamed("`convex` is set, but for a mean of two forecasts"):
+        for first, second in zip(forecasts, forecasts[1:] if space.convex else (), strict=False):
+            space.check_forecast((first + second) / 2)
+    if space.advice_shape != space.shape and type(space).as_forecasts is Space.as_forecasts:
+        raise AssertionError(f"advice of the shape {advice.shape[1:]} needs `as_forecasts`")
+
+
+def check_signals(signals: Signals) -> None:
+    """Their choices and draws are legal, and the draws follow from the generator."""
+    with _blamed("the signals' `choices`"):
+        for choice in signals.choices:
+            signals.check(choice)
+    with _blamed("the signals' `draw`"):
+        _drawn(signals.draw, lambda each: saved_signal(signals.check(each)))
+
+
+def _sizes(space: Space) -> set[int]:
+    return {int(np.prod(space.shape)), *space.shape}
+
+
+def _advice(space: Space, given: ArrayLike) -> Array:
+    advice = np.array(given, dtype=float)
+    if advice.shape != space.advice_shape:
+        raise ValueError(f"advice must have the shape {space.advice_shape}, not {advice.shape}")
+    space.check_advice(advice[None])
+    return advice
+
+
+def _drawn(
+    draw: Callable[[np.random.Generator], ArrayLike], check: Callable[[ArrayLike], Array]
+) -> list[Array]:
+    generators = np.random.default_rng(0), np.random.default_rng(0)
+    first, second = ([check(draw(each)) for _ in range(_DRAWS)] for each in generators)
+    if dumps(first) != dumps(second):
+        raise ValueError("the same generator gave other draws; use no other source of randomness")
+    return first
+
+
+@contextmanager
+def _blamed(part: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        cause = error if type(error) is ValueError else f"it {raised(error)}"
+        raise AssertionError(f"{part}: {cause}") from error
+
 
 _SUSPECT_REPEATS = 25  # games for a player who draws on a global generator, to catch a rare effect
 

@@ -9,7 +9,7 @@ import pytest
 from protocols import InputError
 from scenarios import campaign
 from scenarios.campaigns import workers
-from scenarios.campaigns.sweep import cells_of
+from scenarios.campaigns.cells import cells_of
 from scenarios.scenario.scenario import load
 from scenarios.stressing.attack import Attack
 

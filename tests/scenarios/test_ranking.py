@@ -5,7 +5,7 @@ import pytest
 
 from scenarios import campaign
 from scenarios.campaigns.campaign import Campaign
-from scenarios.campaigns.sweep import cells_of
+from scenarios.campaigns.cells import cells_of
 from scenarios.results.ranking import ranking_of
 from scenarios.scenario.scenario import Scenario, load
 

@@ -13,8 +13,7 @@ import attrs
 import numpy as np
 
 from players.adversaries.arena import Position
-from players.adversaries.moves.pulls import logistic
-from players.adversaries.moves.runs import Run
+from players.adversaries.moves.phases import Run, logistic
 from players.adversaries.moves.scenes import Scenes
 from protocols.core.numerics import Array
 

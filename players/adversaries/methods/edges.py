@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 
-from players.adversaries.moves.pulls import CERTAIN
+from players.adversaries.moves.phases import CERTAIN, Run
 from players.adversaries.moves.repertoire import Line
-from players.adversaries.moves.runs import Run
 from players.adversaries.moves.scenes import Scenes
 from protocols.core.numerics import ALMOST_ONE, TINY
 

@@ -5,10 +5,9 @@ from itertools import cycle
 
 from players.adversaries.arena import Arena, Position
 from players.adversaries.measures import Measures
-from players.adversaries.moves.histories import scene
-from players.adversaries.moves.mutations import mutated
+from players.adversaries.moves.phases import Phase
+from players.adversaries.moves.random_games import mutated, scene
 from players.adversaries.moves.repertoire import log_uniform
-from players.adversaries.moves.runs import Phase
 from players.adversaries.moves.scenes import Scenes
 
 _PATIENCE = 30

@@ -7,11 +7,9 @@ import attrs
 
 from players.adversaries.arena import Position
 from players.adversaries.measures import NOISE
-from players.adversaries.moves.histories import long_spells, scene, scramble
-from players.adversaries.moves.mutations import changed_move
-from players.adversaries.moves.pulls import logistic, slowest_gap
+from players.adversaries.moves.phases import Manner, Phase, Run, logistic, slowest_gap
+from players.adversaries.moves.random_games import changed_move, long_spells, scene, scramble
 from players.adversaries.moves.repertoire import log_uniform, pick
-from players.adversaries.moves.runs import Manner, Phase, Run
 from players.adversaries.moves.scenes import Scenes
 
 _WASTE = 0.1  # a pull wastes less than this times the cube of its gap

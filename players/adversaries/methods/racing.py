@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import attrs
 
 from players.adversaries.arena import Position
-from players.adversaries.moves.histories import with_any_outcomes
-from players.adversaries.moves.mutations import changed_move
-from players.adversaries.moves.runs import Aim, Run
+from players.adversaries.moves.phases import Aim, Run
+from players.adversaries.moves.random_games import changed_move, with_any_outcomes
 from players.adversaries.moves.scenes import Scenes
 
 # How many moves play on, and up to which part of the horizon.

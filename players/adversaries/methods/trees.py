@@ -9,8 +9,8 @@ import numpy as np
 
 from players.adversaries.arena import Position
 from players.adversaries.methods.probing import pump
+from players.adversaries.moves.phases import Run
 from players.adversaries.moves.repertoire import Line
-from players.adversaries.moves.runs import Run
 from players.adversaries.moves.scenes import Scenes
 from protocols.core.errors import counted
 from protocols.core.numerics import Outcome

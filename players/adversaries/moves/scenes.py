@@ -8,9 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from players.adversaries.arena import Arena
-from players.adversaries.moves.pulls import Pull, levels
+from players.adversaries.moves.phases import Aim, Manner, Phase, Pull, Release, Run, levels
 from players.adversaries.moves.repertoire import Line, log_uniform, pick
-from players.adversaries.moves.runs import Aim, Manner, Phase, Release, Run
 from protocols.core.numerics import Array, Outcome
 from protocols.core.signals import Signal
 
