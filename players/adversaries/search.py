@@ -7,11 +7,12 @@ from typing import NamedTuple, TypeAlias
 import attrs
 import numpy as np
 
-from players.adversaries.arena import Arena, Finding
 from players.adversaries.budget import Budget, Spent
-from players.adversaries.methods import comebacks, duels, edges, evolution, probing, racing, trees
+from players.adversaries.game_tree import Arena, Finding
+from players.adversaries.methods import comeback, edges, evolve, probe, race, sweep
+from players.adversaries.methods import exhaustive as trees
+from players.adversaries.moves.move_maker import Scenes
 from players.adversaries.moves.repertoire import Repertoire
-from players.adversaries.moves.scenes import Scenes
 from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.target import Target
 from protocols import Game, InputError, Loss, Moves, PlayerError, Protocol, Transcript, as_loss
@@ -30,17 +31,17 @@ class Share(NamedTuple):
 
 # The order puts the plainest games first.
 METHODS: dict[str, tuple[Strategy, Share]] = {
-    "sweep": (duels.sweep, Share(6, 1.5)),
+    "sweep": (sweep.sweep, Share(6, 1.5)),
     "edges": (edges.edges, Share(1.5, 0.7)),
-    "optimise": (duels.optimise, Share(0.5, 0.3)),
+    "optimise": (sweep.optimise, Share(0.5, 0.3)),
     "exhaustive": (trees.exhaustive, Share(0.2, 0.2)),
     "lookahead": (trees.lookahead, Share(0.3, 0.4)),
     "beam": (trees.beam, Share(0.2, 0.4)),
-    "evolve": (evolution.evolve, Share(3, 4)),
-    "probe": (probing.probe, Share(8, 2)),
-    "stall": (duels.stall, Share(0.3, 3)),
-    "race": (racing.race, Share(0.7, 3)),
-    "comeback": (comebacks.comebacks, Share(10, 1)),
+    "evolve": (evolve.evolve, Share(3, 4)),
+    "probe": (probe.probe, Share(8, 2)),
+    "stall": (sweep.stall, Share(0.3, 3)),
+    "race": (race.race, Share(0.7, 3)),
+    "comeback": (comeback.comebacks, Share(10, 1)),
 }
 _USUAL_HORIZON = 200
 _HEAD_START = 10  # steps by which each method begins later than the one before it

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import attrs
 
-from players.adversaries.arena import Finding
 from players.adversaries.budget import Budget
+from players.adversaries.game_tree import Finding
 from players.adversaries.search import check_margin, check_methods, search
 from players.adversaries.target import Target
 from players.learners.adapter import LearnerLike

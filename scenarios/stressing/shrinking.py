@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from players.adversaries.arena import Finding
 from players.adversaries.budget import Budget, Spent
+from players.adversaries.game_tree import Finding
 from players.adversaries.moves.repertoire import Repertoire
 from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.target import Target

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from itertools import product
 
+from players.adversaries.moves.move_maker import Scenes
 from players.adversaries.moves.phases import CERTAIN, Run
 from players.adversaries.moves.repertoire import Line
-from players.adversaries.moves.scenes import Scenes
 from protocols.core.numerics import ALMOST_ONE, TINY
 
 EDGES = (1.0, 0.0, ALMOST_ONE, TINY, 1 - 1e-9, 1e-9, 1e-30, 1e-300)

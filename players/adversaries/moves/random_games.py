@@ -7,9 +7,9 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
+from players.adversaries.moves.move_maker import Scenes
 from players.adversaries.moves.phases import CERTAIN, Aim, Manner, Phase, Pull, Run
 from players.adversaries.moves.repertoire import log_uniform, pick
-from players.adversaries.moves.scenes import Scenes
 
 # What may happen in a game before an adversary looks for a gain.
 

@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from players.adversaries.budget import Budget
-from players.adversaries.coverage import Tried
 from players.adversaries.measures import Measures
 from players.adversaries.moves.phases import Aim, Phase, Release, Run
 from players.adversaries.moves.repertoire import Repertoire
+from players.adversaries.search_coverage import Tried
 from players.adversaries.target import Target
 from players.match import Match
 from players.realities.adaptive import greediest

@@ -12,9 +12,9 @@ from itertools import product, zip_longest
 import attrs
 import numpy as np
 
-from players.adversaries.arena import Position
+from players.adversaries.game_tree import Position
+from players.adversaries.moves.move_maker import Scenes
 from players.adversaries.moves.phases import Run, logistic
-from players.adversaries.moves.scenes import Scenes
 from protocols.core.numerics import Array
 
 _CENTRES = (0.0, -1.0, 1.0, -2.2, 2.2)

@@ -7,11 +7,11 @@ from itertools import product
 import attrs
 import numpy as np
 
-from players.adversaries.arena import Position
-from players.adversaries.methods.probing import pump
+from players.adversaries.game_tree import Position
+from players.adversaries.methods.probe import pump
+from players.adversaries.moves.move_maker import Scenes
 from players.adversaries.moves.phases import Run
 from players.adversaries.moves.repertoire import Line
-from players.adversaries.moves.scenes import Scenes
 from protocols.core.errors import counted
 from protocols.core.numerics import Outcome
 from protocols.core.signals import ANY_SIGNAL

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.random import Generator
 
-from players.adversaries.arena import Arena
+from players.adversaries.game_tree import Arena
 from players.adversaries.moves.phases import Aim, Manner, Phase, Pull, Release, Run, levels
 from players.adversaries.moves.repertoire import Line, log_uniform, pick
 from protocols.core.numerics import Array, Outcome

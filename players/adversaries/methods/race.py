@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import attrs
 
-from players.adversaries.arena import Position
+from players.adversaries.game_tree import Position
+from players.adversaries.moves.move_maker import Scenes
 from players.adversaries.moves.phases import Aim, Run
 from players.adversaries.moves.random_games import changed_move, with_any_outcomes
-from players.adversaries.moves.scenes import Scenes
 
 # How many moves play on, and up to which part of the horizon.
 _STAGES = ((12, 0.1), (5, 0.3), (2, 0.6), (1, 1.0))

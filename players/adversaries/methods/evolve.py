@@ -3,12 +3,12 @@
 from collections.abc import Callable, Generator, Iterator, Sequence
 from itertools import cycle
 
-from players.adversaries.arena import Arena, Position
+from players.adversaries.game_tree import Arena, Position
 from players.adversaries.measures import Measures
+from players.adversaries.moves.move_maker import Scenes
 from players.adversaries.moves.phases import Phase
 from players.adversaries.moves.random_games import mutated, scene
 from players.adversaries.moves.repertoire import log_uniform
-from players.adversaries.moves.scenes import Scenes
 
 _PATIENCE = 30
 

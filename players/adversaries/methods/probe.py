@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import attrs
 
-from players.adversaries.arena import Position
+from players.adversaries.game_tree import Position
 from players.adversaries.measures import NOISE
+from players.adversaries.moves.move_maker import Scenes
 from players.adversaries.moves.phases import Manner, Phase, Run, logistic, slowest_gap
 from players.adversaries.moves.random_games import changed_move, long_spells, scene, scramble
 from players.adversaries.moves.repertoire import log_uniform, pick
-from players.adversaries.moves.scenes import Scenes
 
 _WASTE = 0.1  # a pull wastes less than this times the cube of its gap
 _KEPT = 40  # positions from which further scenes are played, and moves that have paid

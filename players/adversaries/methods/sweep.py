@@ -6,9 +6,9 @@ from itertools import count, product
 
 import attrs
 
+from players.adversaries.moves.move_maker import Scenes
 from players.adversaries.moves.phases import CERTAIN, Aim, Pull, slowest_gap
 from players.adversaries.moves.repertoire import log_uniform, pick
-from players.adversaries.moves.scenes import Scenes
 
 _ENDINGS = (6.0, 3.5, 2.6, 2.2, 1.9, 1.6, 1.3, 1.0, 0.6)
 _SPELL = 24  # rounds
