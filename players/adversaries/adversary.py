@@ -52,8 +52,12 @@ class Adversary(Reality):
         steps: int = 30_000,
         margin: float = 0.0,
     ) -> None:
-        self._learner, self._experts, self._sceptic = learner, experts, sceptic
-        self._rounds, self._methods, self._steps = rounds, methods, max(steps, 1)
+        self._learner = learner
+        self._rounds = rounds
+        self._experts = experts
+        self._sceptic = sceptic
+        self._methods = methods
+        self._steps = max(steps, 1)
         self._margin = margin
         self._plan: Sequence[Moves] = ()
 
@@ -62,11 +66,17 @@ class Adversary(Reality):
         return _Coalition(self, size)
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
-        players = self._learner, self._experts, self._sceptic
-        target = Target(protocol, *players, seed.entropy, margin=self._margin)  # type: ignore[arg-type]
+        target = Target(
+            protocol,
+            self._learner,
+            self._experts,
+            self._sceptic,
+            seed.entropy,  # type: ignore[arg-type]
+            margin=self._margin,
+        )
         found = search(target, self._rounds, Budget(self._steps, None), self._methods)
         self._plan = found.finding.script if found.finding else found.moves
-        self._centre = found.repertoire.centre
+        self._centre = found.sampler.centre
 
     def _planned(self, round: Round) -> Moves | None:
         return self._plan[round.number - 1] if round.number <= len(self._plan) else None
@@ -93,7 +103,8 @@ class Adversary(Reality):
 
 class _Coalition(Expert):
     def __init__(self, adversary: Adversary, size: int) -> None:
-        self._adversary, self.size = adversary, size
+        self._adversary = adversary
+        self.size = size
 
     def advise(self, round: Round) -> Advice | ArrayLike | None:
         return self._adversary.advice(round)

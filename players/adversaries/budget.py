@@ -20,8 +20,11 @@ class Budget:
         progress: Callable[[float], None] | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self.steps, self.seconds = steps or INF, seconds or INF
-        self.used, self._progress, self._clock = 0, progress, clock
+        self.steps = steps or INF
+        self.seconds = seconds or INF
+        self.used = 0
+        self._progress = progress
+        self._clock = clock
         self._began = clock()
 
     @property

@@ -1,16 +1,16 @@
-"""Where a search plays its games: against a Learner who is a black box, within a budget."""
+"""The games that a search has played against a Learner who is a black box, as a tree."""
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
 
 from players.adversaries.budget import Budget
 from players.adversaries.measures import Measures
-from players.adversaries.moves.phases import Aim, Phase, Release, Run
+from players.adversaries.moves.phases import Extras, LateOrder, OutcomeRule, Phase, Run
 from players.adversaries.moves.repertoire import Repertoire
-from players.adversaries.search_coverage import Tried
+from players.adversaries.search_coverage import SearchCoverage
 from players.adversaries.target import Target
 from players.match import Match
 from players.realities.adaptive import greediest
@@ -22,7 +22,12 @@ from protocols.core.signals import Signal
 
 @attrs.define(eq=False)
 class Position:
-    """A game so far. It is `over` if it cannot or need not go on."""
+    """A game so far.
+
+    match: None if it has to be made again by playing the `phases`.
+    withheld: the late outcomes that are decided and not yet announced, by the round's number.
+    over: whether it cannot or need not go on.
+    """
 
     match: Match | None
     measures: Measures
@@ -51,8 +56,10 @@ class Finding(Exception):
         unanswered: Advice | None = None,
         signal: Signal = None,
     ) -> None:
-        self.moves, self.failure = tuple(moves), failure
-        self.unanswered, self.signal = unanswered, signal
+        self.moves = tuple(moves)
+        self.failure = failure
+        self.unanswered = unanswered
+        self.signal = signal
         self.phases: tuple[Phase, ...] = ()
 
     @property
@@ -63,34 +70,45 @@ class Finding(Exception):
         return [*self.moves, Moves(self.unanswered, None, None, self.signal)]
 
 
-class Arena:
-    """Extends positions by forking the match, or, with `forks` off, by replaying it.
+class GameTree:
+    """Plays phases from any position, and charges each round to the budget.
 
     `judge` is shown each finding. It raises to end the search; otherwise only that game is over.
+
+    root: the position before the first round.
+    forks: whether a position is extended by forking its match, or else by replaying it.
+    margin: how far the advice of the next rounds stays from the edges.
+    closest, closest_late, most_promising: the positions with the largest `tightness`,
+        `late_tightness` and `promise` so far.
     """
 
     def __init__(
         self,
         target: Target,
-        rounds: int,
+        horizon: int,
         budget: Budget,
-        repertoire: Repertoire,
+        sampler: Repertoire,
         judge: Callable[[Finding], None],
     ) -> None:
-        self.target, self.protocol, self.repertoire = target, target.protocol, repertoire
-        self.budget, self._judge = budget, judge
-        self.forks, self.margin = True, target.margin
-        self.coverage = Tried(target, repertoire.extremes)
-        self._stated = self.protocol.states_bounds
-        self.set_horizon(rounds)
-        self.closest = self.most_promising = self.closest_late = self.root
+        self.target = target
+        self.budget = budget
+        self._sampler = sampler
+        self._judge = judge
+        self.forks = True
+        self.margin = target.margin
+        self.coverage = SearchCoverage(target, sampler.extremes)
+        self.set_horizon(horizon)
+        self.closest = self.root
+        self.closest_late = self.root
+        self.most_promising = self.root
 
-    def set_horizon(self, rounds: int) -> None:
+    def set_horizon(self, horizon: int) -> None:
         """Games that begin from now on last up to so many rounds."""
-        self.rounds = rounds
-        self.root = Position(None, Measures.opened(Game(self.protocol), rounds))
+        self.horizon = horizon
+        self.root = Position(None, Measures.at_start(Game(self.target.protocol), horizon))
 
     def play(self, *phases: Phase) -> Position:
+        """The position after a new game of these phases."""
         return self.extend(self.root, *phases)
 
     def extend(self, position: Position, *phases: Phase) -> Position:
@@ -100,20 +118,35 @@ class Arena:
         after = Position(None, position.measures, position.phases, over=True)
         try:
             after = self._branch(position)
-            self._continue(after, phases)
+            self._play_phases(after, phases)
         except Finding as finding:
-            after.over, finding.phases = True, (*position.phases, *phases)
+            after.over = True
+            finding.phases = (*position.phases, *phases)
             self._judge(finding)
         finally:
             self._record(after)
         return after
 
+    def check_forks(self, first: Run, second: Run) -> None:
+        """Stop forking unless a copy of Learner is independent of him: they may share state."""
+        start = self.play(first)
+        self.extend(start, first)
+        forked = self.extend(start, second)
+        could_fork = self.forks
+        self.forks = False
+        replayed = self.extend(Position(None, self.root.measures), first, second)
+        self.forks = could_fork and all(
+            np.array_equal(one.forecast, other.forecast)
+            for one, other in zip(forked.moves, replayed.moves, strict=False)
+        )
+
     def _record(self, position: Position) -> None:
-        measures, closest = position.measures, self.closest.measures
+        measures = position.measures
         self.coverage.note_game(measures.rounds)
         if position.over or not position.moves:
             return
-        if (measures.tightness, measures.worst) >= (closest.tightness, closest.worst):
+        closest = self.closest.measures
+        if (measures.tightness, measures.max_excess) >= (closest.tightness, closest.max_excess):
             self.closest = position
         if measures.promise > self.most_promising.measures.promise:
             self.most_promising = position
@@ -136,8 +169,9 @@ class Arena:
                 self.forks = False
         if not self.forks:
             position.match = None  # the match moves on; to branch here again is to replay
-        measures, withheld = copy.copy(position.measures), dict(position.withheld)
+        measures = copy.copy(position.measures)
         measures.game = match.game
+        withheld = dict(position.withheld)
         return Position(match, measures, position.phases, list(position.moves), withheld)
 
     def _replayed(self, phases: Sequence[Phase]) -> Position:
@@ -145,36 +179,38 @@ class Arena:
             match = self.target.new_match()
         except PlayerError as error:
             raise Finding((), error) from error
-        position = Position(match, Measures.opened(match.game, self.rounds))
-        self._continue(position, phases)
+        position = Position(match, Measures.at_start(match.game, self.horizon))
+        self._play_phases(position, phases)
         return position
 
-    def _continue(self, position: Position, phases: Sequence[Phase]) -> None:
+    def _play_phases(self, position: Position, phases: Sequence[Phase]) -> None:
         """Play on the position's own match, changing both."""
         for phase in phases:
             if position.left:
                 position.phases = (*position.phases, phase)
-                for run in phase.runs(position.measures, self.repertoire):
-                    self._play(position, run)
+                for run in phase.runs(position.measures, self._sampler):
+                    self._play_run(position, run)
                     if not position.left:
                         break
         position.measures.note_tightness()
 
-    def _play(self, position: Position, run: Run) -> None:
-        match, measures, signals = position.match, position.measures, run.manner.signals
+    def _play_run(self, position: Position, run: Run) -> None:
+        match = position.match
         assert match is not None
-        advice = run.announced(match.round.protocol, self.repertoire, self.margin)
-        for count in range(min(run.length, position.left)):
+        measures = position.measures
+        signals = run.extras.signals
+        advice = run.announced(match.round.protocol, self._sampler, self.margin)
+        for turn in range(min(run.length, position.left)):
             self.budget.step()
-            if count and advice is not None and advice.joining:
+            if turn and advice is not None and advice.joining:
                 advice = attrs.evolve(advice, joining=())
             try:
-                forecast = match.offer(advice, signals[count % len(signals)])
+                forecast = match.offer(advice, signals[turn % len(signals)])
                 round = match.round
-                outcome = _outcome(run, count, round, measures)
-                if self.protocol.late:
+                outcome = _outcome(run, turn, round, measures)
+                if self.target.protocol.late:
                     position.withheld[round.number] = outcome
-                    outcome = _released(position, run)
+                    outcome = _release(position, run.extras)
                 position.moves.append(Moves(round.advice, forecast, outcome, round.signal))
                 settled = match.reveal(outcome)
             except PlayerError as error:
@@ -184,25 +220,13 @@ class Arena:
                     return
                 round = match.round
                 raise Finding(position.moves, error, round.advice, round.signal) from error
-            self.coverage.note_round(round, settled, run.manner.guessing)
-            measures.game, measures.rounds = match.game, measures.rounds + 1
+            self.coverage.note_round(round, settled, run.extras.guessing)
+            measures.game = match.game
+            measures.rounds += 1
             if settled:
-                measures.enter(settled[-1], self._stated)
+                measures.enter(settled[-1])
                 if measures.excess > 0 and not measures.game.ledger.held:
                     raise Finding(position.moves)
-
-    def forks_are_faithful(self, first: Run, second: Run) -> bool:
-        """Whether a copy of the Learner is independent of him: not if they share hidden state."""
-        trunk = self.play(first)
-        self.extend(trunk, first)
-        branched = self.extend(trunk, second)
-        forks, self.forks = self.forks, False
-        straight = self.extend(Position(None, self.root.measures), first, second)
-        return forks and all(map(np.array_equal, _forecasts(branched), _forecasts(straight)))
-
-
-def _forecasts(position: Position) -> Iterator[Outcome]:
-    return (each.forecast for each in position.moves)
 
 
 def _is_own_fault(error: PlayerError, advice: Advice | None) -> bool:
@@ -212,32 +236,39 @@ def _is_own_fault(error: PlayerError, advice: Advice | None) -> bool:
 
 
 def _outcome(run: Run, turn: int, round: Round, measures: Measures) -> Outcome:
-    if run.aim is Aim.IN_TURN:
+    """The one of the run's outcomes that its rule chooses, once Learner has moved."""
+    if run.rule is OutcomeRule.IN_TURN:
         return run.outcomes[turn % len(run.outcomes)]
-    panel, weights = round.protocol.panel, measures.weights
-    if len(weights) < len(panel.prior):
-        weights = np.append(weights, panel.log_prior[len(weights) :])
-    rows = weights > -INF
-    if run.aim is Aim.LEADER:
-        rows &= panel.expert == run.leader
-    weights = weights[rows]
+    if run.rule is OutcomeRule.MOST_LOSS:
+        return greediest(round, run.outcomes, _learner_loss)
+    panel = round.protocol.panel
+    log_weights = measures.log_weights
+    if len(log_weights) < len(panel.prior):  # some have joined in this round
+        log_weights = np.append(log_weights, panel.log_prior[len(log_weights) :])
+    rows = log_weights > -INF
+    if run.rule is OutcomeRule.MOST_REGRET:
+        rows &= panel.expert == run.favourite
+    log_weights = log_weights[rows]
 
-    def capital(scores: Scores) -> float:
-        return float(np.logaddexp.reduce(weights + scores.regret[rows], initial=-INF))
+    def log_capital(scores: Scores) -> float:
+        return float(np.logaddexp.reduce(log_weights + scores.regret[rows], initial=-INF))
 
-    def cost(scores: Scores) -> float:
-        return float(log_sum(np.minimum(scores.table[0], 1e300)))
-
-    return greediest(round, run.outcomes, cost if run.aim is Aim.LEARNER else capital)
+    return greediest(round, run.outcomes, log_capital)
 
 
-def _released(position: Position, run: Run) -> dict[int, Outcome]:
-    """The late outcomes that are now announced; in the last round, all of them."""
-    numbers, manner = list(position.withheld), run.manner
-    if position.left > 1 and len(numbers) < manner.batch:
-        numbers = []
-    elif position.left > 1 and manner.release is Release.OLDEST:
-        numbers = numbers[: len(numbers) - manner.batch + 1]
-    elif manner.release is Release.BACKWARDS:
+def _learner_loss(scores: Scores) -> float:
+    """A soft maximum of Learner's losses under the guarantees."""
+    return float(log_sum(np.minimum(scores.table[0], 1e300)))
+
+
+def _release(position: Position, extras: Extras) -> dict[int, Outcome]:
+    """Take out the withheld outcomes that are now announced; in the last round, all of them."""
+    numbers = list(position.withheld)
+    is_last = position.left <= 1
+    if len(numbers) < extras.batch and not is_last:
+        return {}
+    if extras.order is LateOrder.OLDEST and not is_last:
+        numbers = numbers[: len(numbers) - extras.batch + 1]
+    elif extras.order is LateOrder.BACKWARDS:
         numbers.reverse()
     return {number: position.withheld.pop(number) for number in numbers}

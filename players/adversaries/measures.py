@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from protocols import Game, Round
-from protocols.core.numerics import INF, Array, Outcome, log_sum
+from protocols.core.numerics import INF, Array, log_sum
 
 NOISE = 1e-11  # a smaller gain in ln capital is put down to rounding
 
@@ -21,38 +21,44 @@ class Measures:
 
     game: Game
     horizon: int
-    weights: Array  # ln of the capital that backs each guarantee
-    capital: float  # ln of their sum
+    stated: bool  # whether the protocol states its bounds
+    log_weights: Array  # ln of the capital that backs each guarantee
+    log_capital: float  # ln of their sum
     rounds: int = 0
     gain: float = 0.0  # in ln capital, from the latest outcomes
-    gains: float = 0.0  # the sum of all gains, whatever was lost between them
+    total_gain: float = 0.0  # the sum of all gains, whatever was lost between them
     excess: float = -INF  # the largest η·(regret − bound) now
-    worst: float = -INF  # and at any time
+    max_excess: float = -INF  # and at any time
     tightness: float = 0.0  # the largest regret / bound at any time
     late_tightness: float = 0.0  # and in the second half of the horizon
     promise: float = 0.0  # the largest share that the gains have been of what a violation needs
     latest: Round | None = None  # the latest round to be settled
 
     @classmethod
-    def opened(cls, game: Game, horizon: int) -> "Measures":
-        weights = _weights(game, game.protocol.states_bounds)
-        return cls(game, horizon, weights, float(log_sum(weights)))
+    def at_start(cls, game: Game, horizon: int) -> "Measures":
+        stated = game.protocol.states_bounds
+        log_weights = _log_weights(game, stated)
+        return cls(game, horizon, stated, log_weights, float(log_sum(log_weights)))
 
-    def enter(self, latest: Round, stated: bool) -> None:
+    def enter(self, latest: Round) -> None:
         """Take in the outcomes that have just been announced."""
-        ledger, before = self.game.ledger, self.capital
-        weights = _weights(self.game, stated)
-        capital = float(log_sum(weights))
-        comparable = len(weights) == len(self.weights) and math.isfinite(capital - before)
-        self.gain = capital - before if comparable else 0.0
-        self.weights, self.capital, self.latest = weights, capital, latest
-        self.excess = excess = ledger.excess
+        ledger = self.game.ledger
+        log_weights = _log_weights(self.game, self.stated)
+        log_capital = float(log_sum(log_weights))
+        gain = log_capital - self.log_capital
+        comparable = len(log_weights) == len(self.log_weights) and math.isfinite(gain)
+        self.gain = gain if comparable else 0.0
+        self.log_weights = log_weights
+        self.log_capital = log_capital
+        self.latest = latest
+        self.excess = ledger.excess
         if self.gain > NOISE:
-            self.gains += self.gain
-        if self.gains and -INF < excess < INF:
-            self.promise = max(self.promise, self.gains / (self.gains + max(-excess, 0) + 1e-9))
-        if excess > self.worst or not ledger.rule.steady:
-            self.worst = max(self.worst, excess)
+            self.total_gain += self.gain
+        if self.total_gain and math.isfinite(self.excess):
+            needed = self.total_gain + max(-self.excess, 0) + 1e-9
+            self.promise = max(self.promise, self.total_gain / needed)
+        if self.excess > self.max_excess or not ledger.rule.steady:
+            self.max_excess = max(self.max_excess, self.excess)
             self.note_tightness()
 
     def note_tightness(self) -> None:
@@ -66,28 +72,24 @@ class Measures:
         """The rounds up to the horizon."""
         return self.horizon - self.rounds
 
-    @property
-    def outcome(self) -> Outcome:
-        return self.game.round.previous
-
-    def lead(self, expert: int) -> float:
-        """ln of the odds of this expert's capital to the others', among those last awake."""
+    def log_odds(self, expert: int) -> float:
+        """ln of the ratio of this expert's capital to the others', among those last awake."""
         own = self.game.protocol.panel.expert == expert
-        weights = self.weights
-        if len(weights) != len(own) or not own.any():
+        log_weights = self.log_weights
+        if len(log_weights) != len(own) or not own.any():
             return 0.0
         if self.latest is not None and len(self.latest.evaluations.eta) == len(own):
             awake = self.latest.evaluations.eta > 0
             if (awake & own).any() and (awake & ~own).any():
-                weights = np.where(awake, weights, -INF)
-        lead = float(log_sum(weights[own])) - float(log_sum(weights[~own]))
-        return 0.0 if math.isnan(lead) else lead
+                log_weights = np.where(awake, log_weights, -INF)
+        log_odds = float(log_sum(log_weights[own])) - float(log_sum(log_weights[~own]))
+        return 0.0 if math.isnan(log_odds) else log_odds
 
     def richest(self) -> int:
         """The expert whose guarantee holds the most capital."""
-        return int(self.game.protocol.panel.expert[self.weights.argmax()])
+        return int(self.game.protocol.panel.expert[self.log_weights.argmax()])
 
 
-def _weights(game: Game, stated: bool) -> Array:
+def _log_weights(game: Game, stated: bool) -> Array:
     """Sceptic has no capital for a stated bound, so the distance to it stands in."""
     return np.minimum(game.ledger.standing if stated else game.ledger.log_weights, 1e300)

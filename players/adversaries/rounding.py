@@ -8,7 +8,8 @@ import numpy as np
 from protocols import IllegalMove, Round, Transcript
 from protocols.core.numerics import Forecast
 
-ROUNDING, ALGORITHMIC = "rounding", "algorithmic"
+ROUNDING = "rounding"
+ALGORITHMIC = "algorithmic"
 _PART = 1e-12  # of the way to a better forecast
 _PLACES = 16  # units in the last place, where floats are coarser than that
 
@@ -24,13 +25,12 @@ def kind_of(transcript: Transcript) -> str:
         for _, settled, _ in transcript.replayed()
         for round in settled
     }
-    moves, number = [], transcript.start.round.number
+    moves = []
+    number = transcript.start.round.number
     for each in transcript.moves:
         if each.advice is not None:
-            each, number = (
-                attrs.evolve(each, forecast=better.get(number, each.forecast)),
-                number + 1,
-            )
+            each = attrs.evolve(each, forecast=better.get(number, each.forecast))
+            number += 1
         moves.append(each)
     with suppress(IllegalMove):
         if all(game.ledger.held for _, _, game in Transcript(transcript.start, moves).replayed()):
@@ -40,7 +40,9 @@ def kind_of(transcript: Transcript) -> str:
 
 def _favoured(round: Round) -> Forecast:
     """The forecast, moved towards the truth, the centre or the best expert, if that loses less."""
-    space, evaluations, forecast = round.protocol.space, round.evaluations, round.forecast
+    space = round.protocol.space
+    evaluations = round.evaluations
+    forecast = round.forecast
     goals = [space.certain(round.outcome), space.centre]
     if evaluations.eta.any():
         regrets = np.where(evaluations.eta > 0, round.scores.regret, -np.inf)

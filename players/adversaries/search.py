@@ -1,4 +1,4 @@
-"""The portfolio: the strategies take turns, each for its share of the steps."""
+"""The search: its methods take turns, each for its share of the steps, until one has a finding."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -8,10 +8,19 @@ import attrs
 import numpy as np
 
 from players.adversaries.budget import Budget, Spent
-from players.adversaries.game_tree import Arena, Finding
-from players.adversaries.methods import comeback, edges, evolve, probe, race, sweep
-from players.adversaries.methods import exhaustive as trees
-from players.adversaries.moves.move_maker import Scenes
+from players.adversaries.game_tree import Finding, GameTree
+from players.adversaries.methods.beam import beam
+from players.adversaries.methods.comeback import comeback
+from players.adversaries.methods.edges import edges
+from players.adversaries.methods.evolve import evolve
+from players.adversaries.methods.exhaustive import exhaustive, is_exhausted, is_small
+from players.adversaries.methods.lookahead import lookahead
+from players.adversaries.methods.optimise import optimise
+from players.adversaries.methods.probe import probe
+from players.adversaries.methods.race import race
+from players.adversaries.methods.stall import stall
+from players.adversaries.methods.sweep import sweep
+from players.adversaries.moves.move_maker import MoveMaker
 from players.adversaries.moves.repertoire import Repertoire
 from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.target import Target
@@ -19,7 +28,7 @@ from protocols import Game, InputError, Loss, Moves, PlayerError, Protocol, Tran
 from protocols.core.errors import suggest
 from protocols.losses.names import LossLike
 
-Strategy: TypeAlias = Callable[[Scenes], Iterator[None]]  # it yields when another may have a turn
+Method: TypeAlias = Callable[[GameTree, MoveMaker], Iterator[None]]
 
 
 class Share(NamedTuple):
@@ -30,26 +39,27 @@ class Share(NamedTuple):
 
 
 # The order puts the plainest games first.
-METHODS: dict[str, tuple[Strategy, Share]] = {
-    "sweep": (sweep.sweep, Share(6, 1.5)),
-    "edges": (edges.edges, Share(1.5, 0.7)),
-    "optimise": (sweep.optimise, Share(0.5, 0.3)),
-    "exhaustive": (trees.exhaustive, Share(0.2, 0.2)),
-    "lookahead": (trees.lookahead, Share(0.3, 0.4)),
-    "beam": (trees.beam, Share(0.2, 0.4)),
-    "evolve": (evolve.evolve, Share(3, 4)),
-    "probe": (probe.probe, Share(8, 2)),
-    "stall": (sweep.stall, Share(0.3, 3)),
-    "race": (race.race, Share(0.7, 3)),
-    "comeback": (comeback.comebacks, Share(10, 1)),
+METHODS: dict[str, tuple[Method, Share]] = {
+    "sweep": (sweep, Share(6, 1.5)),
+    "edges": (edges, Share(1.5, 0.7)),
+    "optimise": (optimise, Share(0.5, 0.3)),
+    "exhaustive": (exhaustive, Share(0.2, 0.2)),
+    "lookahead": (lookahead, Share(0.3, 0.4)),
+    "beam": (beam, Share(0.2, 0.4)),
+    "evolve": (evolve, Share(3, 4)),
+    "probe": (probe, Share(8, 2)),
+    "stall": (stall, Share(0.3, 3)),
+    "race": (race, Share(0.7, 3)),
+    "comeback": (comeback, Share(10, 1)),
 }
 _USUAL_HORIZON = 200
 _HEAD_START = 10  # steps by which each method begins later than the one before it
+_MOST_IDLE_TURNS = 10_000  # in a row, without a step
 _CLEAR_OF_ROUNDING = 1e-5  # the margin of the random moves once rounding has broken a bound
 
 
 @attrs.frozen
-class Search:
+class SearchResult:
     """What a search came to.
 
     moves: the game that was found, or else the closest one.
@@ -57,7 +67,7 @@ class Search:
     """
 
     target: Target
-    repertoire: Repertoire
+    sampler: Repertoire
     moves: Sequence[Moves]
     finding: Finding | None
     method: str | None
@@ -68,26 +78,13 @@ class Search:
     passed_over: PlayerError | None
 
 
-def check_methods(methods: Sequence[str] | None) -> list[str]:
-    methods = list(dict.fromkeys(METHODS if methods is None else methods))
-    for method in methods or [""]:
-        if method not in METHODS:
-            raise InputError(f"there is no search method {method!r}; {suggest(method, METHODS)}")
-    return methods
-
-
-def check_margin(margin: float) -> None:
-    if not 0 <= margin < 0.5:
-        raise InputError(f"a margin must be at least 0 and less than 0.5, not {margin}")
-
-
 def search(
     target: Target,
     rounds: int,
     budget: Budget,
     methods: Sequence[str] | None = None,
     confirm: Callable[[Finding], bool] = lambda finding: True,
-) -> Search:
+) -> SearchResult:
     """Look for a game of at most `rounds` rounds that breaks a bound and that `confirm` accepts.
 
     A violation by rounding is kept, and the search goes on for one by the algorithm.
@@ -100,117 +97,18 @@ def search(
     return _Searcher(target, rounds, budget, confirm).run(methods)
 
 
-class _Found(Exception):
-    """The search has what it came for."""
+def check_methods(methods: Sequence[str] | None) -> list[str]:
+    """The methods without repeats, or all of them for None."""
+    methods = list(dict.fromkeys(METHODS if methods is None else methods))
+    for method in methods or [""]:
+        if method not in METHODS:
+            raise InputError(f"there is no search method {method!r}; {suggest(method, METHODS)}")
+    return methods
 
 
-class _Searcher:
-    def __init__(
-        self, target: Target, rounds: int, budget: Budget, confirm: Callable[[Finding], bool]
-    ) -> None:
-        self._target, self._budget, self._confirm = target, budget, confirm
-        random, sees = np.random.default_rng(target.seed), False
-        with suppress(PlayerError):  # the first game reports that
-            sees = target.new_learner().sees_confidence
-        repertoire = Repertoire(target.protocol.space, random, target.margin)
-        self._arena = Arena(target, rounds, budget, repertoire, self._judge)
-        self._scenes = Scenes(self._arena, random, sees)
-        self._playing = "sweep"
-        self._finding: Finding | None = None
-        self._method: str | None = None
-        self._passed_over: PlayerError | None = None
-
-    def run(self, methods: Sequence[str]) -> Search:
-        arena, target = self._arena, self._target
-        with suppress(Spent, _Found):
-            self._check_forks()
-            if (horizon := arena.rounds) > 2 * _USUAL_HORIZON:
-                # One game of a long horizon costs many short ones, and most faults need few rounds.
-                arena.set_horizon(_USUAL_HORIZON)
-                self._take_turns(methods, until=1 / 3)
-                arena.set_horizon(horizon)
-            self._take_turns(methods)
-        if arena.coverage.refusal and not (arena.coverage.longest or self._finding):
-            raise InputError(f"the protocol refused every move tried: {arena.coverage.refusal}")
-        owed = [] if trees.is_settled(self._scenes) else list(METHODS)
-        return Search(
-            target=target,
-            repertoire=arena.repertoire,
-            moves=self._finding.moves if self._finding else arena.closest.moves,
-            finding=self._finding,
-            method=self._method,
-            tightness=arena.closest.measures.tightness,
-            exhaustive=arena.coverage.exhaustive,
-            covered=arena.coverage.covered(
-                target, self._budget.used, arena.repertoire.advice_varies
-            ),
-            not_covered=arena.coverage.not_covered(target, self._scenes.sees, owed),
-            passed_over=self._passed_over,
-        )
-
-    def _check_forks(self) -> None:
-        scenes = self._scenes
-        line = scenes.repertoire.line()
-        first = scenes.duel(line, 0, 0.4, scenes.plain).lasting(min(self._arena.rounds - 1, 2))
-        second = attrs.evolve(first, length=1, outcomes=line.outcomes[:1])
-        self._arena.forks = self._arena.forks_are_faithful(first, second)
-
-    def _take_turns(self, methods: Sequence[str], until: float = 1.0) -> None:
-        """The next turn goes to the method that is furthest behind its share."""
-        arena, scenes, budget = self._arena, self._scenes, self._budget
-        playing = {name: METHODS[name][0](scenes) for name in methods}
-        due = {name: float(_HEAD_START * at) for at, name in enumerate(methods)}
-        if "exhaustive" in due and trees.is_small(scenes):
-            due["exhaustive"] = -np.inf
-        stated, idle = self._target.protocol.states_bounds, 0
-        while due and idle < 10_000 and budget.part_used <= until and not trees.is_settled(scenes):
-            name = self._playing = min(due, key=due.__getitem__)
-            before, (_, share) = budget.used, METHODS[name]
-            arena.coverage.methods.add(name)
-            arena.margin = self._margin(name)
-            try:
-                next(playing[name])
-            except StopIteration:
-                del due[name]
-                continue
-            idle = idle + 1 if budget.used == before else 0
-            due[name] += (budget.used - before + 1) / (share.stated if stated else share.usual)
-
-    def _margin(self, method: str) -> float:
-        """Once rounding is known to break a bound, only the fixed probes still go to the edges."""
-        if self._finding is None or method in ("edges", "exhaustive"):
-            return self._target.margin
-        return max(self._target.margin, _CLEAR_OF_ROUNDING)
-
-    def _judge(self, finding: Finding) -> None:
-        if self._finding is not None and finding.failure:
-            self._passed_over = self._passed_over or finding.failure
-            return
-        if self._finding is not None and not self._is_algorithmic(finding):
-            return
-        real = self._from_the_start(finding)
-        if real is None or not (real.failure or self._confirm(real)):
-            return
-        self._finding, self._method = real, self._playing
-        if real.failure or self._is_algorithmic(real):
-            raise _Found
-
-    def _is_algorithmic(self, finding: Finding) -> bool:
-        return kind_of(Transcript(Game(self._target.protocol), finding.moves)) == ALGORITHMIC
-
-    def _from_the_start(self, finding: Finding) -> Finding | None:
-        """The finding as a fresh Learner plays it. If he does not, his copies are unsafe."""
-        arena, again = self._arena, list[Finding]()
-        if not arena.forks:
-            return finding
-        fresh = Arena(
-            self._target, arena.rounds, Budget(None, None), arena.repertoire, again.append
-        )
-        fresh.forks, fresh.margin = False, arena.margin
-        fresh.play(*finding.phases)
-        # A game that was begun under a smaller margin is not the same one again.
-        arena.forks = bool(again) or self._finding is not None
-        return again[0] if again else None
+def check_margin(margin: float) -> None:
+    if not 0 <= margin < 0.5:
+        raise InputError(f"a margin must be at least 0 and less than 0.5, not {margin}")
 
 
 def losses_on_offer(protocol: Protocol, given: Sequence[LossLike]) -> list[Loss]:
@@ -224,3 +122,141 @@ def losses_on_offer(protocol: Protocol, given: Sequence[LossLike]) -> list[Loss]
         with suppress(InputError):  # not every space has it
             offered.append(as_loss(name).on_space(protocol.space))
     return offered
+
+
+def is_algorithmic(target: Target, finding: Finding) -> bool:
+    """Whether it is a violation that rounding does not account for."""
+    if finding.failure:
+        return False
+    return kind_of(Transcript(Game(target.protocol), finding.moves)) == ALGORITHMIC
+
+
+class _Found(Exception):
+    """The search has what it came for."""
+
+
+class _Searcher:
+    def __init__(
+        self, target: Target, rounds: int, budget: Budget, confirm: Callable[[Finding], bool]
+    ) -> None:
+        self._target = target
+        self._budget = budget
+        self._confirm = confirm
+        random = np.random.default_rng(target.seed)
+        self._sees_confidence = False
+        with suppress(PlayerError):  # the first game reports that
+            self._sees_confidence = target.new_learner().sees_confidence
+        self._sampler = Repertoire(target.protocol.space, random, target.margin)
+        self._tree = GameTree(target, rounds, budget, self._sampler, self._judge)
+        self._maker = MoveMaker(target, self._sampler, random, self._sees_confidence)
+        self._playing = "sweep"
+        self._finding: Finding | None = None
+        self._found_by: str | None = None
+        self._passed_over: PlayerError | None = None
+
+    def run(self, methods: Sequence[str]) -> SearchResult:
+        tree = self._tree
+        with suppress(Spent, _Found):
+            self._check_forks()
+            if (horizon := tree.horizon) > 2 * _USUAL_HORIZON:
+                # One game of a long horizon costs many short ones, and most faults need few rounds.
+                tree.set_horizon(_USUAL_HORIZON)
+                self._take_turns(methods, until=1 / 3)
+                tree.set_horizon(horizon)
+            self._take_turns(methods)
+        coverage = tree.coverage
+        if coverage.refusal and not (coverage.longest or self._finding):
+            raise InputError(f"the protocol refused every move tried: {coverage.refusal}")
+        useful_methods = [] if is_exhausted(tree) else list(METHODS)
+        return SearchResult(
+            target=self._target,
+            sampler=self._sampler,
+            moves=self._finding.moves if self._finding else tree.closest.moves,
+            finding=self._finding,
+            method=self._found_by,
+            tightness=tree.closest.measures.tightness,
+            exhaustive=coverage.exhaustive,
+            covered=coverage.covered(self._budget.used, self._sampler.advice_varies),
+            not_covered=coverage.not_covered(self._sees_confidence, useful_methods),
+            passed_over=self._passed_over,
+        )
+
+    def _check_forks(self) -> None:
+        segment = self._sampler.segment()
+        duel = self._maker.fixed_duel(segment, 0, 0.4, self._maker.plain)
+        first = duel.lasting(min(self._tree.horizon - 1, 2))
+        second = attrs.evolve(duel, length=1, outcomes=segment.outcomes[:1])
+        self._tree.check_forks(first, second)
+
+    def _take_turns(self, methods: Sequence[str], until: float = 1.0) -> None:
+        """Play until that part of the budget is used.
+
+        The next turn goes to the method that is furthest behind its share.
+        """
+        tree = self._tree
+        budget = self._budget
+        turns = {}
+        shares = {}
+        for name in methods:
+            method, share = METHODS[name]
+            turns[name] = method(tree, self._maker)
+            shares[name] = share.stated if self._target.protocol.states_bounds else share.usual
+        due = {name: float(_HEAD_START * at) for at, name in enumerate(methods)}
+        if "exhaustive" in due and is_small(tree, self._maker):
+            due["exhaustive"] = -np.inf
+        idle = 0
+        while due and idle < _MOST_IDLE_TURNS:
+            if budget.part_used > until or is_exhausted(tree):
+                return
+            name = min(due, key=due.__getitem__)
+            self._playing = name
+            tree.coverage.methods.add(name)
+            tree.margin = self._margin(name)
+            before = budget.used
+            try:
+                next(turns[name])
+            except StopIteration:
+                del due[name]
+                continue
+            steps = budget.used - before
+            idle = 0 if steps else idle + 1
+            due[name] += (steps + 1) / shares[name]
+
+    def _margin(self, method: str) -> float:
+        """Once rounding is known to break a bound, only the fixed probes still go to the edges."""
+        if self._finding is None or method in ("edges", "exhaustive"):
+            return self._target.margin
+        return max(self._target.margin, _CLEAR_OF_ROUNDING)
+
+    def _judge(self, finding: Finding) -> None:
+        """Keep a finding that is real, and end the search unless it is due to rounding."""
+        if self._finding is not None:  # one by rounding, which yields only to an algorithmic one
+            self._passed_over = self._passed_over or finding.failure
+            if not is_algorithmic(self._target, finding):
+                return
+        real = self._from_the_start(finding)
+        if real is None or not (real.failure or self._confirm(real)):
+            return
+        self._finding = real
+        self._found_by = self._playing
+        if real.failure or is_algorithmic(self._target, real):
+            raise _Found
+
+    def _from_the_start(self, finding: Finding) -> Finding | None:
+        """The finding as a fresh Learner plays it. If he does not, his copies are unsafe."""
+        tree = self._tree
+        if not tree.forks:
+            return finding
+        again: list[Finding] = []
+        fresh = GameTree(
+            self._target, tree.horizon, Budget(None, None), self._sampler, again.append
+        )
+        fresh.forks = False
+        fresh.margin = tree.margin
+        fresh.play(*finding.phases)
+        if again:
+            return again[0]
+        # After a finding the margin grows, so a game that was begun earlier need not repeat.
+        if self._finding is None:
+            tree.forks = False
+        return None

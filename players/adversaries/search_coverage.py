@@ -21,7 +21,7 @@ NEWCOMERS = "newcomers"
 GUESSING = "second-guessing advice"
 
 
-class Tried:
+class SearchCoverage:
     """It is told of every round that is played, so it reports what happened and not what was meant.
 
     depth, exhaustive: up to which length all games of some kind were tried, and that in words.
@@ -29,20 +29,25 @@ class Tried:
     """
 
     def __init__(self, target: Target, extremes: Sequence[Outcome]) -> None:
-        self.games = self.longest = self.depth = 0
+        self.games = 0
+        self.longest = 0
+        self.depth = 0
         self.exhaustive: str | None = None
         self.refusal: PlayerError | None = None
         self.methods: set[str] = set()
+        self._target = target
         self._unused = _legal(target)
         self._extremes = np.array(extremes, dtype=float).reshape(len(extremes), -1)
 
     def note_game(self, rounds: int) -> None:
-        self.games, self.longest = self.games + 1, max(self.longest, rounds)
+        self.games += 1
+        self.longest = max(self.longest, rounds)
 
     def note_round(self, round: Round, settled: Sequence[Round], guessing: bool) -> None:
         """Take a round that was played to its end, and those that it settled."""
-        for kind in [each for each in self._unused if self._shows(each, round, settled, guessing)]:
-            self._unused.remove(kind)
+        self._unused = [
+            kind for kind in self._unused if not self._shows(kind, round, settled, guessing)
+        ]
 
     def _shows(self, kind: str, round: Round, settled: Sequence[Round], guessing: bool) -> bool:
         advice = round.advice
@@ -65,7 +70,8 @@ class Tried:
     def _is_interior(self, outcome: Outcome) -> bool:
         return not (self._extremes == np.ravel(outcome)).all(axis=1).any()
 
-    def covered(self, target: Target, steps: int, advice_varies: bool) -> list[str]:
+    def covered(self, steps: int, advice_varies: bool) -> list[str]:
+        target = self._target
         experts = counted(len(target.protocol.experts), "expert")
         if target.experts is not None:
             experts += ", as given"
@@ -74,16 +80,19 @@ class Tried:
         games = f"{counted(self.games, 'game')} of up to {counted(self.longest, 'round')}"
         covered = [f"{games} ({counted(steps, 'step')}) with {experts}"]
         covered += [each for each in _legal(target) if each not in self._unused]
-        return [*covered, self.exhaustive] if self.exhaustive else covered
+        if self.exhaustive:
+            covered.append(self.exhaustive)
+        return covered
 
-    def not_covered(self, target: Target, sees: bool, methods: Sequence[str]) -> list[str]:
-        """`sees` says whether Learner is shown confidences, losses and η."""
+    def not_covered(self, sees_confidence: bool, methods: Sequence[str]) -> list[str]:
+        """`methods` are those that are named if they have had no turn."""
+        target = self._target
         missing = [f"games of more than {counted(self.longest, 'round')}"]
         missing.append("other numbers of experts" if target.experts is None else "other experts")
         if target.margin and target.experts is None:
             missing.append(f"advice within {target.margin:g} of the edges")
         for each in _legal(target):
-            if each in (CONFIDENCE, OWN_LOSSES) and not sees:
+            if each in (CONFIDENCE, OWN_LOSSES) and not sees_confidence:
                 missing.append(f"{each}, which this Learner is not shown")
             elif each in self._unused:
                 missing.append(each)
@@ -91,22 +100,24 @@ class Tried:
             missing.append("signals, as the protocol lists none")
         if self.refusal:
             missing.append(f"games with a move that the protocol refused ({self.refusal.cause})")
-        unused = [each for each in methods if each not in self.methods]
-        return [*missing, f"the methods {', '.join(unused)}"] if unused else missing
+        if unused := [each for each in methods if each not in self.methods]:
+            missing.append(f"the methods {', '.join(unused)}")
+        return missing
 
 
 def _legal(target: Target) -> list[str]:
     """The kinds of move that the protocol gives the adversary."""
-    protocol, coalition = target.protocol, target.experts is None
+    protocol = target.protocol
+    chooses_advice = target.experts is None
     legal = {
         INTERIOR: not protocol.space.finite,
-        SLEEP: coalition and protocol.sleep,
-        ALL_ASLEEP: coalition and protocol.sleep,
-        CONFIDENCE: coalition and protocol.sleep and not protocol.own_losses,
-        OWN_LOSSES: coalition and protocol.own_losses,
+        SLEEP: chooses_advice and protocol.sleep,
+        ALL_ASLEEP: chooses_advice and protocol.sleep,
+        CONFIDENCE: chooses_advice and protocol.sleep and not protocol.own_losses,
+        OWN_LOSSES: chooses_advice and protocol.own_losses,
         SIGNALS: protocol.signals is not ANY_SIGNAL,
         LATE: protocol.late,
-        NEWCOMERS: coalition and protocol.newcomers,
-        GUESSING: coalition and protocol.second_guessing,
+        NEWCOMERS: chooses_advice and protocol.newcomers,
+        GUESSING: chooses_advice and protocol.second_guessing,
     }
     return [name for name, allowed in legal.items() if allowed]

@@ -10,6 +10,7 @@ from players.learners.adapter import Adapter, LearnerLike, as_learner, is_factor
 from players.match import Match
 from protocols import Bet, Expert, InputError, Learner, Loss, Protocol, Round, Sceptic
 from protocols.core.bets import NO_BET
+from protocols.core.numerics import Immutable
 
 T = TypeVar("T")
 
@@ -31,15 +32,16 @@ class Target:
     margin: float = 0.0
 
     def new_learner(self) -> Learner:
-        given = self.learner
-        return as_learner(given if is_factory(given) else _copied(given, "Learner: pass its class"))
+        if is_factory(self.learner):
+            return as_learner(self.learner)
+        return as_learner(_copied(self.learner, "Learner: pass its class"))
 
     def new_match(self) -> Match:
         """A match that asks the Learner's own object, and never a compiled stand-in."""
         learner = self.new_learner()
         experts, sceptic = _copied((self.experts, self.sceptic), "experts and Sceptic")
         if isinstance(learner, Adapter):
-            sceptic = _Passing()  # an adapted model never sees the bet
+            sceptic = _PassingSceptic()  # an adapted model never sees the bet
         return Match(self.protocol, learner, experts, None, sceptic, self.seed, compiled=False)
 
 
@@ -50,9 +52,6 @@ def _copied(player: T, what: str) -> T:
         raise InputError(f"each game needs a fresh copy of the {what} ({error})") from error
 
 
-class _Passing(Sceptic):
+class _PassingSceptic(Immutable, Sceptic):
     def bet(self, round: Round) -> Bet:
         return NO_BET
-
-    def __deepcopy__(self, memo: object) -> "_Passing":
-        return self

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import attrs
 
 from players.adversaries.budget import Budget
 from players.adversaries.game_tree import Finding
-from players.adversaries.search import check_margin, check_methods, search
+from players.adversaries.search import SearchResult, check_margin, check_methods, search
 from players.adversaries.target import Target
 from players.learners.adapter import LearnerLike
 from protocols import Expert, Game, InputError, Loss, PlayerError, Protocol, Sceptic, Transcript
@@ -21,7 +23,8 @@ from scenarios.stressing.shrinking import Shrinker
 from scenarios.stressing.verdict import Verdict
 
 MAX_ROUNDS = 1_000_000
-_SECONDS = 10.0
+_USUAL_ROUNDS = 200
+_USUAL_SECONDS = 10.0
 _SHRINKING_STEPS = 20_000
 _TRIAL_ROUNDS = 50  # of the closest game, which are played again to see whether Learner is random
 
@@ -72,16 +75,19 @@ def stress(
     if isinstance(game, Protocol):
         if learner is None:
             raise InputError("name the Learner who is to be attacked")
-        plan = Attack("stress test", Target(game, learner, experts, sceptic), 200)
+        attack = Attack("stress test", Target(game, learner, experts, sceptic), _USUAL_ROUNDS)
     else:
-        plan = Attack.of(files.load(game, allow_code).single())
-        given = {"learner": learner, "experts": experts, "sceptic": sceptic}
-        plan.target = attrs.evolve(plan.target, **{k: v for k, v in given.items() if v is not None})
-    return plan.overridden(rounds, seconds, steps, methods, seed, margin).run()
+        attack = Attack.of(files.load(game, allow_code).single())
+        attack.target = _with_given(
+            attack.target, learner=learner, experts=experts, sceptic=sceptic
+        )
+    return attack.overridden(rounds, seconds, steps, methods, seed, margin).run()
 
 
 @attrs.define
 class Attack:
+    """A stress test with all of its settings, ready to `run`."""
+
     title: str
     target: Target
     rounds: int
@@ -92,6 +98,7 @@ class Attack:
 
     @classmethod
     def of(cls, scenario: files.Scenario) -> "Attack":
+        """The one that a scenario file describes."""
         section = scenario.top.child("stress")
         section.only(["experts", "losses", "methods", "seconds", "steps", "margin"])
         lineup = (
@@ -99,22 +106,34 @@ class Attack:
             or scenario.coalition(scenario.top.child("reality"), "coalition")
             or scenario.lineup()
         )
-        protocol, losses = scenario.protocol(lineup), section.get("losses", list[Loss], ())
+        protocol = scenario.protocol(lineup)
+        losses = section.get("losses", list[Loss], ())
         lineup.rehearse(protocol)
-        players = scenario.learner(), lineup.players, scenario.sceptic()
         target = Target(
-            protocol, *players, scenario.seed, losses, section.get("margin", float, 0.0)
+            protocol,
+            learner=scenario.learner(),
+            experts=lineup.players,
+            sceptic=scenario.sceptic(),
+            seed=scenario.seed,
+            losses=losses,
+            margin=section.get("margin", float, 0.0),
         )
-        budget = section.get("seconds", float), section.get("steps", int)
+        seconds = section.get("seconds", float)
+        steps = section.get("steps", int)
         attack = cls(
-            scenario.name, target, scenario.rounds, *budget, section.get("methods", list[str])
+            scenario.name,
+            target,
+            scenario.rounds,
+            seconds,
+            steps,
+            section.get("methods", list[str]),
         )
         if "signals" in scenario.top.child("table").values:
             attack.left_out = ["the signals in the table's columns, which the search does not show"]
         with section.blamed():
             attack._check()
-        with scenario.top.blamed():
-            attack._check_players()
+        with scenario.top.blamed(), suppress(PlayerError):  # the search reports a player's failure
+            target.new_match()
         return attack
 
     def overridden(
@@ -126,13 +145,15 @@ class Attack:
         seed: int | None,
         margin: float | None = None,
     ) -> "Attack":
-        if seconds is not None or steps is not None:
-            self.seconds, self.steps = seconds, steps
-        self.rounds = self.rounds if rounds is None else rounds
-        self.methods = self.methods if methods is None else methods
-        self.target = self.target if seed is None else attrs.evolve(self.target, seed=seed)
-        if margin is not None:
-            self.target = attrs.evolve(self.target, margin=margin)
+        """This attack, changed to have those settings that are not None."""
+        if seconds is not None or steps is not None:  # either replaces the whole budget
+            self.seconds = seconds
+            self.steps = steps
+        if rounds is not None:
+            self.rounds = rounds
+        if methods is not None:
+            self.methods = methods
+        self.target = _with_given(self.target, seed=seed, margin=margin)
         return self
 
     def _check(self) -> None:
@@ -143,47 +164,62 @@ class Attack:
         check_methods(self.methods)
         check_margin(self.target.margin)
 
-    def _check_players(self) -> None:
-        with suppress(PlayerError):  # the search reports that, with a witness
-            self.target.new_match()
-
     def run(self, progress: Progress | None = None) -> Verdict:
         self._check()
-        seconds = self.seconds or (None if self.steps else _SECONDS)
-        budget, target = Budget(self.steps, seconds, progress), self.target
-
-        def certified(finding: Finding, protocol: Protocol = target.protocol) -> bool:
-            return certify(Transcript(Game(protocol), finding.moves)) is not None
-
-        found = search(target, self.rounds, budget, self.methods, certified)
-        finding, attacked = found.finding, found.target
-        if finding is not None:
-            left = seconds and max(seconds - budget.elapsed, seconds / 5)
+        seconds = self.seconds if self.seconds or self.steps else _USUAL_SECONDS
+        budget = Budget(self.steps, seconds, progress)
+        confirm = partial(_is_certified, self.target)
+        found = search(self.target, self.rounds, budget, self.methods, confirm)
+        if found.finding is not None:
+            seconds_left = seconds and max(seconds - budget.elapsed, seconds / 5)
             steps = min(_SHRINKING_STEPS, max(self.steps or _SHRINKING_STEPS, 1000))
-            shrinker = Shrinker(found.target, finding, found.repertoire, Budget(steps, left))
-            shrinker.shrink()
-            if finding.failure or certified(shrinker.finding, shrinker.target.protocol):
-                finding, attacked = shrinker.finding, shrinker.target
-        moves = found.moves if finding is None else finding.moves
-        verdict = Verdict.of(self.title, Transcript(Game(attacked.protocol), moves))
-        verdict.exhaustive, verdict.seed = found.exhaustive, target.seed
-        verdict.covered, verdict.not_covered = found.covered, [*found.not_covered, *self.left_out]
-        verdict.facts = {"method": found.method, "steps": budget.used}
+            found = _shrunk(found, found.finding, Budget(steps, seconds_left))
+        return self._verdict(found, budget.used)
+
+    def _verdict(self, found: SearchResult, steps: int) -> Verdict:
+        target = found.target
+        finding = found.finding
+        verdict = Verdict.of(self.title, Transcript(Game(target.protocol), found.moves))
+        verdict.seed = target.seed
+        verdict.facts = {"method": found.method, "steps": steps}
+        verdict.exhaustive = found.exhaustive
+        verdict.covered = found.covered
+        verdict.not_covered = [*found.not_covered, *self.left_out]
         if finding is None:
             verdict.tightness = max(verdict.tightness, found.tightness)
         elif finding.failure:
-            verdict.failure, verdict.unanswered = str(finding.failure), finding.unanswered
+            verdict.failure = str(finding.failure)
+            verdict.unanswered = finding.unanswered
             verdict.signal = finding.signal
-        if verdict.certificate and is_random(attacked, moves):
-            verdict.take_replays(replays(attacked, moves))
-        elif finding is None and is_random(attacked, moves[:_TRIAL_ROUNDS]):
+        if verdict.certificate and is_random(target, found.moves):
+            verdict.take_replays(replays(target, found.moves))
+        elif finding is None and is_random(target, found.moves[:_TRIAL_ROUNDS]):
             verdict.exhaustive = None
             verdict.covered = [each for each in found.covered if each != found.exhaustive]
             verdict.not_covered = [*verdict.not_covered, "other draws of this random Learner"]
         with suppress(PlayerError):
-            verdict.notes += cautions(attacked.protocol, target.new_learner())
+            verdict.notes += cautions(target.protocol, target.new_learner())
         if found.passed_over:
             verdict.notes.append(f"In another game a player failed: {found.passed_over}")
         if target.margin and target.experts is not None:
             verdict.notes.append("The margin does not apply to the advice of given experts.")
         return verdict
+
+
+def _with_given(target: Target, **fields: Any) -> Target:
+    given = {name: value for name, value in fields.items() if value is not None}
+    return attrs.evolve(target, **given)
+
+
+def _is_certified(target: Target, finding: Finding) -> bool:
+    return certify(Transcript(Game(target.protocol), finding.moves)) is not None
+
+
+def _shrunk(found: SearchResult, finding: Finding, budget: Budget) -> SearchResult:
+    """The result with a smaller finding, unless that would be a violation without a certificate."""
+    shrinker = Shrinker(found.target, finding, found.sampler, budget)
+    shrinker.shrink()
+    smaller = shrinker.finding
+    if not (smaller.failure or _is_certified(shrinker.target, smaller)):
+        return found
+    return attrs.evolve(found, target=shrinker.target, finding=smaller, moves=smaller.moves)

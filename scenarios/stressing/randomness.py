@@ -44,7 +44,8 @@ def replays(target: Target, moves: Sequence[Moves]) -> Replays:
 
 def _played(target: Target, moves: Sequence[Moves], play: int) -> _Play:
     """Given experts repeat their recorded advice, so that only Learner's luck differs."""
-    forecasts, held = [], True
+    forecasts = []
+    held = True
     with suppress(PlayerError):
         learner = _reseeded(target.new_learner(), play)
         fresh = attrs.evolve(target, learner=lambda: learner, experts=None, seed=target.seed + play)

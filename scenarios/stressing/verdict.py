@@ -71,7 +71,9 @@ class Verdict(Result):
 
     @property
     def verdict(self) -> str:
-        return "violated" if self.certificate else "failed" if self.failure else "not-found"
+        if self.certificate:
+            return "violated"
+        return "failed" if self.failure else "not-found"
 
     @property
     def held(self) -> bool:
@@ -81,7 +83,8 @@ class Verdict(Result):
     def witness_rounds(self) -> int | None:
         if self.verdict == "not-found":
             return None
-        return self.game.round.number - 1 + (self.unanswered is not None)
+        complete = self.game.round.number - 1
+        return complete if self.unanswered is None else complete + 1
 
     def summary(self) -> dict[str, Any]:
         facts = {
@@ -112,15 +115,18 @@ class Verdict(Result):
     def _header(self) -> tuple[str, dict[str, Any]]:
         if self.verdict == "not-found":
             return "transcript", {}
-        certificate = self.certificate and attrs.asdict(self.certificate)
-        header: dict[str, Any] = {"seed": self.seed, "failure": self.failure}
-        header["certificate"] = certificate
+        header: dict[str, Any] = {
+            "seed": self.seed,
+            "failure": self.failure,
+            "certificate": self.certificate and attrs.asdict(self.certificate),
+        }
         if self.replays:
             header["replays"] = self.replays._asdict()
-        last = {"unanswered": transcripts.dump_advice(self.unanswered)} if self.unanswered else {}
+        if self.unanswered:
+            header["unanswered"] = transcripts.dump_advice(self.unanswered)
         if self.signal is not None:
-            last["signal"] = saved_signal(self.signal)
-        return "witness", header | last
+            header["signal"] = saved_signal(self.signal)
+        return "witness", header
 
     def write_rounds(self, files: Output) -> None:
         files.kind, files.header = self._header()

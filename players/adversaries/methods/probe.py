@@ -1,128 +1,159 @@
-"""Look for any move that pays Sceptic, repeat it, and cash in what it has gained."""
+"""The method `probe`: look for any move that pays Sceptic, repeat it, and gather what it gains."""
 
 import math
 from collections.abc import Iterator
 
 import attrs
 
-from players.adversaries.game_tree import Position
+from players.adversaries.game_tree import GameTree, Position
 from players.adversaries.measures import NOISE
-from players.adversaries.moves.move_maker import Scenes
-from players.adversaries.moves.phases import Manner, Phase, Run, logistic, slowest_gap
-from players.adversaries.moves.random_games import changed_move, long_spells, scene, scramble
+from players.adversaries.moves.move_maker import MoveMaker
+from players.adversaries.moves.phases import (
+    Extras,
+    Phase,
+    Run,
+    logistic,
+    slowest_gap,
+    widened,
+)
+from players.adversaries.moves.random_games import (
+    any_history,
+    idle_histories,
+    mutated_move,
+    uneven_start,
+)
 from players.adversaries.moves.repertoire import log_uniform, pick
 
-_WASTE = 0.1  # a pull wastes less than this times the cube of its gap
-_KEPT = 40  # positions from which further scenes are played, and moves that have paid
+_WASTE = 0.1  # a duel wastes less than this times the cube of its gap
+_KEPT = 40  # positions from which further histories are played, and moves that have paid
 
 
-def probe(scenes: Scenes) -> Iterator[None]:
+def probe(tree: GameTree, maker: MoveMaker) -> Iterator[None]:
     """Try varied moves after varied histories; repeat what gains, and cash the gain in."""
     paid: list[Run] = []
-    for position, manner, tries in _histories(scenes):
-        moves = [scenes.whisper(manner), *(scenes.move(manner) for _ in range(tries))]
-        moves += [changed_move(scenes, pick(scenes.random, paid)) for _ in paid[:2]]
-        move, gain = _best(scenes, position, moves)
+    for position, extras, tries in _positions(tree, maker):
+        moves = [maker.close_move(extras)]
+        moves += [maker.any_move(extras) for _ in range(tries)]
+        moves += [mutated_move(maker, pick(maker.random, paid)) for _ in range(min(len(paid), 2))]
+        move, gain = _best_move(tree, position, moves)
         if gain > NOISE:
             paid = [*paid[-_KEPT:], move]
-            yield from pump(scenes, position, move)
-        elif position.measures.gains > 0.5 * max(-position.measures.capital, 0):
-            cash_in(scenes, position, manner)
+            yield from exploit(tree, maker, position, move)
+        elif position.measures.total_gain > 0.5 * max(-position.measures.log_capital, 0):
+            _gather(tree, maker, position, extras)
         yield
 
 
-def _histories(scenes: Scenes) -> Iterator[tuple[Position, Manner, int]]:
-    """Positions to probe, each with a manner and the number of moves that it deserves."""
-    arena, random = scenes.arena, scenes.random
-    yield arena.root, scenes.plain, 60
+def _positions(tree: GameTree, maker: MoveMaker) -> Iterator[tuple[Position, Extras, int]]:
+    """Positions to probe, each with extras and the number of moves that it deserves."""
+    random = maker.random
+    yield tree.root, maker.plain, 60
     kept: list[Position] = []
-    spells = long_spells(scenes)
+    idle = idle_histories(maker, tree.horizon)
     while True:
-        start, manner, opening = arena.root, scenes.manner(), list[Phase]()
-        if scenes.chance(0.15):
-            yield start, manner, 25
+        extras = maker.any_extras()
+        if maker.chance(0.15):
+            yield tree.root, extras, 25
             continue
-        if kept and scenes.chance(0.5):
-            start = max(pick(random, kept), pick(random, kept), key=_capital)
-            manner = scenes.manner(start.phases[-1].manner)
-        elif scenes.chance(0.6):
-            opening = scramble(scenes, manner)
-        phases = [*opening, *scene(scenes, manner, start.left * 7 // 8)]
-        if start is arena.root and (spell := next(spells, None)):
-            manner, phases = scenes.plain, spell
-        position = arena.extend(start, *phases)
-        yield position, manner, 2 + (start.left - position.left) // 10
-        if position.left and position.measures.lead(position.measures.richest()) > 3:
+        start = tree.root
+        phases: list[Phase] = []
+        if kept and maker.chance(0.5):
+            start = max(pick(random, kept), pick(random, kept), key=_log_capital)
+            extras = maker.any_extras(like=start.phases[-1].extras)
+        elif maker.chance(0.6):
+            phases.append(uneven_start(maker, extras))
+        phases += any_history(maker, extras, start.left * 7 // 8)
+        if start is tree.root and (history := next(idle, None)):  # those few come first
+            extras = maker.plain
+            phases = history
+        position = tree.extend(start, *phases)
+        yield position, extras, 2 + (start.left - position.left) // 10
+        if position.left and position.measures.log_odds(position.measures.richest()) > 3:
             # What Learner thinks of those who are far behind shows only once they come back.
-            pull = scenes.any_pull(manner, log_uniform(random, 0.2, 2))
-            pull = attrs.evolve(pull, length=position.left * 3 // 4, until=-1.0, patient=True)
-            yield arena.extend(position, pull), manner, 2
-        if position.left > arena.rounds // 8 and position.phases:
+            duel = maker.any_duel(log_uniform(random, 0.2, 2), extras, position.left * 3 // 4)
+            yield tree.extend(position, attrs.evolve(duel, until=-1.0, patient=True)), extras, 2
+        if position.left > tree.horizon // 8 and position.phases:
             kept = [*kept[-_KEPT:], position]
 
 
-def _capital(position: Position) -> float:
-    return -1e300 if position.over else position.measures.capital
-
-
-def _best(scenes: Scenes, position: Position, moves: list[Run]) -> tuple[Run, float]:
-    """The move that gains most, and its gain."""
-    gains = [_capital(scenes.arena.extend(position, each)) - _capital(position) for each in moves]
-    pairs = [(move, gain) for move, gain in zip(moves, gains, strict=True) if gain == gain]
-    return max(pairs, key=lambda pair: pair[1], default=(moves[0], 0.0))
-
-
-def pump(scenes: Scenes, position: Position, move: Run) -> Iterator[None]:
-    """Improve the move and repeat it for as long as it gains, cashing in along the way."""
-    arena, began, cashed, misses = scenes.arena, position.measures.rounds, NOISE, 0
-    cash_in(scenes, position, move.manner)
+def exploit(tree: GameTree, maker: MoveMaker, position: Position, move: Run) -> Iterator[None]:
+    """Improve the move and repeat it for as long as it gains, with duels along the way."""
+    began = position.measures.rounds
+    gathered = NOISE  # ln of the capital at the latest of those duels
+    misses = 0
+    _gather(tree, maker, position, move.extras)
     while position.left and misses < 2:
         for _ in range(2):
-            others = [changed_move(scenes, move) for _ in range(3)]
-            move, gain = _best(scenes, position, [move, *others, scenes.move(move.manner)])
+            others = [mutated_move(maker, move) for _ in range(3)]
+            move, gain = _best_move(tree, position, [move, *others, maker.any_move(move.extras)])
         if gain <= NOISE:
             misses += 1
             continue
-        if 10 * gain * position.left < -position.measures.capital:
+        if 10 * gain * position.left < -position.measures.log_capital:
             return  # it cannot make up for what has been wasted
         repeats = min((position.measures.rounds - began) // 2, position.left // 4) // move.length
-        choices = [arena.extend(position, move.lasting(move.length * n)) for n in {1, repeats or 1}]
-        position = max(choices, key=_capital)
-        ripe = 3 if 2 * position.left > arena.rounds - began else 1.4
-        if position.measures.capital > ripe * cashed:
-            cashed = position.measures.capital
-            cash_in(scenes, position, move.manner, suspect=False)
+        trials = [tree.extend(position, move.lasting(move.length * n)) for n in {1, repeats or 1}]
+        position = max(trials, key=_log_capital)
+        growth = 3 if 2 * position.left > tree.horizon - began else 1.4
+        if position.measures.log_capital > growth * gathered:
+            gathered = position.measures.log_capital
+            _gather(tree, maker, position, move.extras, with_neglected=False)
         yield
-    if position.measures.capital > cashed:
-        cash_in(scenes, position, move.manner)
+    if position.measures.log_capital > gathered:
+        _gather(tree, maker, position, move.extras)
 
 
-def cash_in(scenes: Scenes, position: Position, manner: Manner, suspect: bool = True) -> None:
+def _log_capital(position: Position) -> float:
+    return -1e300 if position.over else position.measures.log_capital
+
+
+def _best_move(tree: GameTree, position: Position, moves: list[Run]) -> tuple[Run, float]:
+    """The move that gains most, and its gain."""
+    before = _log_capital(position)
+    gains = [(move, _log_capital(tree.extend(position, move)) - before) for move in moves]
+    known = [(move, gain) for move, gain in gains if not math.isnan(gain)]
+    return max(known, key=lambda pair: pair[1], default=(moves[0], 0.0))
+
+
+def _gather(
+    tree: GameTree,
+    maker: MoveMaker,
+    position: Position,
+    extras: Extras,
+    with_neglected: bool = True,
+) -> None:
     """Gather the capital with the richest expert, and with the one whom Learner most neglects.
 
-    A quick pull comes first. A slower one follows only if it was the waste that was in the way.
+    A quick duel comes first. A slower one follows only if it was the waste that was in the way.
     """
-    arena, line = scenes.arena, scenes.repertoire.line(scenes.random)
+    segment = maker.sampler.segment(maker.random)
     if not position.left:
         return
-    leaders = [position.measures.richest()]
-    if suspect:
-        leaders.append(
-            max(scenes.leaders(), key=lambda each: _neglect(scenes, position, each, manner))
-        )
-    slowest = slowest_gap(position.left / manner.batch)
-    for leader in dict.fromkeys(leaders):
+    favourites = [position.measures.richest()]
+    if with_neglected:
+        neglect = {
+            each: _neglect(tree, maker, position, each, extras) for each in maker.favourites()
+        }
+        favourites.append(max(neglect, key=neglect.__getitem__))
+    slowest = slowest_gap(position.left / extras.batch)
+    for favourite in dict.fromkeys(favourites):
         for gap in (max(1.0, slowest), 0.3, slowest):
-            after = arena.extend(position, scenes.pull(line, leader, max(gap, slowest), manner))
-            in_reach = after.measures.excess > -_WASTE * gap**3
-            if gap <= slowest or not in_reach or after.measures.gains < 0.05 * _WASTE * slowest**3:
+            duel = maker.duel(segment, favourite, max(gap, slowest), extras, tree.horizon)
+            after = tree.extend(position, duel).measures
+            in_reach = after.excess > -_WASTE * gap**3
+            if gap <= slowest or not in_reach or after.total_gain < 0.05 * _WASTE * slowest**3:
                 break
 
 
-def _neglect(scenes: Scenes, position: Position, expert: int, manner: Manner) -> float:
+def _neglect(
+    tree: GameTree, maker: MoveMaker, position: Position, expert: int, extras: Extras
+) -> float:
     """What a small step his way gains, for each unit of the capital that he holds."""
-    pull = scenes.pull(scenes.repertoire.line(), expert, 1e-3, manner)
-    after = scenes.arena.extend(position, attrs.evolve(pull, length=manner.batch))
-    lead = max(min(position.measures.lead(expert), 30.0), -30.0)
-    step = 1e-3 * math.sqrt(math.cosh(lead / 2))
-    return 0.0 if after.over else after.measures.gain / (step * logistic(lead))
+    gap = 1e-3
+    after = tree.extend(
+        position, maker.duel(maker.sampler.segment(), expert, gap, extras, extras.batch)
+    )
+    if after.over:
+        return 0.0
+    log_odds = max(min(position.measures.log_odds(expert), 30.0), -30.0)
+    return after.measures.gain / (widened(gap, log_odds) * logistic(log_odds))

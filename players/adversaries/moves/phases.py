@@ -1,32 +1,36 @@
-"""Gathering Sceptic's capital with one expert, while wasting as little of it as can be."""
+"""The phases that a search builds its games from, in terms that fit any protocol.
+
+A `Run` repeats one piece of advice. A `Duel` watches the game, and unfolds into runs as it goes.
+"""
 
 import enum
 import math
-import typing
 from collections.abc import Iterator, Sequence
+from typing import Self, TypeAlias
 
 import attrs
 import numpy as np
 
 from players.adversaries.measures import NOISE, Measures
-from players.adversaries.moves.repertoire import Line, Repertoire
+from players.adversaries.moves.repertoire import Repertoire, Segment
 from protocols import Advice, Loss, Protocol, Round
 from protocols.core.numerics import INF, Array, Forecast, Outcome
 from protocols.core.signals import Signal
 
-# The parts that a search builds its games from, in terms that fit any protocol.
+CERTAIN = 40.0  # a logit from which advice is at the very end of its segment
+_WIDEST_GAP = 6.0  # to which a duel widens its own
 
 
-class Aim(enum.Enum):
+class OutcomeRule(enum.Enum):
     """How Reality chooses among a run's outcomes."""
 
     IN_TURN = "each in its turn"
-    CAPITAL = "the one that pays Sceptic most"
-    LEARNER = "the one that costs Learner most"
-    LEADER = "the one that adds most to the regret against the leader"
+    MOST_CAPITAL = "the one that pays Sceptic most"
+    MOST_LOSS = "the one that costs Learner most"
+    MOST_REGRET = "the one that adds most to the regret against the favourite"
 
 
-class Release(enum.Enum):
+class LateOrder(enum.Enum):
     """Which of the outstanding outcomes Reality announces when a batch is full."""
 
     ALL = "all, in order"
@@ -35,13 +39,13 @@ class Release(enum.Enum):
 
 
 @attrs.frozen(eq=False)
-class Manner:
-    """The use that is made of a protocol's further pieces.
+class Extras:
+    """What a phase has besides forecasts and outcomes, where the protocol's pieces allow it.
 
     signals: shown in turn.
     confidence: for each expert. In the evaluators protocol it scales the announced η.
     losses: for each expert evaluator.
-    batch: outcomes wait until so many are outstanding.
+    batch: outcomes wait until so many are outstanding, and are then announced in the `order`.
     guessing: each expert moves his advice halfway to Learner's own forecast.
     newcomers: how many are to have joined.
     """
@@ -50,23 +54,9 @@ class Manner:
     confidence: tuple[float, ...] | None = None
     losses: tuple[Loss, ...] | None = None
     batch: int = 1
-    release: Release = Release.ALL
+    order: LateOrder = LateOrder.ALL
     guessing: bool = False
     newcomers: int = 0
-
-
-class Phase(typing.Protocol):
-    """Consecutive rounds of a game."""
-
-    @property
-    def length(self) -> int:
-        """The most rounds that it takes."""
-
-    @property
-    def manner(self) -> Manner: ...
-
-    def runs(self, measures: Measures, repertoire: Repertoire) -> Iterator["Run"]:
-        """Each is played, and entered in the measures, before the next is asked for."""
 
 
 @attrs.frozen(eq=False)
@@ -76,25 +66,26 @@ class Run:
     length: int
     advice: Array | None
     outcomes: tuple[Outcome, ...]
-    manner: Manner
-    aim: Aim = Aim.IN_TURN
-    leader: int = 0
+    extras: Extras
+    rule: OutcomeRule = OutcomeRule.IN_TURN
+    favourite: int = 0
     asleep: tuple[int, ...] = ()
 
-    def runs(self, measures: Measures, repertoire: Repertoire) -> Iterator["Run"]:
-        yield self
-
-    def lasting(self, length: int) -> "Run":
+    def lasting(self, length: int) -> Self:
         return attrs.evolve(self, length=length)
 
-    def announced(self, protocol: Protocol, repertoire: Repertoire, margin: float) -> Advice | None:
-        """What the coalition announces in a round of this run."""
+    def runs(self, measures: Measures, sampler: Repertoire) -> Iterator["Run"]:
+        yield self
+
+    def announced(self, protocol: Protocol, sampler: Repertoire, margin: float) -> Advice | None:
+        """What the experts announce in a round of this run."""
         if self.advice is None:
             return None
-        manner, known = self.manner, len(protocol.experts)
-        count = max(known, protocol.founder_count + manner.newcomers)
-        said = self.advice if len(self.advice) == count else _fitted(self.advice, count)
-        said = repertoire.inside(said, margin)
+        extras = self.extras
+        known = len(protocol.experts)
+        count = max(known, protocol.founder_count + extras.newcomers)
+        said = self.advice if len(self.advice) == count else _resized(self.advice, count)
+        said = sampler.inside(said, margin)
 
         def with_sleep(advice: Array) -> Array:
             if self.asleep:
@@ -103,105 +94,135 @@ class Run:
             return advice
 
         def react(forecast: Forecast) -> Array:
-            return with_sleep(repertoire.inside(repertoire.between(said, forecast, [0.5]), margin))
+            return with_sleep(sampler.inside(sampler.between(said, forecast, [0.5]), margin))
 
-        confidence = None if manner.confidence is None else _fitted(manner.confidence, count)
-        losses = etas = None
-        if manner.losses is not None:
-            losses = [manner.losses[min(at, len(manner.losses) - 1)] for at in range(count)]
+        confidence = None if extras.confidence is None else _resized(extras.confidence, count)
+        losses = None
+        etas = None
+        if extras.losses is not None:
+            losses = [extras.losses[min(at, len(extras.losses) - 1)] for at in range(count)]
             if confidence is not None:
-                largest = [loss.max_eta if loss.max_eta < INF else 1.0 for loss in losses]
-                etas, confidence = confidence * largest, None
+                etas = confidence * [loss.max_eta if loss.max_eta < INF else 1.0 for loss in losses]
+                confidence = None
         joining = [f"newcomer{n - protocol.founder_count + 1}" for n in range(known, count)]
-        reaction = react if manner.guessing else None
+        reaction = react if extras.guessing else None
         return Advice(with_sleep(said), confidence, losses, etas, reaction, joining)
 
 
-def _fitted(values: Sequence[float] | Array, count: int) -> Array:
-    """Experts who have joined since these values were chosen do as the last one does."""
-    return np.asarray(values)[np.minimum(np.arange(count), len(values) - 1)]
-
-
-CERTAIN = 40.0  # a logit from which advice is at the very end of its line
-_WIDE = 6.0
-
-
-def slowest_gap(rounds: float) -> float:
-    """The narrowest gap at which a pull is over within so many rounds, or within a thousand."""
-    return 8 / min(rounds, 1000)
-
-
-def logistic(logit: float) -> float:
-    return float(logit > 0) if abs(logit) >= CERTAIN else 1 / (1 + math.exp(-logit))
-
-
-def levels(count: int, leader: int, centre: float, gap: float) -> Array:
-    """The leader is `gap` above `centre`, in logits, and the rest as far below."""
-    return np.where(np.arange(count) == leader, logistic(centre + gap), logistic(centre - gap))
-
-
 @attrs.frozen(eq=False)
-class Pull:
-    """The leader is right, and all the others are wrong, round after round.
+class Duel:
+    """The favourite is right, and all the others are wrong, round after round.
 
-    Close advice moves the capital slowly and wastes little of it; wide advice moves it fast.
-    The waste goes with the fourth power of the gap and with the smaller side's share, so the
-    gap is `gap` when the leader holds half of the capital, and is widened on either side,
-    unless Learner's forecasts show that he thinks otherwise.
+    That gathers Sceptic's capital with the favourite. Close advice moves it slowly and wastes
+    little of it; wide advice moves it fast. The waste goes with the fourth power of the gap and
+    with the smaller side's share, so the gap is `gap` when the favourite holds half of the capital,
+    and is widened on either side, unless Learner's forecasts show that he thinks otherwise.
 
+    length: the most rounds that it takes.
     experts: how many advise; None if they are given.
-    until: the lead at which it ends. It also ends once no bound is in reach, unless `patient`.
+    gap, centre: in logits along the segment, as for `duel_parts`.
+    until: the favourite's log odds at which it ends.
+    patient: whether it goes on when no bound is in reach.
     """
 
     length: int
     experts: int | None
-    leader: int
-    line: Line
-    manner: Manner
+    favourite: int
+    segment: Segment
+    extras: Extras
     gap: float
     centre: float = 0.0
     until: float = INF
     patient: bool = False
 
-    def runs(self, measures: Measures, repertoire: Repertoire) -> Iterator[Run]:
-        end, batch = min(measures.rounds + self.length, measures.horizon), self.manner.batch
-        outcomes, aim = repertoire.for_leader(self.line), Aim.LEADER
-        lead = believed = measures.lead(self.leader)
-        moved = INF
-        while measures.rounds < end and not self._is_done(measures, lead, moved):
-            if self.until < INF and max(lead, believed) >= self.until:
+    def lasting(self, length: int) -> Self:
+        return attrs.evolve(self, length=length)
+
+    def runs(self, measures: Measures, sampler: Repertoire) -> Iterator[Run]:
+        """Each must be played, and entered in the measures, before the next is asked for."""
+        end = min(measures.rounds + self.length, measures.horizon)
+        outcomes = sampler.outcomes_for_high_end(self.segment)
+        rule = OutcomeRule.MOST_REGRET
+        log_odds = measures.log_odds(self.favourite)
+        believed = log_odds
+        while measures.rounds < end:
+            if self.until < INF and max(log_odds, believed) >= self.until:
                 return
-            gap = self.gap * math.sqrt(math.cosh(min(abs(lead), abs(believed), 60.0) / 2))
-            gap = float(f"{min(gap, max(self.gap, _WIDE)):.2g}")
+            gap = widened(self.gap, min(abs(log_odds), abs(believed)))
+            gap = float(f"{min(gap, max(self.gap, _WIDEST_GAP)):.2g}")
             advice = None
             if self.experts is not None:
-                advice = repertoire.on(
-                    self.line, levels(self.experts, self.leader, self.centre, gap)
-                )
-            length = max(int(0.6 / gap), 1) if aim is Aim.IN_TURN else 1
-            length = min(length * batch, end - measures.rounds)
-            yield Run(length, advice, outcomes, self.manner, aim, self.leader)
-            if self.experts is not None and measures.outcome is not None:
-                outcomes, aim = (measures.outcome,), Aim.IN_TURN  # it will stay the best
-            before, lead = lead, measures.lead(self.leader)
-            moved = 0.0 if lead == before else abs(lead - before)
-            believed = self._believed(measures.latest) or lead
+                parts = duel_parts(self.experts, self.favourite, self.centre, gap)
+                advice = sampler.along(self.segment, parts)
+            batches = rounds_at_gap(gap) if rule is OutcomeRule.IN_TURN else 1
+            length = min(batches * self.extras.batch, end - measures.rounds)
+            yield Run(length, advice, outcomes, self.extras, rule, self.favourite)
+            chosen = measures.game.round.previous
+            if self.experts is not None and chosen is not None:  # it will stay the best
+                outcomes = (chosen,)
+                rule = OutcomeRule.IN_TURN
+            before = log_odds
+            log_odds = measures.log_odds(self.favourite)
+            believed = self._believed_log_odds(measures.latest) or log_odds
+            if not self.patient and _is_out_of_reach(measures, before, log_odds):
+                return
 
-    def _believed(self, round: Round | None) -> float | None:
-        """The lead that Learner's forecast implies, if it lies between the two pieces of advice."""
-        if round is None or not self.experts or round.advice.forecasts.shape[0] < 2:
+    def _believed_log_odds(self, round: Round | None) -> float | None:
+        """Those that Learner's forecast implies, if it lies between the two pieces of advice."""
+        if round is None or not self.experts:
             return None
-        said, space = round.advice.forecasts, round.protocol.space
-        if space.advice_shape != space.shape or self.leader >= len(said):
+        said = round.advice.forecasts
+        space = round.protocol.space
+        if len(said) < 2 or self.favourite >= len(said) or space.advice_shape != space.shape:
             return None
-        rest = said[self.leader - 1]
-        way, gone = said[self.leader] - rest, round.forecast - rest
-        whole, part = float(np.vdot(way, way)), float(np.vdot(way, gone))
+        rest = said[self.favourite - 1]
+        way = said[self.favourite] - rest
+        whole = float(np.vdot(way, way))
+        part = float(np.vdot(way, round.forecast - rest))
         return math.log(part / (whole - part)) if 0 < part < whole else None
 
-    def _is_done(self, measures: Measures, lead: float, moved: float) -> bool:
-        if self.patient or moved == INF:
-            return False
-        missing = max(-measures.excess, 1e-9)
-        settled = math.exp(-max(lead, 0.0)) * measures.left < missing or moved < 1e-6
-        return settled and (measures.gain <= NOISE or measures.gain * measures.left < missing)
+
+Phase: TypeAlias = Run | Duel
+
+
+def logistic(logit: float) -> float:
+    if logit >= CERTAIN:
+        return 1.0
+    if logit <= -CERTAIN:
+        return 0.0
+    return 1 / (1 + math.exp(-logit))
+
+
+def duel_parts(count: int, favourite: int, centre: float, gap: float) -> Array:
+    """Places on a segment: the favourite `gap` logits above `centre`, and the rest as far below."""
+    return np.where(np.arange(count) == favourite, logistic(centre + gap), logistic(centre - gap))
+
+
+def widened(gap: float, log_odds: float) -> float:
+    """The gap that wastes as much at these log odds as `gap` does at even odds."""
+    return gap * math.sqrt(math.cosh(min(abs(log_odds), 60.0) / 2))
+
+
+def rounds_at_gap(gap: float) -> int:
+    """How many rounds a duel plays before it chooses its gap anew."""
+    return max(int(0.6 / gap), 1)
+
+
+def slowest_gap(rounds: float) -> float:
+    """The narrowest gap at which a duel is over within so many rounds, or within a thousand."""
+    return 8 / min(rounds, 1000)
+
+
+def _is_out_of_reach(measures: Measures, log_odds_before: float, log_odds: float) -> bool:
+    """Whether neither gathering the capital nor the present gain could break a bound in time."""
+    moved = 0.0 if log_odds == log_odds_before else abs(log_odds - log_odds_before)
+    if moved == INF:
+        return False
+    missing = max(-measures.excess, 1e-9)
+    gathered = math.exp(-max(log_odds, 0.0)) * measures.left < missing or moved < 1e-6
+    return gathered and (measures.gain <= NOISE or measures.gain * measures.left < missing)
+
+
+def _resized(values: Sequence[float] | Array, count: int) -> Array:
+    """Experts who have joined since these values were chosen do as the last one does."""
+    return np.asarray(values)[np.minimum(np.arange(count), len(values) - 1)]
