@@ -15,7 +15,8 @@ class Aggregating:
     eta = 2.0
 
     def __init__(self):
-        self.log_weights, self.forecast = 0.0, 0.5
+        self.log_weights = 0.0
+        self.forecast = 0.5
 
     def read(self, advice):
         return advice
@@ -25,7 +26,8 @@ class Aggregating:
         awake = ~np.isnan(advice)
         self.forecast = 0.5
         if awake.any():
-            logs, advice = (self.log_weights + np.zeros(len(advice)))[awake], advice[awake]
+            logs = (self.log_weights + np.zeros(len(advice)))[awake]
+            advice = advice[awake]
             zero, one = (np.logaddexp.reduce(logs - self.eta * (advice - y) ** 2) for y in (0, 1))
             self.forecast = float(np.clip(0.5 + (one - zero) / (2 * self.eta), 0, 1))
         return self.forecast
@@ -63,7 +65,8 @@ class CoarseRoot(Learner):
     width = 1e-3
 
     def predict(self, round):
-        low, high = 0.0, 1.0
+        low = 0.0
+        high = 1.0
         while high - low > self.width:
             middle = (low + high) / 2
             low, high = (middle, high) if round.bet.gap(middle) > 0 else (low, middle)
@@ -112,7 +115,9 @@ class ExponentialWeights:
     """Sound for two experts up to a horizon, in Hedge or else under absolute loss."""
 
     def __init__(self, horizon, hedge):
-        self.eta, self.hedge, self.losses = np.sqrt(8 * np.log(2) / horizon), hedge, np.zeros(2)
+        self.eta = np.sqrt(8 * np.log(2) / horizon)
+        self.hedge = hedge
+        self.losses = np.zeros(2)
 
     def predict(self, advice):
         weights = np.exp(-self.eta * self.losses)

@@ -68,7 +68,8 @@ def _replacements(node, last):
     elif isinstance(node, ast.Name) and node.id in FUNCTIONS:
         yield FUNCTIONS[node.id]
     elif isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Name):
-        array, index = ast.unparse(node.value), node.slice.id
+        array = ast.unparse(node.value)
+        index = node.slice.id
         others = ("0", f"{index} - 1", f"{index} - 1 if {index} == {last} else {index}")
         yield from (f"{array}[{each}]" for each in others)
     elif text == "range(self.n)":
@@ -89,7 +90,8 @@ def _mutants(family):
     for node in ast.walk(ast.parse(source)):
         if not hasattr(node, "lineno") or node.lineno != node.end_lineno:
             continue
-        line, place = lines[node.lineno - 1], f"line {node.lineno}:{node.col_offset}"
+        line = lines[node.lineno - 1]
+        place = f"line {node.lineno}:{node.col_offset}"
         experts = 2 + _hashed("experts", family, place) % 6
         old = line[node.col_offset : node.end_col_offset]
         for new in _replacements(node, _hashed("index", family, place) % experts):
@@ -101,7 +103,8 @@ def _mutants(family):
 
 def _forecasts(target):
     """His forecasts in a few random games, up to the round in which he fails."""
-    random, forecasts = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    forecasts = []
     try:
         for rounds, extreme in ((10, 0.0), (20, 0.6), (ROUNDS // 5, 0.2)):
             match = target.new_match()
@@ -122,7 +125,8 @@ def mutants():
             for experts in range(2, 8)
         }
         for mutant in _mutants(family):
-            own, theirs = _forecasts(mutant.target()), unchanged[mutant.experts]
+            own = _forecasts(mutant.target())
+            theirs = unchanged[mutant.experts]
             same = len(own) == len(theirs) and np.allclose(own, theirs, rtol=0, atol=1e-12)
             if len(own) >= 10 and not same:
                 yield mutant

@@ -53,7 +53,9 @@ def row(*cells):
 def score_mutants(options, results):
     """Of the mutants that any searcher breaks, in a long run if need be, how many each finds."""
     chosen = [each for each in mutants() if each.half == options.half]
-    searchers, totals, missed = options.searchers, {}, []
+    searchers = options.searchers
+    totals = {}
+    missed = []
     for mutant in chosen:
         taken = partial(results.taken, mutant.name, mutant.target())
         found = {each: taken(each, options.seconds) is not None for each in searchers}
@@ -79,7 +81,8 @@ def score_faults(options, results):
     table("fault", "kind", "seconds", "method")
     for name, (protocol, learner) in (faults.KNOWN | faults.FURTHER).items():
         found, budget = _searched(protocol, learner, ROUNDS, options.seconds)
-        seconds, transcript = budget.elapsed, Transcript(Game(protocol), found.moves)
+        seconds = budget.elapsed
+        transcript = Transcript(Game(protocol), found.moves)
         kind = kind_of(transcript) if found.finding else "not found"
         row(name, kind, f"{seconds:.2f}", found.method or "")
 
@@ -92,7 +95,8 @@ def score_horizons(options, results):
             ("Hedge", partial(Hedge, 2)),
             ("absolute", partial(Standard, 2, "absolute")),
         ):
-            cells, learner = [], partial(faults.ExponentialWeights, horizon, name == "Hedge")
+            cells = []
+            learner = partial(faults.ExponentialWeights, horizon, name == "Hedge")
             for part in (0.9, 1):
                 protocol = make(bound=part * math.sqrt(horizon * math.log(2) / 2))
                 found, budget = _searched(protocol, learner, horizon, options.seconds)

@@ -1,7 +1,6 @@
 """A pool of experts, extended by some who blend it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.random import SeedSequence
@@ -12,7 +11,7 @@ from players.experts.pool import Pool, together
 from players.experts.real_blends import RealBlender
 from players.experts.wrappers import Wrapper
 from protocols import Advice, Expert, InputError, Protocol, Round
-from protocols.core.numerics import Array
+from protocols.core.numerics import Array, Outcome
 from protocols.core.saved_forms import Saved, floats
 from protocols.losses.real import only_convex
 from protocols.spaces import Reals, Space, probabilistic
@@ -36,7 +35,8 @@ class Blender(Blending):
         if which not in SETS:
             raise InputError(f'blend is true, false, "four" or "six", not {which!r:.40}')
         super().__init__(experts, space, SETS[which])
-        self._space, self.which = probabilistic(space, "a blend"), which
+        self._space = probabilistic(space, "a blend")
+        self.which = which
         self.blends: list[Blend] = [
             Polynomial(experts),
             Bernstein(experts),
@@ -47,7 +47,7 @@ class Blender(Blending):
         if self.averages:
             self.blends.append(Matching(experts))
 
-    def _probabilities(self, forecasts: Any) -> Array:
+    def _probabilities(self, forecasts: Array) -> Array:
         return np.array(self._space.probabilities(forecasts)).T
 
     def forecasts(self, advice: Array) -> Array:
@@ -60,7 +60,7 @@ class Blender(Blending):
         blended = np.array(own).T
         return np.asarray(self._space.from_probabilities(blended / blended.sum(axis=0)))
 
-    def update(self, advice: Array, forecasts: Array, outcome: Any) -> None:
+    def update(self, advice: Array, forecasts: Array, outcome: Outcome) -> None:
         if not np.isnan(advice).all():
             probabilities = self._probabilities(advice)
             happened = self._space.happened(outcome)

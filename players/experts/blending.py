@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from protocols import Advice, InputError, Round
-from protocols.core.numerics import Array
+from protocols.core.numerics import Array, Outcome
 from protocols.core.saved_forms import Saved
 from protocols.spaces import BadAdvice, Space
 
@@ -24,15 +24,17 @@ class Blending(ABC):
     def __init__(self, founders: int, space: Space, shares: Mapping[str, float]) -> None:
         if founders > MAX_BLENDED:
             raise InputError(f"at most {MAX_BLENDED:,} experts can be blended, not {founders:,}")
-        self.founders, self.space = founders, space
-        self.shares, self.names = shares, tuple(shares)
+        self.founders = founders
+        self.space = space
+        self.shares = shares
+        self.names = tuple(shares)
 
     @abstractmethod
     def forecasts(self, advice: Array) -> Array:
         """Their forecasts; they sleep when everybody does."""
 
     @abstractmethod
-    def update(self, advice: Array, forecasts: Array, outcome: Any) -> None: ...
+    def update(self, advice: Array, forecasts: Array, outcome: Outcome) -> None: ...
 
     @abstractmethod
     def saved(self) -> list[Saved]: ...

@@ -123,11 +123,14 @@ class Logistic(Blend):
         return _softmax(self.state["mean"] @ self._features(advice))
 
     def update(self, advice: Array, forecast: Array, happened: Array) -> None:
-        state, features = self.state, self._features(advice)
+        state = self.state
+        features = self._features(advice)
         features -= features[:, :1].copy()  # only differences between classes matter
         spread = state["covariance"] @ features
-        variance, scores = features.T @ spread, state["mean"] @ features
-        pull, identity = np.zeros(len(happened)), np.eye(len(happened))
+        variance = features.T @ spread
+        scores = state["mean"] @ features
+        pull = np.zeros(len(happened))
+        identity = np.eye(len(happened))
         # Newton's method for the posterior mode. One step is enough, but for a great
         # surprise, where a full step would overshoot wildly.
         for _ in range(50):

@@ -1,12 +1,10 @@
 """Experts who forecast by counting outcomes."""
 
-from typing import Any
-
 import numpy as np
 from numpy.random import SeedSequence
 
 from protocols import Expert, InputError, Protocol, Round
-from protocols.core.numerics import Array
+from protocols.core.numerics import Array, Forecast
 from protocols.spaces import probabilistic
 
 
@@ -29,24 +27,22 @@ class Markov(Expert):
     def __init__(self, order: int = 1, pseudocount: float = 0.5) -> None:
         if not (0 <= order <= 1000 and 0 < pseudocount < 1e100):
             raise InputError("order must be from 0 to 1000, and pseudocount must be positive")
-        self._order, self._pseudocount = order, pseudocount
+        self._order = order
+        self._pseudocount = pseudocount
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
-        self._unseen = np.full(
-            len(probabilistic(protocol.space).corners), self._pseudocount, dtype=float
-        )
+        outcomes = len(probabilistic(protocol.space).corners)
+        self._unseen = np.full(outcomes, self._pseudocount, dtype=float)
         self._counts: dict[tuple[int, ...], Array] = {}
         self._context: tuple[int, ...] = ()
 
-    def advise(self, round: Round) -> Any:
+    def advise(self, round: Round) -> Forecast:
         counts = self._counts.get(self._context, self._unseen)
-        return (
-            probabilistic(round.protocol.space).from_probabilities(counts / counts.sum()).tolist()
-        )
+        space = probabilistic(round.protocol.space)
+        return space.from_probabilities(counts / counts.sum()).tolist()
 
     def update(self, round: Round) -> None:
-        outcomes = probabilistic(round.protocol.space)
-        seen = outcomes.happened(round.outcome)
+        seen = probabilistic(round.protocol.space).happened(round.outcome)
         self._counts[self._context] = self._counts.get(self._context, self._unseen) + seen
         if self._order:
             self._context = (*self._context, int(seen.argmax()))[-self._order :]

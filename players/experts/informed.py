@@ -1,7 +1,6 @@
-"""An expert who knows the future, more or less."""
+"""Experts who know more than the past: the true probability, or the outcome itself."""
 
 import copy
-from typing import Any
 
 import numpy as np
 from numpy.random import SeedSequence
@@ -9,9 +8,8 @@ from numpy.random import SeedSequence
 from players.realities.oblivious import Oblivious
 from players.seeds import seed_for
 from protocols import Expert, InputError, Protocol, Reality, Role, Round
+from protocols.core.numerics import Forecast
 from protocols.spaces import probabilistic
-
-# An expert who knows the truth in a part of its range.
 
 
 class Informed(Expert):
@@ -35,7 +33,9 @@ class Informed(Expert):
     def __init__(self, low: float = 0.0, high: float = 1.0, otherwise: float = 0.5) -> None:
         if not low <= high:
             raise InputError(f"low must not be above high, as {low} is above {high}")
-        self._low, self._high, self._otherwise = low, high, float(otherwise)
+        self._low = low
+        self._high = high
+        self._otherwise = float(otherwise)
 
     def advise(self, round: Round) -> float:
         signal = round.signal
@@ -66,13 +66,14 @@ class NoisyOracle(Expert):
             raise InputError("an oracle cannot foresee a Reality who answers the other players")
         if not 0 <= noise <= 1:
             raise InputError(f"noise must lie in [0, 1], not {noise}")
-        self._reality, self._noise = copy.deepcopy(reality), noise
+        self._reality = copy.deepcopy(reality)
+        self._noise = noise
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         self._reality.start(protocol, seed_for(seed.entropy, Role.REALITY))
         self._random = np.random.default_rng(seed)
 
-    def advise(self, round: Round) -> Any:
+    def advise(self, round: Round) -> Forecast:
         outcomes = probabilistic(round.protocol.space)
         outcome = outcomes.check_outcome(self._reality.decide(round))
         seen = outcomes.happened(outcome)

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 from numpy.random import SeedSequence
+from numpy.typing import ArrayLike
 
 from players.seeds import part_of
 from protocols import Advice, Expert, PlayerError, Protocol, Round
@@ -25,7 +26,7 @@ class Pool(Expert):
         for index, member in enumerate(self._members):
             member.start(protocol, part_of(seed, index))
 
-    def advise(self, round: Round) -> Any:
+    def advise(self, round: Round) -> Advice | ArrayLike:
         moves = [self._ask(member, "advise", round) for member in self._members]
         if all(type(move) is float for move in moves):
             return moves
@@ -42,11 +43,10 @@ class Pool(Expert):
             names = round.protocol.experts
             before = self._members[: self._members.index(member)]
             name = names[min(sum(other.size or 1 for other in before), len(names) - 1)]
-            cause = raised(error)
-            raise PlayerError(f"Expert {name}", round.number, cause) from error
+            raise PlayerError(f"Expert {name}", round.number, raised(error)) from error
 
 
-def as_advice(move: Any, space: Space) -> Advice:
+def as_advice(move: Advice | ArrayLike | None, space: Space) -> Advice:
     """Whatever an expert returned, with one row for each expert."""
     if move is None:
         return Advice(np.full((1, *space.advice_shape), np.nan))
@@ -59,16 +59,14 @@ def as_advice(move: Any, space: Space) -> Advice:
 def together(parts: Sequence[Advice]) -> Advice:
     """The parts' advice side by side."""
 
-    def column(field: str, default: Any) -> Any:
+    def column(field: str, default: float | None) -> Any:
         values = [getattr(part, field) for part in parts]
         if all(value is None for value in values):
             return None
-        pairs = zip(parts, values, strict=True)
-        return [
-            each
-            for part, value in pairs
-            for each in ([default] * len(part.forecasts) if value is None else value)
-        ]
+        joined: list[object] = []
+        for part, value in zip(parts, values, strict=True):
+            joined.extend([default] * len(part.forecasts) if value is None else value)
+        return joined
 
     def answer(part: Advice, forecast: Forecast) -> Advice:
         answered = attrs.evolve(part, confidence=None).at(forecast)  # that one is announced below

@@ -28,12 +28,15 @@ class Regression:
 
     def __init__(self, experts: int, persistence: float, shift: float) -> None:
         prior = np.diag(np.append(np.full(experts, 1 / experts), shift))
-        self.mean, self.covariance = np.zeros(experts + 1), prior
-        self.persistence, self.drift = persistence, (1 - persistence**2) * prior
+        self.mean = np.zeros(experts + 1)
+        self.covariance = prior
+        self.persistence = persistence
+        self.drift = (1 - persistence**2) * prior
 
     def learn(self, features: Array, error: float, precision: float) -> None:
         """Take an observation that the forecast missed by `error`."""
-        spread, kept = self.covariance @ features, self.persistence
+        spread = self.covariance @ features
+        kept = self.persistence
         gain = precision / (1 + precision * float(features @ spread))
         self.mean = kept * (self.mean + gain * error * spread)
         self.covariance = kept**2 * (self.covariance - gain * np.outer(spread, spread)) + self.drift
@@ -50,13 +53,15 @@ class RealBlender(Blending):
 
     def __init__(self, experts: int, loss: Convex) -> None:
         super().__init__(experts, REALS, REAL_BLENDS)
-        self.loss, self._even = loss, np.ones(experts)
+        self.loss = loss
+        self._even = np.ones(experts)
         self.tangents = Tangents(experts)
         self.regressions = [Regression(experts, 0.998, 1.0), Regression(experts, 0.95, 3.0)]
         self.unit = 0.0  # the running mean of the size of ML-Poly's error
         self.distances = np.zeros(experts)  # and of each expert's distance from ML-Poly
         self.rounds = 0.0  # how many rounds those means are of
-        self.low, self.high = LARGEST, -LARGEST
+        self.low = LARGEST
+        self.high = -LARGEST
 
     def forecasts(self, advice: Array) -> Array:
         awake = ~np.isnan(advice)
@@ -72,16 +77,19 @@ class RealBlender(Blending):
         return np.array([base, middle, *(min(max(each, low), high) for each in moved)])
 
     def update(self, advice: Array, forecasts: Array, outcome: float) -> None:
-        awake, base = ~np.isnan(advice), float(forecasts[0])
+        awake = ~np.isnan(advice)
+        base = float(forecasts[0])
         if not awake.any():
             return
         middle, reined = self.tangents.reined(advice)
-        offsets, noise = np.where(awake, reined - base, 0.0), noise_in(reined)
+        offsets = np.where(awake, reined - base, 0.0)
+        noise = noise_in(reined)
         miss = abs(denoised(outcome - base, noise))
         regrets = tangent_regrets(self.loss, base, outcome, reined)
         self.tangents.learn(regrets, outcome - middle, self._even)
         if self.unit:
-            features, miss = self._features(offsets), min(miss, OUTLIER * self.unit)
+            features = self._features(offsets)
+            miss = min(miss, OUTLIER * self.unit)
             for each in self.regressions:
                 error = outcome - base - self.unit * float(each.mean @ features)
                 each.learn(features, *self._observed(denoised(error, noise)))
@@ -118,7 +126,8 @@ class RealBlender(Blending):
         if level != 0.5:
             # A Newton step toward the quantile, at the density that Laplace's law has there.
             density = min(level, 1 - level)
-            return (level - (error < 0)) / density, density**2 / (level * (1 - level))
+            slope = level - 1 if error < 0 else level
+            return slope / density, density**2 / (level * (1 - level))
         size = min(abs(error) / self.unit, LARGEST)
         return math.copysign(size, error), (OUTLIER / max(size, OUTLIER)) ** 2
 

@@ -12,8 +12,8 @@ from protocols.core.numerics import Array, Forecast, Immutable
 from protocols.spaces import BadAdvice, probabilistic
 
 
-def _legal(forecasts: Array, leading: int, protocol: Protocol) -> None:
-    """Refuse at the start what the game would refuse in some round."""
+def _check_forecasts(forecasts: Array, leading: int, protocol: Protocol) -> None:
+    """Refuse at the start what the game would in some round. Forecasts follow `leading` axes."""
     shape = protocol.space.advice_shape
     if forecasts.shape[leading:] != shape:
         entries = "probabilities" if protocol.space.finite else "numbers"
@@ -43,9 +43,9 @@ class Constant(Immutable, Expert):
         self._forecast = np.array(forecast, dtype=float)
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
-        _legal(self._forecast, 0, protocol)
+        _check_forecasts(self._forecast, 0, protocol)
 
-    def advise(self, round: Round) -> Any:
+    def advise(self, round: Round) -> Forecast:
         return self._forecast.tolist()
 
 
@@ -94,13 +94,15 @@ class Recorded(Immutable, Expert):
 
     def __init__(self, forecasts: Iterable[Any], size: int = 1, repeat: bool = False) -> None:
         self._forecasts = np.array(forecasts, dtype=float, ndmin=1)
-        self.size, self._repeat = size, repeat
+        self.size = size
+        self._repeat = repeat
         if not self._forecasts.size or (size != 1 and self._forecasts.shape[1:2] != (size,)):
             raise InputError(f"forecasts must have rows, each for {size} expert(s)")
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         pooled = self._forecasts.shape[1:] == (self.size, *protocol.space.advice_shape)
-        _legal(self._forecasts, 2 if pooled or self.size > 1 else 1, protocol)
+        leading = 2 if pooled or self.size > 1 else 1
+        _check_forecasts(self._forecasts, leading, protocol)
 
     def lasts(self, rounds: int) -> bool:
         return self._repeat or rounds <= len(self._forecasts)
@@ -109,7 +111,7 @@ class Recorded(Immutable, Expert):
     def sleeps(self) -> bool:
         return bool(np.isnan(self._forecasts).any())
 
-    def advise(self, round: Round) -> Any:
+    def advise(self, round: Round) -> Forecast:
         if not self.lasts(round.number):
             raise IndexError(f"only {len(self._forecasts)} forecasts are recorded")
         return self._forecasts[(round.number - 1) % len(self._forecasts)]
@@ -131,7 +133,8 @@ class Function(Expert):
     """
 
     def __init__(self, function: Callable[[Round], Any], size: int = 1) -> None:
-        self._function, self.size = function, size
+        self._function = function
+        self.size = size
 
     def advise(self, round: Round) -> Any:
         return self._function(round)
@@ -165,17 +168,18 @@ class SecondGuessing(Immutable, Expert):
                 raise InputError(f"a {name} needs its values at two forecasts or more")
         if not (confidence is None or callable(confidence) or all(0 <= c <= 1 for c in confidence)):
             raise InputError("a confidence must lie in [0, 1]")
-        self._response, self._confidence = response, confidence
+        self._response = response
+        self._confidence = confidence
         self.sleeps = confidence is not None
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         if not callable(self._response):
-            _legal(np.array(self._response, dtype=float), 1, protocol)
+            _check_forecasts(np.array(self._response, dtype=float), 1, protocol)
 
     def advise(self, round: Round) -> Advice:
         space = round.protocol.space
 
-        def at(response: Response, forecast: Forecast) -> list[Any]:
+        def at(response: Response, forecast: Forecast) -> list[Forecast]:
             if callable(response):
                 return [response(forecast)]
             low, high = space.corners

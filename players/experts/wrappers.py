@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
 from numpy.random import SeedSequence
 
 from players.experts.pool import as_advice
-from protocols import Advice, Evaluators, Expert, InputError, Protocol, Round, as_loss
+from protocols import Advice, Evaluators, Expert, InputError, Loss, Protocol, Round, as_loss
 from protocols.core.signals import Signal, frozen, saved_signal
 from protocols.losses.names import LossLike
 
@@ -18,7 +17,8 @@ class Wrapper(Expert):
     """Passes everything on to the expert inside, who goes on learning whatever is announced."""
 
     def __init__(self, expert: Expert) -> None:
-        self._expert, self.size = expert, expert.size
+        self._expert = expert
+        self.size = expert.size
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         self._expert.start(protocol, seed)
@@ -68,7 +68,10 @@ class Sleeping(Wrapper):
             raise InputError(str(error)) from None
         if not len(pattern) or not all(0 <= confidence <= 1 for confidence in pattern):
             raise InputError("a pattern is a list of confidences in [0, 1]")
-        self._pattern, self._rounds, self._after, self._when = pattern, rounds, after, when
+        self._pattern = pattern
+        self._rounds = rounds
+        self._after = after
+        self._when = when
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         super().start(protocol, seed)
@@ -86,12 +89,8 @@ class Sleeping(Wrapper):
     def advise(self, round: Round) -> Advice:
         advice = super().advise(round)
         confidence = float(self._pattern[(round.number - 1) % len(self._pattern)])
-        if self._rounds is not None:
-            confidence *= any(first <= round.number <= last for first, last in self._rounds)
-        if self._after is not None:
-            confidence *= np.array_equal(round.previous, self._after)
-        if self._signal is not None:
-            confidence *= _matches(saved_signal(round.signal), self._signal)
+        if not self._meets_conditions(round):
+            confidence = 0.0
         if self._when is not None:
             confidence *= self._when(round)
         if confidence == 0:
@@ -101,13 +100,23 @@ class Sleeping(Wrapper):
         inner = np.ones(len(advice.forecasts)) if advice.confidence is None else advice.confidence
         return attrs.evolve(advice, confidence=confidence * inner)
 
+    def _meets_conditions(self, round: Round) -> bool:
+        stretches = self._rounds
+        if stretches is not None and not any(
+            first <= round.number <= last for first, last in stretches
+        ):
+            return False
+        if self._after is not None and not np.array_equal(round.previous, self._after):
+            return False
+        return self._signal is None or _matches(saved_signal(round.signal), self._signal)
+
 
 def _matches(shown: Signal, wanted: Signal) -> bool:
     if isinstance(wanted, dict) and isinstance(shown, dict):
         return all(key in shown and _matches(shown[key], each) for key, each in wanted.items())
-    return shown == wanted or (
-        isinstance(wanted, list) and any(_matches(shown, each) for each in wanted)
-    )
+    if shown == wanted:
+        return True
+    return isinstance(wanted, list) and any(_matches(shown, each) for each in wanted)
 
 
 class Evaluating(Wrapper):
@@ -139,8 +148,9 @@ class Evaluating(Wrapper):
         super().__init__(expert)
         if every < 1:
             raise InputError(f"every must be at least 1, not {every}")
-        self._losses: list[Any] = [as_loss(loss) for loss in losses] or [None]
-        self._etas, self._every = list(etas) or [np.nan], every
+        self._losses: list[Loss | None] = [as_loss(loss) for loss in losses] or [None]
+        self._etas = list(etas) or [np.nan]
+        self._every = every
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         super().start(protocol, seed)
@@ -150,7 +160,7 @@ class Evaluating(Wrapper):
         for loss, eta in dict.fromkeys(map(self._announced, range(turns))):
             protocol.checked_loss(loss, eta)
 
-    def _announced(self, turn: int) -> tuple[Any, float]:
+    def _announced(self, turn: int) -> tuple[Loss | None, float]:
         return self._losses[turn % len(self._losses)], self._etas[turn % len(self._etas)]
 
     def advise(self, round: Round) -> Advice:
@@ -182,7 +192,9 @@ class Joining(Wrapper):
         super().__init__(expert)
         if isinstance(names, str) or len(names) != expert.size or round < 1:
             raise InputError("joining needs a list with a name for each expert, and a round ≥ 1")
-        self._names, self._round, self.size = tuple(names), round, 0
+        self._names = tuple(names)
+        self._round = round
+        self.size = 0
 
     def advise(self, round: Round) -> Advice:
         advice = super().advise(round)

@@ -1,6 +1,6 @@
 """Strategies for Reality."""
 
-from players.realities.adaptive import Contrarian, Greedy
+from players.realities.adaptive import Contrarian, Greedy, Spiteful
 from players.realities.oblivious import (
     Bernoulli,
     Candid,
@@ -9,7 +9,6 @@ from players.realities.oblivious import (
     Markov,
     Recorded,
     Regimes,
-    Spiteful,
 )
 from players.realities.showing import Delayed, Showing
 

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.random import SeedSequence
 
-from protocols import Reality, Round
+from players.realities.oblivious import check_hedge
+from protocols import InputError, Protocol, Reality, Round
 from protocols.bounds.statistics import Scores
 from protocols.core.move_checks import broken_rules, scored
-from protocols.core.numerics import Outcome
+from protocols.core.numerics import Array, Outcome
 from protocols.core.signals import ANY_SIGNAL, Signal
 from protocols.spaces import probabilistic
 
@@ -77,3 +79,43 @@ class Greedy(Reality):
             random = np.random.default_rng(round.number)
             outcomes = [space.check_outcome(space.draw_outcome(random)) for _ in range(_DRAWS)]
         return greediest(round, outcomes, lambda scores: round.ledger.after(scores).excess, scored)
+
+
+class Spiteful(Reality):
+    """In Hedge, gives a loss of 1 to Learner's favourites, who hold half of his weight, else 0.
+
+    That keeps the experts level while he chases them.
+
+    Args:
+        until: The round after which she spares only the expert whom he then trusts least, so that
+            he also pays for being slow to change his mind. By default she never does that.
+
+    Examples:
+        >>> from players import Match, learners, realities
+        >>> from protocols import Hedge
+        >>> protocol = Hedge(3, bound="sqrt(t * log(N))")
+        >>> reality = realities.Spiteful(until=7)
+        >>> game = Match(protocol, learners.DecreasingHedge(), reality=reality).play(10)
+    """
+
+    def __init__(self, until: int | None = None) -> None:
+        if until is not None and until < 0:
+            raise InputError(f"until must not be negative, not {until}")
+        self._until = until
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        check_hedge(self, protocol)
+        self._spared: int | None = None
+
+    def decide(self, round: Round) -> Array:
+        weights = round.forecast
+        order = np.argsort(-weights, kind="stable")
+        losses = np.ones(len(weights))
+        if self._until is None or round.number <= self._until:
+            favourites = 1 + np.searchsorted(np.cumsum(weights[order]), 0.5 - 1e-9)
+            losses[order[favourites:]] = 0
+            return losses
+        if self._spared is None:
+            self._spared = int(order[-1])
+        losses[self._spared] = 0
+        return losses

@@ -1,17 +1,14 @@
-"""Realities for the Hedge protocol, whose outcome is a loss for each expert."""
+"""Realities who take no notice of the other players."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.random import SeedSequence
 
 from protocols import InputError, Protocol, Reality, Round
 from protocols.core.move_checks import broken_rules
-from protocols.core.numerics import Array
+from protocols.core.numerics import Array, Immutable, Outcome
 from protocols.hedge import LossVectors
-
-# Realities who take no notice of the other players.
 
 
 class Oblivious(Reality):
@@ -21,11 +18,18 @@ class Oblivious(Reality):
         self.generator = np.random.default_rng(seed)
 
 
-def checked_probabilities(values: Sequence[float]) -> list[float]:
+def _checked_probabilities(values: Sequence[float]) -> list[float]:
     """The parameter `p` as a list, or InputError."""
     if not len(values) or not all(0 <= value <= 1 for value in values):
         raise InputError(f"p must lie in [0, 1], not {', '.join(map(str, values)) or 'be empty'}")
     return list(values)
+
+
+def check_hedge(reality: Reality, protocol: Protocol) -> None:
+    """Refuse any other protocol for a Reality whose outcome is a loss for each expert."""
+    if not isinstance(protocol.space, LossVectors):
+        name = type(reality).__name__
+        raise InputError(f"{name} announces a loss for each expert, so she plays only Hedge")
 
 
 class Bernoulli(Oblivious):
@@ -42,7 +46,7 @@ class Bernoulli(Oblivious):
     """
 
     def __init__(self, p: float = 0.5) -> None:
-        (self._p,) = checked_probabilities([p])
+        (self._p,) = _checked_probabilities([p])
 
     def decide(self, round: Round) -> int:
         return int(self.generator.random() < self._p)
@@ -62,7 +66,7 @@ class Independent(Oblivious):
     """
 
     def __init__(self, p: Sequence[float] | None = None) -> None:
-        self._p = None if p is None else checked_probabilities(p)
+        self._p = None if p is None else _checked_probabilities(p)
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         super().start(protocol, seed)
@@ -70,7 +74,7 @@ class Independent(Oblivious):
         if self._p is not None and (len(self._p) != count or abs(sum(self._p) - 1) > 1e-9):
             raise InputError(f"Reality's p must be {count} probabilities that sum to 1")
 
-    def decide(self, round: Round) -> Any:
+    def decide(self, round: Round) -> Outcome:
         outcomes = round.protocol.space
         if self._p is None:
             try:
@@ -94,7 +98,7 @@ class Markov(Oblivious):
     """
 
     def __init__(self, p: Sequence[float]) -> None:
-        self._p = checked_probabilities(p)
+        self._p = _checked_probabilities(p)
         if len(p) & (len(p) - 1):
             raise InputError(f"p needs 2, 4, 8, ... entries, not {len(p)}")
 
@@ -126,7 +130,9 @@ class Regimes(Oblivious):
     def __init__(self, p: Sequence[float], length: int, random: bool = False) -> None:
         if length < 1:
             raise InputError(f"length must be at least 1, not {length}")
-        self._p, self._length, self._by_chance = checked_probabilities(p), length, random
+        self._p = _checked_probabilities(p)
+        self._length = length
+        self._by_chance = random
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         super().start(protocol, seed)
@@ -135,13 +141,15 @@ class Regimes(Oblivious):
     def decide(self, round: Round) -> int:
         outcome = int(self.generator.random() < self._p[self._regime % len(self._p)])
         if self._by_chance:
-            self._regime += self.generator.random() < 1 / self._length
+            ends = self.generator.random() < 1 / self._length
         else:
-            self._regime += round.number % self._length == 0
+            ends = round.number % self._length == 0
+        if ends:
+            self._regime += 1
         return outcome
 
 
-class Recorded(Oblivious):
+class Recorded(Immutable, Oblivious):
     """Reads the `outcomes` in order; with `repeat`, over and over.
 
     Args:
@@ -160,10 +168,8 @@ class Recorded(Oblivious):
     ) -> None:
         if not len(outcomes):
             raise InputError("there are no outcomes")
-        self._outcomes, self._repeat = tuple(outcomes), repeat
-
-    def __deepcopy__(self, memo: object) -> "Recorded":
-        return self  # she has no state, and a search forks her often
+        self._outcomes = tuple(outcomes)
+        self._repeat = repeat
 
     def lasts(self, rounds: int) -> bool:
         return self._repeat or rounds <= len(self._outcomes)
@@ -175,50 +181,10 @@ class Recorded(Oblivious):
         except (TypeError, ValueError) as error:
             raise InputError(f"Reality's outcomes: {error}") from None
 
-    def decide(self, round: Round) -> Any:
+    def decide(self, round: Round) -> Outcome:
         if not self.lasts(round.number):
             raise IndexError(f"only {len(self._outcomes)} outcomes are recorded")
         return self._outcomes[(round.number - 1) % len(self._outcomes)]
-
-
-# A Reality who shows the true probability of each outcome in advance.
-
-
-class Candid(Reality):
-    """Shows a probability drawn evenly from `low` to `high`, and says 1 with that probability.
-
-    Her signal is thus the true probability, which `experts.Informed` can repeat.
-
-    Args:
-        low: The lowest probability that she draws.
-        high: The highest probability that she draws.
-
-    Examples:
-        >>> from players import Match, experts, learners, realities
-        >>> from protocols import Standard
-        >>> pool = [experts.Informed(high=0.5), experts.Informed(low=0.5)]
-        >>> game = Match(Standard(2, "log"), learners.Bayes(), pool, realities.Candid()).play(10)
-    """
-
-    def __init__(self, low: float = 0.0, high: float = 1.0) -> None:
-        if not 0 <= low <= high <= 1:
-            raise InputError(f"low and high must lie in [0, 1], in order, not {low} and {high}")
-        self._low, self._high = low, high
-
-    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
-        self._random = np.random.default_rng(seed)
-
-    def show(self, round: Round) -> float:
-        return float(self._random.uniform(self._low, self._high))
-
-    def decide(self, round: Round) -> int:
-        return int(self._random.random() < round.signal)
-
-
-def _check_space(reality: Reality, protocol: Protocol) -> None:
-    if not isinstance(protocol.space, LossVectors):
-        name = type(reality).__name__
-        raise InputError(f"{name} announces a loss for each expert, so she plays only Hedge")
 
 
 class Coins(Oblivious):
@@ -240,11 +206,12 @@ class Coins(Oblivious):
     def __init__(self, p: Sequence[float] = (0.5,), length: int | None = None) -> None:
         if length is not None and length < 1:
             raise InputError(f"length must be at least 1, not {length}")
-        self._p, self._length = checked_probabilities(p), length
+        self._p = _checked_probabilities(p)
+        self._length = length
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         super().start(protocol, seed)
-        _check_space(self, protocol)
+        check_hedge(self, protocol)
         missing = len(protocol.experts) - len(self._p)
         if missing < 0:
             raise InputError(f"Reality's p has {len(self._p)} entries, more than there are experts")
@@ -252,45 +219,37 @@ class Coins(Oblivious):
 
     def decide(self, round: Round) -> Array:
         passes = (round.number - 1) // self._length if self._length else 0
-        return (self.generator.random(len(self._coins)) < np.roll(self._coins, passes)).astype(
-            float
-        )
+        lost = self.generator.random(len(self._coins)) < np.roll(self._coins, passes)
+        return lost.astype(float)
 
 
-class Spiteful(Reality):
-    """In Hedge, gives a loss of 1 to Learner's favourites, who hold half of his weight, else 0.
+class Candid(Reality):
+    """Shows a probability drawn evenly from `low` to `high`, and says 1 with that probability.
 
-    That keeps the experts level while he chases them.
+    Her signal is thus the true probability, which `experts.Informed` can repeat.
 
     Args:
-        until: The round after which she spares only the expert whom he then trusts least, so that
-            he also pays for being slow to change his mind. By default she never does that.
+        low: The lowest probability that she draws.
+        high: The highest probability that she draws.
 
     Examples:
-        >>> from players import Match, learners, realities
-        >>> from protocols import Hedge
-        >>> protocol = Hedge(3, bound="sqrt(t * log(N))")
-        >>> reality = realities.Spiteful(until=7)
-        >>> game = Match(protocol, learners.DecreasingHedge(), reality=reality).play(10)
+        >>> from players import Match, experts, learners, realities
+        >>> from protocols import Standard
+        >>> pool = [experts.Informed(high=0.5), experts.Informed(low=0.5)]
+        >>> game = Match(Standard(2, "log"), learners.Bayes(), pool, realities.Candid()).play(10)
     """
 
-    def __init__(self, until: int | None = None) -> None:
-        if until is not None and until < 0:
-            raise InputError(f"until must not be negative, not {until}")
-        self._until = until
+    def __init__(self, low: float = 0.0, high: float = 1.0) -> None:
+        if not 0 <= low <= high <= 1:
+            raise InputError(f"low and high must lie in [0, 1], in order, not {low} and {high}")
+        self._low = low
+        self._high = high
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
-        _check_space(self, protocol)
-        self._spared: int | None = None
+        self._random = np.random.default_rng(seed)
 
-    def decide(self, round: Round) -> Array:
-        weights = round.forecast
-        order, losses = np.argsort(-weights, kind="stable"), np.ones(len(weights))
-        if self._until is None or round.number <= self._until:
-            favourites = 1 + np.searchsorted(np.cumsum(weights[order]), 0.5 - 1e-9)
-            losses[order[favourites:]] = 0
-            return losses
-        if self._spared is None:
-            self._spared = int(order[-1])
-        losses[self._spared] = 0
-        return losses
+    def show(self, round: Round) -> float:
+        return float(self._random.uniform(self._low, self._high))
+
+    def decide(self, round: Round) -> int:
+        return int(self._random.random() < round.signal)

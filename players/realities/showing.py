@@ -1,7 +1,6 @@
-"""A Reality who shows side information."""
+"""Wrappers that change what another Reality announces: her outcomes late, or after a signal."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.random import SeedSequence
@@ -10,8 +9,6 @@ from players.seeds import part_of
 from protocols import InputError, Protocol, Reality, Round
 from protocols.core.numerics import Outcome
 from protocols.core.signals import ANY_SIGNAL, Signal
-
-# A Reality whose outcomes come late.
 
 
 class Delayed(Reality):
@@ -37,17 +34,19 @@ class Delayed(Reality):
     def __init__(self, reality: Reality, delay: int, random: bool = False) -> None:
         if not (isinstance(delay, (int, np.integer)) and 0 <= delay <= 10**9):
             raise InputError(f"a delay must be from 0 to 1,000,000,000 rounds, not {delay}")
-        self._reality, self._delay, self._by_chance = reality, delay, random
+        self._reality = reality
+        self._delay = delay
+        self._by_chance = random
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         self._reality.start(protocol, seed)
         self._random = np.random.default_rng(part_of(seed, 0))
-        self._due: dict[int, dict[int, Any]] = {}
+        self._due: dict[int, dict[int, Outcome]] = {}
 
     def show(self, round: Round) -> Signal:
         return self._reality.show(round)
 
-    def decide(self, round: Round) -> dict[int, Any]:
+    def decide(self, round: Round) -> dict[int, Outcome]:
         delay = int(self._random.integers(self._delay + 1)) if self._by_chance else self._delay
         self._due.setdefault(round.number + delay, {})[round.number] = self._reality.decide(round)
         return self._due.pop(round.number, {})
@@ -77,7 +76,9 @@ class Showing(Reality):
     ) -> None:
         if signals is not None and (isinstance(signals, str) or not len(signals)):
             raise InputError("signals must be a list of one or more")
-        self._reality, self._signals, self._by_chance = reality, signals, random
+        self._reality = reality
+        self._signals = signals
+        self._by_chance = random
 
     def check(self, protocol: Protocol) -> None:
         """Raise InputError unless she has signals to show, and the protocol allows them all."""

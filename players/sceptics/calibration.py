@@ -44,21 +44,21 @@ class Calibration(Sceptic):
                 f"forecasts under {protocol.betting_terms.improper} loss are not probabilities"
             )
         count = len(probabilistic(protocol.space).corners)
-        self._first = int(count == 2)  # with two outcomes, testing one tests the other
+        self._first = 1 if count == 2 else 0  # with two outcomes, testing one tests the other
         self._accounts = np.zeros((count - self._first, len(self._tests), len(_SIZES)))
 
     def bet(self, round: Round) -> Bet:
         shares = np.exp(self._accounts - self._accounts.max())
         at_knots = (shares @ _SIZES) @ self._tests / shares.sum()
-        outcomes, first, knots = probabilistic(round.protocol.space), self._first, self._knots
+        outcomes = probabilistic(round.protocol.space)
 
         def factors(forecast: Forecast) -> Sequence[float]:
-            tested = outcomes.probabilities(forecast)[first:]
+            tested = outcomes.probabilities(forecast)[self._first :]
             stakes = [
-                float(np.interp(p, knots, at)) for p, at in zip(tested, at_knots, strict=True)
+                float(np.interp(p, self._knots, at)) for p, at in zip(tested, at_knots, strict=True)
             ]
             price = sum(stake * p for stake, p in zip(stakes, tested, strict=True))
-            return [1 + stake - price for stake in [0.0] * first + stakes]
+            return [1 + stake - price for stake in [0.0] * self._first + stakes]
 
         return Wager(factors)
 

@@ -1,4 +1,4 @@
-"""Several Sceptics with one purse."""
+"""Several Sceptics who share one starting capital."""
 
 import math
 from collections.abc import Sequence
@@ -38,13 +38,14 @@ class Mixture(Sceptic):
         weights = [1.0] * len(parts) if weights is None else weights
         if not parts or len(weights) != len(parts) or not all(0 < w < 1e300 for w in weights):
             raise InputError("a mixture needs at least one part, and a positive weight for each")
-        self._parts, self._weights = list(parts), [weight / sum(weights) for weight in weights]
+        self._parts = list(parts)
+        self._weights = [weight / sum(weights) for weight in weights]
 
     @property
     def share(self) -> float:
         """The part of the initial capital that goes to the paper's Q."""
-        shares = [p.share if isinstance(p, Mixture) else isinstance(p, Regret) for p in self._parts]
-        return min(sum(s * w for s, w in zip(shares, self._weights, strict=True)), 1.0)
+        pairs = zip(self._parts, self._weights, strict=True)
+        return min(sum(_share_of(part) * weight for part, weight in pairs), 1.0)
 
     @property
     def log_growth(self) -> list[float]:
@@ -75,3 +76,9 @@ class Mixture(Sceptic):
         if math.isfinite(total):  # only the proportions matter, and near 0 they keep their digits
             self._capital = [capital - total for capital in self._capital]
             self._scale += total
+
+
+def _share_of(part: Sceptic) -> float:
+    if isinstance(part, Mixture):
+        return part.share
+    return 1.0 if isinstance(part, Regret) else 0.0

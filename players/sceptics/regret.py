@@ -35,14 +35,16 @@ class Regret(Sceptic, Saving):
         self._infinitely_rich = False
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
-        self.accounts, self._infinitely_rich = Accounts(), False
+        self.accounts = Accounts()
+        self._infinitely_rich = False
 
     def bet(self, round: Round) -> Bet:
-        protocol, terms = round.protocol, round.protocol.betting_terms
+        terms = round.protocol.betting_terms
         if self._infinitely_rich or terms.space is None:
             return NO_BET
-        capital, largest = self.accounts.at(round).value, _backed(round.evaluations, terms.rows)
-        bet = bet_on(largest, capital, reserve(protocol))
+        capital = self.accounts.at(round).value
+        largest = _backed(round.evaluations, terms.rows)
+        bet = bet_on(largest, capital, reserve(round.protocol))
         if not reacts(round):
             return bet
         at_stake = np.where(largest.eta > 0, capital, -INF)
@@ -53,9 +55,11 @@ class Regret(Sceptic, Saving):
         return Conditional(bet_at, bet, len(terms.space.corners))
 
     def update(self, round: Round) -> None:
-        terms, gain, finite = round.protocol.betting_terms, round.scores.regret, round.scores.finite
+        terms = round.protocol.betting_terms
         if self._infinitely_rich or terms.space is None:
             return
+        gain = round.scores.regret
+        finite = round.scores.finite
         if terms.rows is not None:
             gain = np.where(terms.rows, gain, 0.0)
         self.accounts = self.accounts.after(round, gain, finite)
@@ -86,9 +90,10 @@ def _backed(evaluations: Evaluations, rows: NDArray[np.bool_] | None) -> Evaluat
 
 def bet_on(evaluations: Evaluations, capital: Array, idle: float) -> Bet:
     """The paper's bet, given ln of each evaluation's capital and ln of what lies `idle`."""
-    groups, forecasts = evaluations.groups, evaluations.forecast
     if evaluations.eta is not evaluations.panel.eta:
         idle = log_add([idle, float(log_sum(capital[evaluations.eta == 0]))])
-    return Portfolio(
-        [stake(loss, eta, capital[rows], forecasts[rows]) for loss, eta, rows in groups], idle
-    )
+    forecasts = evaluations.forecast
+    group_bets = [
+        stake(loss, eta, capital[rows], forecasts[rows]) for loss, eta, rows in evaluations.groups
+    ]
+    return Portfolio(group_bets, idle)

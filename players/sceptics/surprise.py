@@ -48,7 +48,8 @@ class _Doubt(Bet):
     """The ratio is linear in ε, so all the accounts together bet as one with their mean ε."""
 
     def __init__(self, protocol: Protocol, doubt: float) -> None:
-        self._outcomes, self._doubt = probabilistic(protocol.space), doubt
+        self._outcomes = probabilistic(protocol.space)
+        self._doubt = doubt
 
     def log_returns(self, forecast: Forecast) -> Sequence[float]:
         chances = self._outcomes.probabilities(forecast)

@@ -12,7 +12,7 @@ import attrs
 
 from protocols import InputError
 from protocols.core.errors import counted
-from scenarios.campaigns.cells import Played, Task, cells_of, key_of, prepared, save, saved_row
+from scenarios.campaigns.cells import Played, Task, cells_of, check_cell, key_of, save, saved_row
 from scenarios.campaigns.provenance import Disk
 from scenarios.campaigns.workers import on_cluster, on_processes
 from scenarios.display.wording import encodable
@@ -67,7 +67,9 @@ class Campaign:
 
     @property
     def status(self) -> int:
-        return 3 if any(row["failure"] for row in self.rows) else int(not self.held)
+        if any(row["failure"] for row in self.rows):
+            return 3
+        return 0 if self.held else 1
 
     def in_words(self) -> list[str]:
         violated = sum(not row["held"] for row in self.rows)
@@ -138,17 +140,20 @@ def swept(
     allow_code: bool,
     progress: Progress | None = None,
 ) -> Campaign:
-    scenario, folder = files.load(path, allow_code), Path(out)
+    """As `campaign`, and `progress` is told what part of the cells is done."""
+    scenario = files.load(path, allow_code)
+    folder = Path(out)
     # A worker may have another current folder, and has not imported what this process has.
     code = Code(scenario.top.code.folder.resolve(), allow_code, from_disk=True)
     settings, cells = cells_of(attrs.evolve(scenario.top, code=code))
     if workers is not None and workers < 1:
         raise InputError("there must be at least one worker")
-    digest_once, disk = cache(digest), Disk(code.folder)
+    digest_once = cache(digest)
+    disk = Disk(code.folder)
     keyed = [(key_of(section, digest_once), chosen, section) for chosen, section in cells]
     tasks = list({key: Task(key, section) for key, _, section in keyed}.values())
     for task in tasks[:200]:  # refuse a misspelt key before any work is done
-        prepared(files.Scenario(task.scenario))
+        check_cell(task)
     try:
         (folder / "cells").mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -1,11 +1,11 @@
-"""One cell of a campaign: playing it, and reading it back."""
+"""The cells of a campaign: their scenarios from a `[sweep]`, playing one, saving it, reading it."""
 
 import copy
 import hashlib
 import json
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
@@ -16,6 +16,7 @@ import attrs
 from protocols import InputError, PlayerError
 from protocols.core.errors import raised
 from scenarios.campaigns.provenance import Disk, Provenance, names_code
+from scenarios.results.result import Result
 from scenarios.running import play
 from scenarios.scenario import scenario as files
 from scenarios.scenario.sections import Section
@@ -24,11 +25,27 @@ from scenarios.stressing.attack import Attack
 from scenarios.user_code.locating import digest
 from scenarios.user_code.references import LoadedModule, came_from_user
 
-# A [sweep] table, as the scenarios of its cells.
-
-
 MAX_CELLS = 100_000
+# In a cell's JSON: the quoted path of a table, or that of a target up to its colon.
 _NAMED_FILES = r'"(?:path|outcomes_file)": ("(?:[^"\\]|\\.)*")|("(?:[^"\\]|\\.)*?\.py):'
+_COLUMNS = "verdict held tightness played expert loss max_regret bound witness failure final_regret"
+_EMPTY = dict.fromkeys(_COLUMNS.split())
+
+
+class Task(NamedTuple):
+    """A cell that is to be played. `key` names its files."""
+
+    key: str
+    scenario: Section
+
+
+class Played(NamedTuple):
+    """A finished cell. `witness` is the text of its witness file."""
+
+    key: str
+    row: dict[str, Any]
+    witness: str | None
+    provenance: Provenance
 
 
 def cells_of(top: Section) -> tuple[list[str], list[tuple[dict[str, Any], Section]]]:
@@ -44,7 +61,7 @@ def cells_of(top: Section) -> tuple[list[str], list[tuple[dict[str, Any], Sectio
         document = top.without("sweep", "expect", "description").values
         for key, value in zip(axes, values, strict=True):
             try:
-                document = _with(document, key.split("."), value)
+                document = _with_value(document, key.split("."), value)
             except InputError as error:
                 raise sweep.error(error, key) from None
         shown = {key: _shown(value) for key, value in zip(axes, values, strict=True)}
@@ -52,11 +69,13 @@ def cells_of(top: Section) -> tuple[list[str], list[tuple[dict[str, Any], Sectio
     return list(axes), cells
 
 
-def _axes(sweep: Section, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _axes(sweep: Section, prefix: str = "") -> Iterator[tuple[str, Sequence[object]]]:
+    """Each swept key in full, with its values."""
     for key, values in sweep.values.items():
         if isinstance(values, dict) and set(values) == {"from", "to"}:
             ends = sweep.child(key)
-            first, last = ends.get("from", int), ends.get("to", int)
+            first = ends.get("from", int)
+            last = ends.get("to", int)
             values = range(first, min(last + 1, first + MAX_CELLS + 1))
         if isinstance(values, dict):
             yield from _axes(sweep.child(key), f"{prefix}{key}.")
@@ -66,17 +85,20 @@ def _axes(sweep: Section, prefix: str = "") -> Iterator[tuple[str, Any]]:
             raise sweep.error("it must be a list of values, or {from = 1, to = 10}", key)
 
 
-def _with(document: Any, path: list[str], value: Any, name: str = "") -> Any:
+def _with_value(document: Any, path: list[str], value: object, name: str = "") -> Any:
     """A copy with the value at the path; a number in it counts the entries of a list from 1."""
     if not path:
         return value
-    step, changed = path[0], copy.copy(document)
+    step = path[0]
+    changed = copy.copy(document)
     if isinstance(document, dict):
-        changed[step] = _with(document.get(step, {}), path[1:], value, step)
+        changed[step] = _with_value(document.get(step, {}), path[1:], value, step)
     elif not isinstance(document, list):
         raise InputError(f"the scenario has no such place: `{name}` is a single value")
     elif step.isdecimal() and len(step) < 10 and 1 <= int(step) <= len(document):
-        changed[int(step) - 1] = _with(document[int(step) - 1], path[1:], value, f"{name}.{step}")
+        changed[int(step) - 1] = _with_value(
+            document[int(step) - 1], path[1:], value, f"{name}.{step}"
+        )
     else:
         raise InputError(
             f"the entries of `{name}` are counted from 1 to {len(document)}, as in "
@@ -85,7 +107,8 @@ def _with(document: Any, path: list[str], value: Any, name: str = "") -> Any:
     return changed
 
 
-def _shown(value: Any) -> Any:
+def _shown(value: object) -> float | str:
+    """A swept value as it stands in the table of results."""
     if isinstance(value, dict):
         return " ".join(
             str(_shown(v)) if k == "kind" else f"{k}={_shown(v)}" for k, v in value.items()
@@ -101,26 +124,88 @@ def key_of(section: Section, digest: Callable[[Path], str] = digest) -> str:
     key = hashlib.sha256(text.encode())
     for table, code in re.findall(_NAMED_FILES, text):
         with suppress(ValueError):
-            key.update(bytes.fromhex(digest(section.code.folder / json.loads(table or f'{code}"'))))
+            name = json.loads(table or f'{code}"')
+            key.update(bytes.fromhex(digest(section.code.folder / name)))
     return key.hexdigest()[:20]
 
 
-class Task(NamedTuple):
-    key: str
-    scenario: Section
+def check_cell(task: Task) -> None:
+    """Refuse a cell whose scenario is faulty, without playing it."""
+    scenario = files.Scenario(task.scenario)
+    if "stress" in scenario.top.values:
+        _attack(scenario)
+    elif scenario.top.child("reality").values.get("kind") != "adversary":  # she would search
+        with suppress(PlayerError):
+            scenario.match()
 
 
-class Played(NamedTuple):
-    """A finished cell. `witness` is the text of its witness file."""
+def _attack(scenario: files.Scenario) -> Attack:
+    attack = Attack.of(scenario)
+    if attack.steps is None or attack.seconds is not None:
+        section = scenario.top.child("stress")
+        raise section.error("a campaign needs `steps` and no `seconds`, to repeat")
+    return attack
 
-    key: str
-    row: dict[str, Any]
-    witness: str | None
-    provenance: Provenance
+
+def play_cell(task: Task) -> Played:
+    """Play a cell, in any process that sees the same files as the one that submitted it."""
+    if key_of(task.scenario) != task.key:
+        raise InputError(
+            f"{task.scenario.file}: a file that it names has changed, or is not the same for a "
+            f"worker; every worker needs the same files in {task.scenario.code.folder}"
+        )
+    log: list[LoadedModule] = []
+    code = attrs.evolve(task.scenario.code, log=log)
+    try:
+        row, witness = _play(files.Scenario(attrs.evolve(task.scenario, code=code)))
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # whatever the user's code raises fails this cell alone
+        if not isinstance(error, SystemExit) and not came_from_user(error):
+            raise
+        row = _failed(f"your code {raised(error)}")
+        witness = None
+    return Played(task.key, row, witness, Disk(code.folder).provenance(log))
 
 
-_COLUMNS = "verdict held tightness played expert loss max_regret bound witness failure final_regret"
-_EMPTY = dict.fromkeys(_COLUMNS.split())
+def _failed(cause: str) -> dict[str, Any]:
+    return _EMPTY | {"verdict": "failed", "held": True, "failure": cause}
+
+
+def _play(scenario: files.Scenario) -> tuple[dict[str, Any], str | None]:
+    """The cell's row, and the text of any witness."""
+    try:
+        if "stress" in scenario.top.values:
+            return _stress(scenario)
+        result = play(scenario.name, scenario.match(), scenario.rounds, keep=False)
+    except PlayerError as error:
+        return _failed(str(error)), None
+    row = _row(result)
+    row["verdict"] = "held" if result.held else "violated"
+    row["final_regret"] = float(result.game.ledger.regret.max())
+    return row, None
+
+
+def _stress(scenario: files.Scenario) -> tuple[dict[str, Any], str | None]:
+    verdict = _attack(scenario).run()
+    row = _row(verdict)
+    row |= {"verdict": verdict.verdict, "tightness": verdict.tightness, "failure": verdict.failure}
+    witness = None if verdict.verdict == "not-found" else verdict.witness_bytes().decode()
+    return row, witness
+
+
+def _row(result: Result) -> dict[str, Any]:
+    """What a run and a stress test both report."""
+    closest = result.closest(1)[0]
+    return _EMPTY | {
+        "held": result.held,
+        "played": result.rounds,
+        "tightness": closest.tightness,
+        "expert": closest.expert,
+        "loss": closest.loss,
+        "max_regret": closest.max_regret,
+        "bound": closest.bound,
+    }
 
 
 def save(folder: Path, cell: Played) -> dict[str, Any]:
@@ -149,60 +234,3 @@ def saved_row(folder: Path, task: Task, disk: Disk) -> dict[str, Any] | None:
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         return None
     return {key: float(value) if value in ("inf", "-inf") else value for key, value in row.items()}
-
-
-def prepared(scenario: files.Scenario) -> Any:
-    if "stress" not in scenario.top.values:
-        adversarial = scenario.top.child("reality").values.get("kind") == "adversary"
-        with suppress(PlayerError):
-            return None if adversarial else scenario.match()
-        return None
-    attack = Attack.of(scenario)
-    if attack.steps is None or attack.seconds is not None:
-        raise scenario.top.child("stress").error(
-            "a campaign needs `steps` and no `seconds`, to repeat"
-        )
-    return attack
-
-
-def play_cell(task: Task) -> Played:
-    """Play a cell, in any process that sees the same files as the one that submitted it."""
-    if key_of(task.scenario) != task.key:
-        raise InputError(
-            f"{task.scenario.file}: a file that it names has changed, or is not the same for a "
-            f"worker; every worker needs the same files in {task.scenario.code.folder}"
-        )
-    log: list[LoadedModule] = []
-    code = attrs.evolve(task.scenario.code, log=log)
-    try:
-        row, witness = _play(files.Scenario(attrs.evolve(task.scenario, code=code)))
-    except (InputError, KeyboardInterrupt):
-        raise
-    except BaseException as error:  # whatever the user's code raises fails this cell alone
-        if not isinstance(error, SystemExit) and not came_from_user(error):
-            raise
-        row, witness = _failed(f"your code {raised(error)}"), None
-    return Played(task.key, row, witness, Disk(code.folder).provenance(log))
-
-
-def _failed(cause: str) -> dict[str, Any]:
-    return _EMPTY | {"verdict": "failed", "held": True, "failure": cause}
-
-
-def _play(scenario: files.Scenario) -> tuple[dict[str, Any], str | None]:
-    witness = None
-    try:
-        if "stress" in scenario.top.values:
-            result = prepared(scenario).run()
-            found = {key: getattr(result, key) for key in ("verdict", "tightness", "failure")}
-            witness = None if result.verdict == "not-found" else result.witness_bytes().decode()
-        else:
-            result = play(scenario.name, scenario.match(), scenario.rounds, keep=False)
-            found = {"verdict": "held" if result.held else "violated"}
-            found["final_regret"] = float(result.game.ledger.regret.max())
-    except PlayerError as error:
-        return _failed(str(error)), None
-    worst = result.closest(1)[0]
-    row = _EMPTY | {"held": result.held, "played": result.rounds, "tightness": worst.tightness}
-    row |= {name: getattr(worst, name) for name in ("expert", "loss", "max_regret", "bound")}
-    return row | found, witness

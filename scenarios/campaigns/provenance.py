@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import attrs
 
@@ -80,7 +79,7 @@ class Disk:
         return hashlib.sha256("".join(map(digest, sources)).encode()).hexdigest()
 
 
-def names_code(value: Any) -> bool:
+def names_code(value: object) -> bool:
     """Whether a scenario's values hold anything that is written like a target."""
     if isinstance(value, dict):
         return any(names_code(item) for key, item in value.items() if key != "name")

@@ -1,10 +1,15 @@
-"""Checks that a player or a protocol keeps its side of the rules. Each raises AssertionError."""
+"""Checks that a player, a protocol or a space keeps the rules. Each raises AssertionError.
+
+A player is checked in matches against the random players at the end of this file, whose moves are
+legal in any protocol and often extreme.
+"""
 
 import copy
 import random
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,9 +17,7 @@ from numpy.typing import ArrayLike
 
 from players import Match, learners, realities, sceptics
 from players.adversaries.methods.edges import EDGES
-from players.learners import Defensive
-from players.learners.adapter import as_learner, is_factory
-from players.realities import Independent
+from players.learners.adapter import LearnerLike, as_learner, is_factory
 from protocols import (
     Expert,
     Learner,
@@ -36,151 +39,12 @@ from scenarios.storage.files import dumps
 from scenarios.storage.transcripts import dump_moves
 from scenarios.stressing.attack import stress
 
-# Players for the conformance checks, whose moves are legal in any protocol and often extreme.
-
-
-ROUNDS = 40  # of a check's game
-
-
-def _generator(round: Round, salt: int) -> np.random.Generator:
-    return np.random.default_rng([round.number, salt])
-
-
-def _probabilities(space: Probabilities, round: Round, draw: np.random.Generator) -> Forecast:
-    p = draw.choice(EDGES) if round.number > ROUNDS // 2 and draw.random() < 0.3 else draw.random()
-    rest = draw.dirichlet(np.ones(len(space.corners) - 1)) * (1 - p)
-    return space.from_probabilities(np.insert(rest, 1, p))
-
-
-class WildPool(Expert):
-    """All of a protocol's experts. Their advice depends only on the round's number."""
-
-    def __init__(self, protocol: Protocol) -> None:
-        self.size = len(protocol.experts)
-
-    def advise(self, round: Round) -> list[Forecast]:
-        return [self._one(round, _generator(round, expert + 1)) for expert in range(self.size)]
-
-    def _one(self, round: Round, draw: np.random.Generator) -> Forecast:
-        space = round.protocol.space
-        if round.protocol.sleep and draw.random() < 0.3:
-            return np.full(space.advice_shape, np.nan)
-        if isinstance(space, Probabilities):
-            return _probabilities(space, round, draw)
-        return space.draw_advice(draw)
-
-
-class WildLearner(Learner):
-    def predict(self, round: Round) -> Forecast:
-        space, draw = round.protocol.space, _generator(round, 0)
-        if isinstance(space, Probabilities):
-            return _probabilities(space, round, draw)
-        return space.draw_forecast(draw)
-
-
-class WildReality(Independent):
-    """Draws the protocol's signals, and says a corner in every third round."""
-
-    def show(self, round: Round) -> Signal:
-        return round.protocol.signals.draw(_generator(round, 2**31))
-
-    def decide(self, round: Round) -> Outcome:
-        space = round.protocol.space
-        if space.finite or not len(space.corners) or round.number % 3:
-            return super().decide(round)
-        return space.corners[round.number // 3 % len(space.corners)]
-
-
-def any_learner(protocol: Protocol) -> Learner:
-    """The defensive Learner where he promises something, and elsewhere one who just plays."""
-    return WildLearner() if protocol.states_bounds else Defensive()
-
-
-# Checks that a space and a protocol's signals are consistent. Each raises AssertionError.
-
-
-_DRAWS = 100
-
-
-def check_space(space: Space) -> None:
-    """Check that a space's draws are legal, and that what it says of itself is true.
-
-    The draws must also follow from the generator that is passed in.
-
-    Args:
-        space: The space.
-
-    Examples:
-        >>> from protocols import Standard
-        >>> from scenarios import testing
-        >>> testing.check_space(Standard(2, "log", classes=3).space)
-    """
-    with _blamed("`draw_forecast`"):
-        forecasts = _drawn(space.draw_forecast, space.check_forecast)
-    with _blamed("`draw_outcome`"):
-        _drawn(space.draw_outcome, space.check_outcome)
-    with _blamed("`draw_advice`"):
-        advice = np.array(_drawn(space.draw_advice, lambda each: _advice(space, each)))
-    with _blamed("`corners`"):
-        corners = [space.check_outcome(corner) for corner in space.corners]
-        if space.finite and not np.array_equal(corners, range(len(corners) or 1)):
-            raise ValueError("in a `finite` space they are 0, 1, 2 and so on")
-    with _blamed("`centre`"):
-        space.check_forecast(space.centre)
-    with _blamed("`labels`"):
-        if space.labels and not space.finite and len(space.labels) not in _sizes(space):
-            raise ValueError(f"there are {len(space.labels)}, for the shape {space.shape}")
-    with _blamed("`convex` is set, but for a mean of two forecasts"):
-        for first, second in zip(forecasts, forecasts[1:] if space.convex else (), strict=False):
-            space.check_forecast((first + second) / 2)
-    if space.advice_shape != space.shape and type(space).as_forecasts is Space.as_forecasts:
-        raise AssertionError(f"advice of the shape {advice.shape[1:]} needs `as_forecasts`")
-
-
-def check_signals(signals: Signals) -> None:
-    """Their choices and draws are legal, and the draws follow from the generator."""
-    with _blamed("the signals' `choices`"):
-        for choice in signals.choices:
-            signals.check(choice)
-    with _blamed("the signals' `draw`"):
-        _drawn(signals.draw, lambda each: saved_signal(signals.check(each)))
-
-
-def _sizes(space: Space) -> set[int]:
-    return {int(np.prod(space.shape)), *space.shape}
-
-
-def _advice(space: Space, given: ArrayLike) -> Array:
-    advice = np.array(given, dtype=float)
-    if advice.shape != space.advice_shape:
-        raise ValueError(f"advice must have the shape {space.advice_shape}, not {advice.shape}")
-    space.check_advice(advice[None])
-    return advice
-
-
-def _drawn(
-    draw: Callable[[np.random.Generator], ArrayLike], check: Callable[[ArrayLike], Array]
-) -> list[Array]:
-    generators = np.random.default_rng(0), np.random.default_rng(0)
-    first, second = ([check(draw(each)) for _ in range(_DRAWS)] for each in generators)
-    if dumps(first) != dumps(second):
-        raise ValueError("the same generator gave other draws; use no other source of randomness")
-    return first
-
-
-@contextmanager
-def _blamed(part: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        cause = error if type(error) is ValueError else f"it {raised(error)}"
-        raise AssertionError(f"{part}: {cause}") from error
-
-
+_ROUNDS = 40  # of a check's game
 _SUSPECT_REPEATS = 25  # games for a player who draws on a global generator, to catch a rare effect
+_DRAWS = 100  # from a space, or from the signals
 
 
-def assert_keeps_guarantee(protocol: Protocol, learner: Any, **options: Any) -> None:
+def assert_keeps_guarantee(protocol: Protocol, learner: LearnerLike, **options: Any) -> None:
     """Fail with the shortest game found if a stress test breaks the bound.
 
     Args:
@@ -204,7 +68,7 @@ def assert_keeps_guarantee(protocol: Protocol, learner: Any, **options: Any) -> 
         raise AssertionError("\n".join([*verdict.in_words(), *moves[-100:], *last]))
 
 
-def check_learner(learner: Any, protocol: Protocol | None = None) -> None:
+def check_learner(learner: LearnerLike, protocol: Protocol | None = None) -> None:
     """Check that a Learner's moves are legal, at the edges too, and that they repeat.
 
     They must follow from the seed, and a copy of him must play as he does.
@@ -219,17 +83,10 @@ def check_learner(learner: Any, protocol: Protocol | None = None) -> None:
         >>> testing.check_learner(learners.Mean())
     """
     protocol = protocol or Standard(2, "square")
-    pool = WildPool(protocol)
-
-    def match(players: list[Any]) -> Match:
-        return Match(protocol, as_learner(players[0]), pool, WildReality())
-
-    _check(
-        learner
-        if isinstance(learner, Learner) or is_factory(learner)
-        else partial(copy.deepcopy, learner),
-        match,
-    )
+    pool = _RandomPool(protocol)
+    if not (isinstance(learner, Learner) or is_factory(learner)):
+        learner = partial(copy.deepcopy, learner)  # a plain object has no `start` to reset it
+    _check_repeats(lambda: Match(protocol, as_learner(learner), pool, _RandomReality()))
 
 
 def check_expert(expert: Expert, protocol: Protocol | None = None) -> None:
@@ -248,7 +105,7 @@ def check_expert(expert: Expert, protocol: Protocol | None = None) -> None:
         >>> testing.check_expert(experts.Laplace())
     """
     protocol = protocol or Specialist(expert.size, "square", second_guessing=True)
-    _check(expert, lambda own: Match(protocol, any_learner(protocol), own, WildReality()))
+    _check_repeats(lambda: Match(protocol, _any_learner(protocol), [expert], _RandomReality()))
 
 
 def check_reality(reality: Reality, protocol: Protocol | None = None) -> None:
@@ -267,8 +124,8 @@ def check_reality(reality: Reality, protocol: Protocol | None = None) -> None:
         >>> testing.check_reality(realities.Bernoulli(0.7))
     """
     protocol = protocol or Standard(2, "square", late=True)
-    pool = WildPool(protocol)
-    _check(reality, lambda own: Match(protocol, any_learner(protocol), pool, own[0]))
+    pool = _RandomPool(protocol)
+    _check_repeats(lambda: Match(protocol, _any_learner(protocol), pool, reality))
 
 
 def check_sceptic(sceptic: Sceptic, protocol: Protocol | None = None) -> None:
@@ -286,15 +143,15 @@ def check_sceptic(sceptic: Sceptic, protocol: Protocol | None = None) -> None:
         >>> testing.check_sceptic(sceptics.Regret())
     """
     protocol = protocol or Standard(2, "square")
-    pool = WildPool(protocol)
-    _check(sceptic, lambda own: Match(protocol, WildLearner(), pool, WildReality(), own[0]))
+    pool = _RandomPool(protocol)
+    _check_repeats(lambda: Match(protocol, _RandomLearner(), pool, _RandomReality(), sceptic))
     if protocol.betting_terms.space is None:  # no bet can be made in it
         return
     reality: Reality = realities.Contrarian()
     if protocol.signals is not ANY_SIGNAL:
         reality = realities.Showing(reality)
     match = Match(protocol, learners.Defensive(), pool, reality, sceptic)
-    for _ in range(ROUNDS):
+    for _ in range(_ROUNDS):
         before = match.game.log_capital
         _played(match, 1)
         if match.game.log_capital > before + 1e-9:
@@ -319,37 +176,77 @@ def check_protocol(protocol: Protocol) -> None:
         >>> testing.check_protocol(Hedge(2, bound="sqrt(t * log(N))"))
     """
     check_space(protocol.space)
-    check_signals(protocol.signals)
-    first, second = (
-        _played(Match(protocol, WildLearner(), WildPool(protocol), WildReality()), ROUNDS)
-        for _ in range(2)
-    )
-    if first != second:
+    _check_signals(protocol.signals)
+
+    def new_match() -> Match:
+        return Match(protocol, _RandomLearner(), _RandomPool(protocol), _RandomReality())
+
+    if _played(new_match(), _ROUNDS) != _played(new_match(), _ROUNDS):
         raise AssertionError(
             "the same seed gave another game: does the protocol, a loss or a bound keep state?"
         )
     if protocol.states_bounds:
         return
     check_sceptic(sceptics.Regret(), protocol)
-    assert_keeps_guarantee(protocol, learners.Defensive(), rounds=ROUNDS, steps=2_000)
+    assert_keeps_guarantee(protocol, learners.Defensive(), rounds=_ROUNDS, steps=2_000)
 
 
-def _check(player: Any, new_match: Callable[[list[Any]], Match]) -> None:
+def check_space(space: Space) -> None:
+    """Check that a space's draws are legal, and that what it says of itself is true.
+
+    The draws must also follow from the generator that is passed in.
+
+    Args:
+        space: The space.
+
+    Examples:
+        >>> from protocols import Standard
+        >>> from scenarios import testing
+        >>> testing.check_space(Standard(2, "log", classes=3).space)
+    """
+    with _blamed("`draw_forecast`"):
+        forecasts = _checked_draws(space.draw_forecast, space.check_forecast)
+    with _blamed("`draw_outcome`"):
+        _checked_draws(space.draw_outcome, space.check_outcome)
+    with _blamed("`draw_advice`"):
+        advice = np.array(
+            _checked_draws(space.draw_advice, lambda each: _checked_advice(space, each))
+        )
+    with _blamed("`corners`"):
+        corners = [space.check_outcome(corner) for corner in space.corners]
+        if space.finite and not np.array_equal(corners, range(len(corners) or 1)):
+            raise ValueError("in a `finite` space they are 0, 1, 2 and so on")
+    with _blamed("`centre`"):
+        space.check_forecast(space.centre)
+    with _blamed("`labels`"):
+        if space.labels and not space.finite and len(space.labels) not in _sizes(space):
+            raise ValueError(f"there are {len(space.labels)}, for the shape {space.shape}")
+    if space.convex:
+        with _blamed("`convex` is set, but for a mean of two forecasts"):
+            for first, second in pairwise(forecasts):
+                space.check_forecast((first + second) / 2)
+    if space.advice_shape != space.shape and type(space).as_forecasts is Space.as_forecasts:
+        raise AssertionError(f"advice of the shape {advice.shape[1:]} needs `as_forecasts`")
+
+
+def _check_repeats(new_match: Callable[[], Match]) -> None:
+    """Check that a new match plays the same game, and so does a copy made halfway."""
     generators = _global_generators()
-    first = _played(new_match([player]), ROUNDS)
+    first = _played(new_match(), _ROUNDS)
     repeats = 1 if _global_generators() == generators else _SUSPECT_REPEATS
-    if any(_played(new_match([player]), ROUNDS) != first for _ in range(repeats)):
+    if any(_played(new_match(), _ROUNDS) != first for _ in range(repeats)):
         raise AssertionError(
             "the same seed gave another game: does `start` reset all state, and does all "
             "randomness come from its seed, and none from `random` or `numpy.random` themselves?"
         )
-    again = new_match([player])
-    _played(again, ROUNDS // 2)
+    again = new_match()
+    half = _ROUNDS // 2
+    _played(again, half)
     try:
         twin = again.fork()
     except Exception:  # such a player is replayed from the start, which has just been checked
         return
-    if not _played(twin, ROUNDS // 2) == _played(again, ROUNDS // 2) == first[ROUNDS // 2 :]:
+    if not _played(twin, half) == _played(again, half) == first[half:]:
         raise AssertionError("a copy played another game: is some state shared between objects?")
 
 
@@ -366,5 +263,107 @@ def _played(match: Match, rounds: int) -> list[str]:
 
 
 def _step(match: Match) -> str:
-    moves, game = match.step(), match.game
+    moves = match.step()
+    game = match.game
     return dumps([dump_moves(moves), game.log_capital, game.ledger.regret, game.ledger.bound])
+
+
+def _check_signals(signals: Signals) -> None:
+    """Their choices and draws are legal, and the draws follow from the generator."""
+    with _blamed("the signals' `choices`"):
+        for choice in signals.choices:
+            signals.check(choice)
+    with _blamed("the signals' `draw`"):
+        _checked_draws(signals.draw, lambda each: saved_signal(signals.check(each)))
+
+
+def _sizes(space: Space) -> set[int]:
+    return {int(np.prod(space.shape)), *space.shape}
+
+
+def _checked_advice(space: Space, given: ArrayLike) -> Array:
+    advice = np.array(given, dtype=float)
+    if advice.shape != space.advice_shape:
+        raise ValueError(f"advice must have the shape {space.advice_shape}, not {advice.shape}")
+    space.check_advice(advice[None])
+    return advice
+
+
+def _checked_draws(
+    draw: Callable[[np.random.Generator], ArrayLike], check: Callable[[ArrayLike], Array]
+) -> list[Array]:
+    def draws() -> list[Array]:
+        generator = np.random.default_rng(0)
+        return [check(draw(generator)) for _ in range(_DRAWS)]
+
+    first = draws()
+    if dumps(first) != dumps(draws()):
+        raise ValueError("the same generator gave other draws; use no other source of randomness")
+    return first
+
+
+@contextmanager
+def _blamed(part: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        cause = error if type(error) is ValueError else f"it {raised(error)}"
+        raise AssertionError(f"{part}: {cause}") from error
+
+
+def _generator(round: Round, salt: int) -> np.random.Generator:
+    return np.random.default_rng([round.number, salt])
+
+
+def _random_probabilities(
+    space: Probabilities, round: Round, draw: np.random.Generator
+) -> Forecast:
+    at_an_edge = round.number > _ROUNDS // 2 and draw.random() < 0.3
+    p = draw.choice(EDGES) if at_an_edge else draw.random()
+    rest = draw.dirichlet(np.ones(len(space.corners) - 1)) * (1 - p)
+    return space.from_probabilities(np.insert(rest, 1, p))
+
+
+class _RandomPool(Expert):
+    """All of a protocol's experts. Their advice depends only on the round's number."""
+
+    def __init__(self, protocol: Protocol) -> None:
+        self.size = len(protocol.experts)
+
+    def advise(self, round: Round) -> list[Forecast]:
+        return [self._one(round, _generator(round, expert + 1)) for expert in range(self.size)]
+
+    def _one(self, round: Round, draw: np.random.Generator) -> Forecast:
+        space = round.protocol.space
+        if round.protocol.sleep and draw.random() < 0.3:
+            return np.full(space.advice_shape, np.nan)
+        if isinstance(space, Probabilities):
+            return _random_probabilities(space, round, draw)
+        return space.draw_advice(draw)
+
+
+class _RandomLearner(Learner):
+    def predict(self, round: Round) -> Forecast:
+        space = round.protocol.space
+        draw = _generator(round, 0)
+        if isinstance(space, Probabilities):
+            return _random_probabilities(space, round, draw)
+        return space.draw_forecast(draw)
+
+
+class _RandomReality(realities.Independent):
+    """Draws the protocol's signals, and says a corner in every third round."""
+
+    def show(self, round: Round) -> Signal:
+        return round.protocol.signals.draw(_generator(round, 2**31))
+
+    def decide(self, round: Round) -> Outcome:
+        space = round.protocol.space
+        if space.finite or not len(space.corners) or round.number % 3:
+            return super().decide(round)
+        return space.corners[round.number // 3 % len(space.corners)]
+
+
+def _any_learner(protocol: Protocol) -> Learner:
+    """The defensive Learner where he promises something, and elsewhere one who just plays."""
+    return _RandomLearner() if protocol.states_bounds else learners.Defensive()

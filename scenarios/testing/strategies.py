@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from players.adversaries.methods.edges import EDGES
 from players.adversaries.search import losses_on_offer
-from protocols import Advice, Protocol, Space
-from protocols.core.numerics import Outcome
+from protocols import Advice, Loss, Protocol, Space
+from protocols.core.numerics import Forecast, Outcome
 from protocols.core.signals import ANY_SIGNAL, Signal
 from protocols.losses.names import LossLike
 from protocols.spaces import Interval, Probabilities
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
+
+T = TypeVar("T")
 
 
 def forecasts() -> "SearchStrategy[float]":
@@ -59,41 +61,16 @@ def games(
     """
     from hypothesis import strategies as st
 
-    space, count = protocol.space, len(protocol.experts)
-    offered = [] if plain else losses_on_offer(protocol, losses)
-
-    def each(strategy: Any, size: int = count) -> Any:
-        return st.lists(strategy, min_size=size, max_size=size)
-
-    forecast: Any = _advice(space)
-    confidence: Any = st.none()
-    if protocol.sleep:
-        asleep = st.just(np.full(space.advice_shape, math.nan))
-        forecast = st.one_of(forecast, forecast, forecast, asleep)
-    if protocol.sleep and not plain:
-        confidence = st.none() | each(st.integers(0, 8).map(lambda n: n / 8))
-    evaluators: Any = st.just((None, None))
-    if offered:
-        pairs = each(st.tuples(st.sampled_from(offered), st.sampled_from([1, 0.5, 0.01])))
-        evaluators = pairs.map(
-            lambda pairs: (
-                [loss for loss, _ in pairs],
-                [part * min(loss.max_eta, 1e3) for loss, part in pairs],
-            )
-        )
-    advice = st.builds(lambda f, c, own: Advice(f, c, *own), each(forecast), confidence, evaluators)
-    shown: Any = st.just(())
+    shown: SearchStrategy[tuple[Signal, ...]] = st.just(())
     if protocol.signals is not ANY_SIGNAL:
         shown = st.tuples(_among(protocol.signals.choices, protocol.signals.draw))
+    advice = _pool_advice(protocol, losses, plain)
     length = st.just(1) | st.integers(1, max_rounds)
     delay = st.integers(0, 4 if protocol.late else 0)
-    stretches = st.lists(
-        st.tuples(advice, _outcomes(space), shown, delay, length), min_size=1, max_size=max_rounds
-    )
+    stretch = st.builds(_EqualRounds, advice, _outcomes(protocol.space), shown, delay, length)
 
-    def unrolled(stretches: Any) -> list[tuple[Any, ...]]:
-        rounds = [_Round(*moves) for *moves, length in stretches for _ in range(length)]
-        rounds = rounds[:max_rounds]
+    def unrolled(stretches: list[_EqualRounds]) -> list[tuple[Any, ...]]:
+        rounds = [each for each in stretches for _ in range(each.length)][:max_rounds]
         if not protocol.late:
             return [(round.advice, round.outcome, *round.shown) for round in rounds]
         due: list[dict[int, Outcome]] = [{} for _ in rounds]
@@ -101,18 +78,49 @@ def games(
             due[min(at + round.delay, len(rounds) - 1)][at + 1] = round.outcome
         return [(round.advice, now, *round.shown) for round, now in zip(rounds, due, strict=True)]
 
-    return stretches.map(unrolled)
+    return st.lists(stretch, min_size=1, max_size=max_rounds).map(unrolled)
 
 
-class _Round(NamedTuple):
+class _EqualRounds(NamedTuple):
     advice: Advice
     outcome: Outcome
     shown: tuple[Signal, ...]  # the signal, or nothing
     delay: int
+    length: int
 
 
-def _advice(space: Space) -> "SearchStrategy[Any]":
-    """One expert's."""
+def _pool_advice(
+    protocol: Protocol, losses: Sequence[LossLike], plain: bool
+) -> "SearchStrategy[Advice]":
+    from hypothesis import strategies as st
+
+    def for_each_expert(strategy: "SearchStrategy[T]") -> "SearchStrategy[list[T]]":
+        count = len(protocol.experts)
+        return st.lists(strategy, min_size=count, max_size=count)
+
+    forecast = _expert_advice(protocol.space)
+    if protocol.sleep:
+        asleep = st.just(np.full(protocol.space.advice_shape, math.nan))
+        forecast = st.one_of(forecast, forecast, forecast, asleep)
+    confidence: SearchStrategy[list[float] | None] = st.none()
+    if protocol.sleep and not plain:
+        confidence = st.none() | for_each_expert(st.integers(0, 8).map(lambda n: n / 8))
+    offered = [] if plain else losses_on_offer(protocol, losses)
+    if not offered:
+        return st.builds(Advice, for_each_expert(forecast), confidence)
+    own = for_each_expert(st.tuples(st.sampled_from(offered), st.sampled_from([1, 0.5, 0.01])))
+    return st.builds(_with_own_losses, for_each_expert(forecast), confidence, own)
+
+
+def _with_own_losses(
+    said: list[Forecast], confidence: list[float] | None, own: list[tuple[Loss, float]]
+) -> Advice:
+    """`own` has each expert's loss, and the part of its largest η that he announces."""
+    etas = [part * min(loss.max_eta, 1e3) for loss, part in own]
+    return Advice(said, confidence, [loss for loss, _ in own], etas)
+
+
+def _expert_advice(space: Space) -> "SearchStrategy[Forecast]":
     from hypothesis import strategies as st
 
     if not isinstance(space, Probabilities):
@@ -123,7 +131,7 @@ def _advice(space: Space) -> "SearchStrategy[Any]":
     return weights.filter(any).map(lambda p: np.divide(p, sum(p)))
 
 
-def _outcomes(space: Space) -> "SearchStrategy[Any]":
+def _outcomes(space: Space) -> "SearchStrategy[Outcome]":
     from hypothesis import strategies as st
 
     if space.finite:
@@ -133,9 +141,7 @@ def _outcomes(space: Space) -> "SearchStrategy[Any]":
     return _among(space.corners, space.draw_outcome)
 
 
-def _among(
-    choices: Sequence[Any], draw: Callable[[np.random.Generator], Any]
-) -> "SearchStrategy[Any]":
+def _among(choices: Sequence[T], draw: Callable[[np.random.Generator], T]) -> "SearchStrategy[T]":
     from hypothesis import strategies as st
 
     drawn = st.integers(0, 2**32).map(lambda seed: draw(np.random.default_rng(seed)))
