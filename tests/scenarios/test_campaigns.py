@@ -8,14 +8,13 @@ import pytest
 
 from protocols import InputError
 from scenarios import campaign
-from scenarios.campaigns import workers
 from scenarios.campaigns.cells import cells_of
-from scenarios.scenario.scenario import load
+from scenarios.scenario.scenario import Scenario, load
 from scenarios.stressing.attack import Attack
 
 SWEEP = """rounds = 20
 protocol = {kind = "standard", loss = "square"}
-stress = {experts = 2, steps = 1500}
+stress = {experts = 2, steps = 500}
 
 [sweep]
 learner.kind = ["defensive", "mean"]
@@ -24,11 +23,18 @@ seed = {from = 1, to = 3}
 """
 
 
+@pytest.fixture(scope="module")
+def table_of_one_process(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("alone")
+    (folder / "s.toml").write_text(SWEEP)
+    campaign(folder / "s.toml", folder, workers=1)
+    return (folder / "results.csv").read_text()
+
+
 @pytest.fixture
-def expected(here):
+def expected(here, table_of_one_process):
     (here / "s.toml").write_text(SWEEP)
-    campaign("s.toml", "alone", workers=1)
-    return (here / "alone/results.csv").read_text()
+    return table_of_one_process
 
 
 def test_processes_give_the_same_tidy_table(cli, here, expected):
@@ -38,26 +44,44 @@ def test_processes_give_the_same_tidy_table(cli, here, expected):
     assert [row["verdict"] for row in rows] == ["not-found"] * 6 + ["violated"] * 6
     assert [row["seed"] for row in rows[:4]] == ["1", "2", "3", "1"]
     cli("replay", here / "out" / summary["cells"][-1]["witness"], status=1)
-
-
-def test_an_interrupted_campaign_resumes(here, expected, monkeypatch):
-    played, play = [], workers.play_cell
-
-    def counted(task):
-        played.append(task[0])
-        if len(played) == 5:
-            raise KeyboardInterrupt
-        return play(task)
-
-    monkeypatch.setattr(workers, "play_cell", counted)
-    with pytest.raises(KeyboardInterrupt):
-        campaign("s.toml", "out", workers=1)
-    (here / f"out/cells/{played[0]}.json").write_text("{")
-    (here / "out/cells/.cell.json.0123abcd.tmp").write_text("{")
-    campaign("s.toml", "out", workers=1)
-    assert not list(here.glob("out/cells/.*.tmp"))
-    assert len(played) == 5 + 8 + 1
+    campaign("s.toml", "out", workers=1)  # which reads the saved cells back
     assert (here / "out/results.csv").read_text() == expected
+
+
+ONE_ROUND_EACH = """rounds = 1
+protocol = {kind = "standard", loss = "log"}
+experts = [{kind = "constant", forecast = 0.3}, {kind = "constant", forecast = 0.6}]
+reality = {kind = "bernoulli"}
+learner = {kind = "python", target = "mine.py:Interrupted"}
+sweep = {seed = {from = 1, to = 12}}
+"""
+
+INTERRUPTED = """
+class Interrupted:
+    def predict(self, advice):
+        with open("played", "a") as file:
+            file.write("x")
+            if file.tell() == 5:
+                raise KeyboardInterrupt
+        return advice.mean()
+
+    def update(self, advice, outcome):
+        pass
+"""
+
+
+def test_an_interrupted_campaign_resumes(here):
+    (here / "s.toml").write_text(ONE_ROUND_EACH)
+    (here / "mine.py").write_text(INTERRUPTED)
+    with pytest.raises(KeyboardInterrupt):
+        campaign("s.toml", "out", workers=1, allow_code=True)
+    next(here.glob("out/cells/*.json")).write_text("{")
+    (here / "out/cells/.cell.json.0123abcd.tmp").write_text("{")
+    campaign("s.toml", "out", workers=1, allow_code=True)
+    assert not list(here.glob("out/cells/.*.tmp"))
+    assert len((here / "played").read_text()) == 5 + 8 + 1
+    campaign("s.toml", "whole", workers=1, allow_code=True)
+    assert (here / "out/results.csv").read_text() == (here / "whole/results.csv").read_text()
 
 
 def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(here, expected):
@@ -68,7 +92,8 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(here, exp
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        victim, finished = cluster.workers[0].pid, []
+        victim = cluster.workers[0].pid
+        finished = []
 
         def kill():
             deadline = time.monotonic() + 60
@@ -105,7 +130,7 @@ def test_cells_are_played_again_when_their_code_changes(here):
     [
         ("to = 3", "to = 9999999999", "at most 100,000 cells"),
         ("learner.kind", "learner.knd", "did you mean 'kind'"),
-        ("steps = 1500", "seconds = 1", "needs `steps`"),
+        ("steps = 500", "seconds = 1", "needs `steps`"),
         ("{from = 1, to = 3}", "1", "list of values"),
         ("seed =", '"rounds.x" =', "no such place: `rounds` is a single value"),
         ("[sweep]", 'experts = [{}]\n[sweep]\n"experts.0.forecast" = [1]', "counted from 1 to 1"),
@@ -120,16 +145,6 @@ def test_a_bad_sweep_is_refused_before_any_work(here, old, new, message):
 
 
 def test_the_open_question_grows_the_number_of_losses():
-    from scenarios.scenario.scenario import Scenario
-
-    attacks = [
-        Attack.of(Scenario(section)) for _, section in cells_of(load("open-question").top)[1]
-    ]
-    assert sorted({len(each.target.protocol.panel.criteria) for each in attacks}) == [
-        1,
-        2,
-        3,
-        4,
-        6,
-        8,
-    ]
+    _, cells = cells_of(load("open-question").top)
+    protocols = [Attack.of(Scenario(section)).target.protocol for _, section in cells]
+    assert sorted({len(each.panel.criteria) for each in protocols}) == [1, 2, 3, 4, 6, 8]

@@ -6,7 +6,6 @@ import pytest
 from scenarios import campaign
 from scenarios.campaigns.campaign import Campaign
 from scenarios.campaigns.cells import cells_of
-from scenarios.results.ranking import ranking_of
 from scenarios.scenario.scenario import Scenario, load
 
 # With the advice 0 and 1, the mean loses 1/4 a round. The leader is first the expert who says 0.
@@ -54,19 +53,19 @@ def swept(regrets):
 
 def test_a_failure_ranks_last_and_rounding_breaks_no_tie():
     result = swept({"fails": [None, 0.0], "ruined": [math.inf, 0.3], "<i>": [5.0, 0.1 + 0.2]})
-    standings = ranking_of(result).standings
-    assert [(each.place, each.learner, each.mean_rank) for each in standings] == [
+    standings = result.summary()["ranking"]
+    assert [(each["place"], each["learner"], each["mean_rank"]) for each in standings] == [
         (1, "<i>", 1.75),
         (2, "fails", 2),
         (3, "ruined", 2.25),
     ]
-    assert [each.regrets["the scenario"] for each in standings] == [2.65, None, math.inf]
+    assert [each["regrets"]["the scenario"] for each in standings] == [2.65, None, "inf"]
     assert "<i>" not in result._repr_html_()
 
 
 @pytest.mark.parametrize("regrets", [{"alone": [1.0, 2.0]}, {"one": [None], "other": [None]}])
 def test_there_is_no_ranking_without_a_contest(regrets):
-    assert ranking_of(swept(regrets)) is None
+    assert "ranking" not in swept(regrets).summary()
 
 
 def test_the_shipped_ranking_plays_each_learner_under_his_own_bound():

@@ -8,7 +8,6 @@ import pytest
 
 from benchmarks import faults
 from players import experts, learners, sceptics
-from players.adversaries.search import METHODS
 from protocols import (
     Advice,
     Criterion,
@@ -117,9 +116,24 @@ def test_the_exhaustive_search_gives_the_exact_worst_case_and_says_over_what():
     )
 
 
-@pytest.mark.parametrize(
-    "method", [each for each in METHODS if each not in ("optimise", "comeback")]
-)
+GENERAL_METHODS = [
+    "sweep",
+    "edges",
+    "exhaustive",
+    "lookahead",
+    "beam",
+    "evolve",
+    "probe",
+    "stall",
+    "race",
+]
+
+
+def test_only_two_methods_need_a_game_of_their_own(cli):
+    assert set(cli("list", "--json")["search method"]) == {*GENERAL_METHODS, "optimise", "comeback"}
+
+
+@pytest.mark.parametrize("method", GENERAL_METHODS)
 @pytest.mark.parametrize("pool", [None, [experts.Constant(0.2), experts.Constant(0.8)]])
 def test_each_method_works_alone(method, pool):
     arguments = {"experts": pool, "rounds": 12, "steps": 3000, "methods": [method]}
@@ -261,9 +275,12 @@ class Overdrawn(Protocol):
 
 
 class Unreset(experts.Laplace):
+    started = False
+
     def start(self, protocol, seed):
-        if not hasattr(self, "_counts"):
+        if not self.started:
             super().start(protocol, seed)
+        self.started = True
 
 
 class Jumpy(Sceptic):
