@@ -101,11 +101,10 @@ class Sleeping(Wrapper):
         return attrs.evolve(advice, confidence=confidence * inner)
 
     def _meets_conditions(self, round: Round) -> bool:
-        stretches = self._rounds
-        if stretches is not None and not any(
-            first <= round.number <= last for first, last in stretches
-        ):
-            return False
+        if self._rounds is not None:
+            in_stretch = any(first <= round.number <= last for first, last in self._rounds)
+            if not in_stretch:
+                return False
         if self._after is not None and not np.array_equal(round.previous, self._after):
             return False
         return self._signal is None or _matches(saved_signal(round.signal), self._signal)

@@ -7,7 +7,7 @@ import attrs
 
 from players.adversaries.game_tree import GameTree
 from players.adversaries.moves.move_maker import MoveMaker
-from players.adversaries.moves.phases import OutcomeRule, Run, slowest_gap
+from players.adversaries.moves.phases import Extras, OutcomeRule, Run, slowest_gap
 from protocols.core.signals import Signal
 
 _CENTRES_AND_GAPS = ((0.0, 0.8), (0.0, 2.2), (-1.7, 0.8), (1.7, 0.8))
@@ -23,15 +23,7 @@ def sweep(tree: GameTree, maker: MoveMaker) -> Iterator[None]:
     cases = plain_cases + further_cases
     yield from _decided_by_signal(tree, maker)
     if maker.chooses_advice:
-        for centre, gap in _CENTRES_AND_GAPS:
-            for at, (extras, favourite) in enumerate(cases):
-                move = maker.fixed_duel(directions[at % 2], favourite, gap, extras, centre)
-                run = move.lasting(8 * extras.batch)
-                tree.play(run)
-                tree.play(
-                    attrs.evolve(run, outcomes=segment.outcomes, rule=OutcomeRule.MOST_CAPITAL)
-                )
-                yield
+        yield from _short_duels(tree, maker, cases)
         passes = [(0.5, cases), (0.2, cases), (slowest_gap(tree.horizon), plain_cases)]
     else:
         yield from _outcomes_alone(tree, maker)
@@ -39,6 +31,21 @@ def sweep(tree: GameTree, maker: MoveMaker) -> Iterator[None]:
     for turn, (gap, chosen) in enumerate(passes):
         for at, (extras, favourite) in enumerate(chosen):
             tree.play(maker.duel(directions[(at + turn) % 2], favourite, gap, extras, tree.horizon))
+            yield
+
+
+def _short_duels(
+    tree: GameTree, maker: MoveMaker, cases: list[tuple[Extras, int]]
+) -> Iterator[None]:
+    """Each is played twice: with the favourite's outcome, and with those that pay Sceptic most."""
+    segment = maker.sampler.segment()
+    directions = (segment, segment.reversed())
+    for centre, gap in _CENTRES_AND_GAPS:
+        for at, (extras, favourite) in enumerate(cases):
+            move = maker.fixed_duel(directions[at % 2], favourite, gap, extras, centre)
+            run = move.lasting(8 * extras.batch)
+            tree.play(run)
+            tree.play(attrs.evolve(run, outcomes=segment.outcomes, rule=OutcomeRule.MOST_CAPITAL))
             yield
 
 
