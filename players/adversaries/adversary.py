@@ -11,7 +11,7 @@ from players.adversaries.budget import Budget
 from players.adversaries.search import search
 from players.adversaries.target import Target
 from players.learners.adapter import LearnerLike
-from players.realities.adaptive import Greedy
+from players.realities.reactive import Greedy
 from protocols import Advice, Expert, Moves, Protocol, Reality, Round, Sceptic
 from protocols.core.numerics import Outcome
 from protocols.core.signals import Signal

@@ -13,7 +13,7 @@ from players.adversaries.moves.repertoire import Repertoire
 from players.adversaries.search_coverage import SearchCoverage
 from players.adversaries.target import Target
 from players.match import Match
-from players.realities.adaptive import greediest
+from players.realities.reactive import greediest
 from protocols import Advice, Game, IllegalMove, Moves, PlayerError, Role, Round
 from protocols.bounds.statistics import Scores
 from protocols.core.numerics import INF, Outcome, log_sum

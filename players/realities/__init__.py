@@ -1,6 +1,5 @@
 """Strategies for Reality."""
 
-from players.realities.adaptive import Contrarian, Greedy, Spiteful
 from players.realities.oblivious import (
     Bernoulli,
     Candid,
@@ -10,6 +9,7 @@ from players.realities.oblivious import (
     Recorded,
     Regimes,
 )
+from players.realities.reactive import Contrarian, Greedy, Spiteful
 from players.realities.showing import Delayed, Showing
 
 __all__ = [
