@@ -1,12 +1,19 @@
 """Strategies for Learner."""
 
 from players.learners.adapter import Adapter
+from players.learners.baselines import FollowTheLeader, Mean, WeightedAverage
 from players.learners.defensive import Defensive
-from players.learners.exponential import DecreasingHedge, FixedHedge, FixedShare, WeakAggregating
-from players.learners.mixing import Aggregating, Bayes, FollowTheLeader, Mean, WeightedAverage
+from players.learners.exponential_weights import (
+    AdaHedge,
+    DecreasingHedge,
+    FixedHedge,
+    FixedShare,
+    WeakAggregating,
+)
+from players.learners.mixing import Aggregating, Bayes
 from players.learners.quantiles import QuantileMean
 from players.learners.scale_free import ScaleFree
-from players.learners.tuning import AdaHedge, MLPoly, Squint
+from players.learners.second_order import MLPoly, Squint
 
 __all__ = [
     "AdaHedge",

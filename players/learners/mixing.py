@@ -1,8 +1,7 @@
-"""Learners who keep a weight for each expert and mix the advice directly."""
+"""The Aggregating Algorithm and Bayes' rule, and the weights that the baselines use too."""
 
 from abc import abstractmethod
 
-import numpy as np
 from numpy.random import SeedSequence
 
 from players.weights.accounts import Accounts
@@ -15,7 +14,7 @@ from protocols.losses.names import LossLike
 from protocols.spaces import probabilistic
 
 
-class _Mixing(Learner):
+class Reweighting(Learner):
     """Weights start at the priors and are multiplied by exp(η·(own loss − the expert's)).
 
     His own loss cancels while everyone is awake, and otherwise leaves sleepers where they were.
@@ -76,7 +75,7 @@ class _Mixing(Learner):
         self._accounts = self._accounts.after(seen, gain, finite)
 
 
-class Aggregating(_Mixing):
+class Aggregating(Reweighting):
     """Vovk's Aggregating Algorithm; with sleepers, the paper's explicit specialist algorithm.
 
     He announces the substitution function of the awake experts' weights and forecasts, and keeps
@@ -122,85 +121,8 @@ class Bayes(Aggregating):
         super().__init__("log", 1.0)
 
 
-class WeightedAverage(_Mixing):
-    """The mean of the advice under exponential weights. Under square loss it needs η ≤ 1/2.
-
-    Args:
-        loss: The loss by which he judges the experts. By default he uses the protocol's.
-        eta: His learning rate. By default he uses the protocol's, or with a `loss` of his own the
-            largest that it allows.
-
-    Examples:
-        >>> from players import Match, learners
-        >>> from protocols import Standard
-        >>> match = Match(Standard(2, "square", eta=0.5), learners.WeightedAverage())
-        >>> _ = match.offer([0, 1]), match.reveal(1)
-        >>> round(match.offer([0, 1]), 3)
-        0.622
-    """
-
-    def _mix(self, round: Round, log_weights: Array) -> Forecast:
-        log_weights, forecasts, confidence = _awake(round, log_weights)
-        if log_weights.max(initial=-INF) == -INF:
-            return mean_of(round, forecasts, confidence)
-        return mean_of(round, forecasts, confidence * np.exp(log_weights - log_weights.max()))
-
-
-class FollowTheLeader(_Mixing):
-    """Repeats the awake expert who has done best so far, the first of them in a tie.
-
-    Args:
-        loss: The loss by which he judges the experts. By default he uses the protocol's.
-        eta: His learning rate. By default he uses the protocol's, or with a `loss` of his own the
-            largest that it allows.
-
-    Examples:
-        >>> from players import Match, learners
-        >>> from protocols import Standard
-        >>> match = Match(Standard(2, "square"), learners.FollowTheLeader())
-        >>> _ = match.offer([0.2, 0.6]), match.reveal(1)
-        >>> match.offer([0.2, 0.6])
-        0.6
-    """
-
-    def _mix(self, round: Round, log_weights: Array) -> Forecast:
-        log_weights, forecasts, _ = _awake(round, log_weights)
-        return forecasts[log_weights.argmax()] if len(forecasts) else round.protocol.space.centre
-
-
-class Mean(Learner):
-    """The plain mean of the awake experts' forecasts.
-
-    Examples:
-        >>> from players import Match, learners
-        >>> from protocols import Standard
-        >>> Match(Standard(2, "square"), learners.Mean()).offer([0.25, 0.75])
-        0.5
-    """
-
-    def predict(self, round: Round) -> Forecast:
-        forecasts = round.protocol.space.as_forecasts(round.advice.forecasts)
-        forecasts = forecasts[~np.isnan(forecasts.reshape(len(forecasts), -1)[:, 0])]
-        return mean_of(round, forecasts, np.ones(len(forecasts)))
-
-
 def _only_loss(protocol: Protocol) -> Loss:
     loss, *others = set(protocol.panel.losses)
     if loss is None or others:
         raise InputError("this Learner knows one loss, and the protocol has more: give him `loss`")
     return loss
-
-
-def _awake(round: Round, log_weights: Array) -> tuple[Array, Array, Array]:
-    evaluations = round.evaluations
-    awake = evaluations.eta > 0
-    confidence = evaluations.eta / evaluations.panel.eta
-    return log_weights[awake], evaluations.forecast[awake], confidence[awake]
-
-
-def mean_of(round: Round, forecasts: Array, weights: Array) -> Forecast:
-    """The weighted mean of the awake experts' forecasts, or the centre if there are none."""
-    if not len(forecasts):
-        return round.protocol.space.centre
-    mean = np.tensordot(weights, forecasts, axes=1) / weights.sum()
-    return np.clip(mean, forecasts.min(axis=0), forecasts.max(axis=0))  # undoes rounding only

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.random import SeedSequence
 from numpy.typing import NDArray
 
-from players.learners.outliers import screened
 from protocols import InputError, Learner, Protocol, Round
-from protocols.bounds.margins import Lane, Record, without_noise
+from protocols.bounds.margins import TIE, Lane, Record, without_noise
 from protocols.core.numerics import Array, Outcome, padded
 from protocols.core.signals import Signal
 from protocols.quantiles import Quantiles, pinball
 
 EARLY = "early"  # the key of the signal that shows outcomes before their round is settled
 _TRIM = 0.2  # the share of the weight that is cut from each end
+_REACH = 5.0  # in median distances; docs/quantiles.md says how it was chosen
 
 
 class _Open(NamedTuple):
@@ -96,7 +96,7 @@ class QuantileMean(Learner):
         advice = round.advice.forecasts.reshape(count, -1, len(self._levels))
         confidence = round.evaluations.eta
         heard = confidence[:, None] * ~np.isnan(advice[..., 0])
-        outlying, tamed = screened(np.where(heard[..., None] > 0, advice, np.nan))
+        outlying, tamed = _screened(np.where(heard[..., None] > 0, advice, np.nan))
         trusted = heard * ~outlying
         lane = self._lanes.get(round.lane, Lane())
         leads = (trusted if lane.has_room else heard) * lane.record.widened(count).excess[:, None]
@@ -128,6 +128,36 @@ class QuantileMean(Learner):
                 if int(number) in memory.open:
                     memory = memory.knowing(int(number), outcomes, self._levels)
         return memory
+
+
+class _Screened(NamedTuple):
+    """outlying: experts × series. tamed: the advice, with each outlier drawn in to the limit."""
+
+    outlying: NDArray[np.bool_]
+    tamed: Array
+
+
+def _screened(advice: Array) -> _Screened:
+    """Advice is experts × series × levels, with NaN for what is skipped.
+
+    A set is judged as a whole, so that leaving it out changes the weights alike at all levels.
+    """
+    middle = _median(advice)
+    distance = np.abs(advice - middle).mean(axis=-1)
+    limit = _REACH * _median(distance)
+    outlying = distance > limit * (1 + TIE)
+    shrink = np.divide(limit, distance, out=np.ones_like(distance), where=outlying)
+    drawn_in = middle + shrink[..., None] * (advice - middle)
+    return _Screened(outlying, np.where(outlying[..., None], drawn_in, advice))
+
+
+def _median(values: Array) -> Array:
+    """As np.nanmedian over the experts, which is slower and warns of a series that all skip."""
+    ordered = np.sort(values, axis=0)
+    count = np.count_nonzero(~np.isnan(values), axis=0, keepdims=True)
+    lower = np.take_along_axis(ordered, (count - 1) // 2, axis=0)
+    upper = np.take_along_axis(ordered, count // 2, axis=0)
+    return np.asarray((lower[0] + upper[0]) / 2)
 
 
 def _exponential_weights(record: Record, heard: Array) -> Array:

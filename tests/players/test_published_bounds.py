@@ -16,7 +16,7 @@ from players.learners import (
     Squint,
     WeakAggregating,
 )
-from players.learners.tuning import log_evidence
+from players.learners.second_order import log_evidence
 from protocols import Advice, Hedge, InputError, Multiobjective, PlayerError, Standard
 from protocols.bounds.formula import Formula
 from scenarios import testing

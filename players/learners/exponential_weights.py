@@ -1,4 +1,4 @@
-"""Exponential weights, with a rate that is set before the game.
+"""Learners with exponential weights: Hedge at a fixed, a falling or a tuned rate, and fixed share.
 
 In the rules, p is an expert's prior, R is Learner's regret against him so far, and t is the
 number of the round. While all are awake, exp(ηR) gives the same weights as exp(−η·his loss).
@@ -9,14 +9,15 @@ import math
 import numpy as np
 from numpy.random import SeedSequence
 
-from players.learners.weighing import Weighing, log_count, positive
+from players.learners.published_bounds import PublishedLearner, log_count, positive
 from protocols import InputError, Protocol
 from protocols.core.numerics import Array, log, log_sum
 
+_LEAST_GAP = 1e-200  # stands for 0 in a divisor
 _LOG_N = "log(max(N, 2))"  # a rate of 0 for a lone expert would leave the bounds at 0 / 0
 
 
-class FixedHedge(Weighing):
+class FixedHedge(PublishedLearner):
     """Hedge: exponential weights with the fixed rate `eta`, or the best one for a `horizon`.
 
     **Rule.** The weights are p·exp(ηR).
@@ -61,7 +62,7 @@ class FixedHedge(Weighing):
         return f"log(1 / prior) / {eta} + {eta} * t / 8"
 
 
-class _Decreasing(Weighing):
+class _Decreasing(PublishedLearner):
     """Weights p·exp(cR / √t). Unless it is given, c is `usual` times √(ln N)."""
 
     usual: int
@@ -143,7 +144,7 @@ class WeakAggregating(_Decreasing):
         return f"(log(1 / prior) / {c} + {c}) * sqrt(t)"
 
 
-class FixedShare(Weighing):
+class FixedShare(PublishedLearner):
     """Hedge who deals a part `alpha` of his weight out again each round, to follow a new leader.
 
     **Rule.** He multiplies each weight w by exp(η·the round's regret), normalises the weights, and
@@ -209,3 +210,58 @@ class FixedShare(Weighing):
     def unit_bound(self) -> str:
         staying = f" - (t - 1) * log(1 - {self._alpha} * (1 - prior))" if self._alpha else ""
         return f"(log(1 / prior){staying}) / {self._eta} + {self._eta} * t / 8"
+
+
+class AdaHedge(PublishedLearner):
+    """Hedge whose rate falls only as far as his mistakes demand.
+
+    **Rule.** The weights are exp(ηR), with η = ln N / Δ. The gap Δ sums, over the rounds so far,
+    the weighted mean of the losses ℓ less their mix, −ln(the weighted mean of exp(−ηℓ)) / η.
+
+    **Bound.** It is the lesser of √(t ln N) + (4/3) ln N + 2 and 2√(L(t − L) / t · ln N) + (16/3)
+    ln N + 2, where L is the best expert's loss. The referee knows each expert's own, so the formula
+    has min(L, t / 2) in its place, which can only allow more.
+
+    **Source.** De Rooij, van Erven, Grünwald and Koolen, *Follow the leader if you can, hedge if
+    you must* (2014). The bounds follow from their Theorems 6 and 8 for losses in [0, 1].
+
+    Args:
+        scale: The largest value that the loss can take.
+
+    Attributes:
+        published_bound: His bound as a formula, to give to a protocol as `bound`.
+
+    Examples:
+        >>> from players import Match, learners, realities
+        >>> from protocols import Hedge
+        >>> learner = learners.AdaHedge()
+        >>> protocol = Hedge(3, bound=learner.published_bound)
+        >>> Match(protocol, learner, reality=realities.Spiteful()).play(10).ledger.held
+        True
+    """
+
+    covers_priors = covers_sleep = False
+
+    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
+        super().start(protocol, seed)
+        self._gap = 0.0
+
+    @property
+    def _eta(self) -> float:
+        return log_count(self.log_prior) / max(self._gap, _LEAST_GAP)
+
+    def log_weights(self) -> Array:
+        regret = self.regret
+        return np.asarray(self._eta * (regret - regret.max()))
+
+    def learn(self, regret: Array) -> None:
+        log_weights = self.log_weights()
+        log_weights = log_weights - log_sum(log_weights)
+        losses = regret.max() - regret  # a term common to all leaves the gap as it is
+        mix = -log_sum(log_weights - self._eta * losses) / self._eta
+        self._gap += max(np.exp(log_weights) @ losses - mix, 0.0)  # below 0 by rounding only
+
+    def unit_bound(self) -> str:
+        worst = "sqrt(t * log(N)) + 4 / 3 * log(N)"
+        easy = "2 * sqrt(min(L, t / 2) * (1 - min(L / t, 0.5)) * log(N)) + 16 / 3 * log(N)"
+        return f"min({worst}, {easy}) + 2"

@@ -1,4 +1,4 @@
-"""Learners who tune their rates from the game itself, and so do better when it is easy.
+"""Squint and ML-Poly, whose second-order bounds are small when the game is easy.
 
 In the rules, p is an expert's prior, R is Learner's regret against him so far, and V is the
 sum of the squares of the regrets of single rounds.
@@ -7,72 +7,15 @@ sum of the squares of the regrets of single rounds.
 from functools import cache
 
 import numpy as np
-from numpy.random import SeedSequence
 
-from players.learners.weighing import Weighing, log_count
-from protocols import Protocol
-from protocols.core.numerics import Array, log_sum
+from players.learners.published_bounds import PublishedLearner
+from protocols.core.numerics import Array
 
 _SMALL = 1e-200  # stands for 0 in a divisor
 _DEPTH = 40.0  # an integrand below e^−40 of its peak adds nothing to a float
 
 
-class AdaHedge(Weighing):
-    """Hedge whose rate falls only as far as his mistakes demand.
-
-    **Rule.** The weights are exp(ηR), with η = ln N / Δ. The gap Δ sums, over the rounds so far,
-    the weighted mean of the losses ℓ less their mix, −ln(the weighted mean of exp(−ηℓ)) / η.
-
-    **Bound.** It is the lesser of √(t ln N) + (4/3) ln N + 2 and 2√(L(t − L) / t · ln N) + (16/3)
-    ln N + 2, where L is the best expert's loss. The referee knows each expert's own, so the formula
-    has min(L, t / 2) in its place, which can only allow more.
-
-    **Source.** De Rooij, van Erven, Grünwald and Koolen, *Follow the leader if you can, hedge if
-    you must* (2014). The bounds follow from their Theorems 6 and 8 for losses in [0, 1].
-
-    Args:
-        scale: The largest value that the loss can take.
-
-    Attributes:
-        published_bound: His bound as a formula, to give to a protocol as `bound`.
-
-    Examples:
-        >>> from players import Match, learners, realities
-        >>> from protocols import Hedge
-        >>> learner = learners.AdaHedge()
-        >>> protocol = Hedge(3, bound=learner.published_bound)
-        >>> Match(protocol, learner, reality=realities.Spiteful()).play(10).ledger.held
-        True
-    """
-
-    covers_priors = covers_sleep = False
-
-    def start(self, protocol: Protocol, seed: SeedSequence) -> None:
-        super().start(protocol, seed)
-        self._gap = 0.0
-
-    @property
-    def _eta(self) -> float:
-        return log_count(self.log_prior) / max(self._gap, _SMALL)
-
-    def log_weights(self) -> Array:
-        regret = self.regret
-        return np.asarray(self._eta * (regret - regret.max()))
-
-    def learn(self, regret: Array) -> None:
-        log_weights = self.log_weights()
-        log_weights = log_weights - log_sum(log_weights)
-        losses = regret.max() - regret  # a term common to all leaves the gap as it is
-        mix = -log_sum(log_weights - self._eta * losses) / self._eta
-        self._gap += max(np.exp(log_weights) @ losses - mix, 0.0)  # below 0 by rounding only
-
-    def unit_bound(self) -> str:
-        worst = "sqrt(t * log(N)) + 4 / 3 * log(N)"
-        easy = "2 * sqrt(min(L, t / 2) * (1 - min(L / t, 0.5)) * log(N)) + 16 / 3 * log(N)"
-        return f"min({worst}, {easy}) + 2"
-
-
-class Squint(Weighing):
+class Squint(PublishedLearner):
     """Exponential weights averaged over all rates, with a penalty for variance.
 
     **Rule.** The weights are p·∫ exp(ηR − η²V) dη, over η from 0 to 1/2 (the improper prior on η).
@@ -132,7 +75,7 @@ def _quadrature() -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
-class MLPoly(Weighing):
+class MLPoly(PublishedLearner):
     """Polynomial weights with a rate for each expert: only those who are ahead get any.
 
     **Rule.** The weights are max(R, 0) / (1 + V), or equal if nobody is ahead.
