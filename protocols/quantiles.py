@@ -5,7 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
-from protocols.bounds.margins import Margins
+from protocols.bounds.quantile_bound import QuantileBound
 from protocols.core.errors import InputError
 from protocols.core.evaluations import Evaluations
 from protocols.core.expert_names import Experts
@@ -82,7 +82,7 @@ class Quantiles(Protocol):
             raise InputError("quantiles have their own space: give `levels` and `series` alone")
         if rules.get("bound") is None:
             _refuse_unproved(rules)
-            rules["bound"] = Margins()
+            rules["bound"] = QuantileBound()
         space = rules["space"] = QuantileSets(levels, series)
         self._criteria = [Criterion(MeanPinball(space.levels))]
         super().__init__(experts, **rules)

@@ -8,7 +8,7 @@ from numpy.random import SeedSequence
 from numpy.typing import NDArray
 
 from protocols import InputError, Learner, Protocol, Round
-from protocols.bounds.margins import TIE, Lane, Record, without_noise
+from protocols.bounds.quantile_bound import TIE, LaneSums, RegretSums, without_noise
 from protocols.core.numerics import Array, Outcome, padded
 from protocols.core.signals import Signal
 from protocols.quantiles import Quantiles, pinball
@@ -18,7 +18,7 @@ _TRIM = 0.2  # the share of the weight that is cut from each end
 _REACH = 5.0  # in median distances; docs/quantiles.md says how it was chosen
 
 
-class _Open(NamedTuple):
+class _OpenRound(NamedTuple):
     """A round that is not settled. Its arrays have an axis for the series, even if there is one."""
 
     advice: Array  # tamed, so that one slip does not cost a good expert his weight for ever
@@ -27,17 +27,17 @@ class _Open(NamedTuple):
     learnt: NDArray[np.bool_]
 
 
-class _Memory(NamedTuple):
+class _Experience(NamedTuple):
     """What the usual weights are learnt from. It is never changed in place.
 
     news: the regrets that have become known since the last forecast.
     """
 
-    open: Mapping[int, _Open]
-    pooled: Record = Record()
+    open: Mapping[int, _OpenRound]
+    pooled: RegretSums = RegretSums()
     news: Array = np.zeros(0)
 
-    def knowing(self, number: int, outcome: Outcome, levels: Array) -> "_Memory":
+    def knowing(self, number: int, outcome: Outcome, levels: Array) -> "_Experience":
         """With those outcomes of an open round that are new."""
         advice, confidence, forecast, learnt = past = self.open[number]
         outcomes = np.array(outcome, dtype=float).reshape(len(forecast))
@@ -47,9 +47,9 @@ class _Memory(NamedTuple):
         sizes = np.nansum(own + theirs + np.abs(outcomes[new]), axis=1)
         regret = confidence * without_noise(np.nansum(own - theirs, axis=1), sizes)
         rounds = {**self.open, number: past._replace(learnt=learnt | new)}
-        return _Memory(rounds, self.pooled, self.news + padded(regret, len(self.news)))
+        return _Experience(rounds, self.pooled, self.news + padded(regret, len(self.news)))
 
-    def without(self, number: int) -> "_Memory":
+    def without(self, number: int) -> "_Experience":
         return self._replace(open={key: past for key, past in self.open.items() if key != number})
 
 
@@ -82,10 +82,10 @@ class QuantileMean(Learner):
         if not isinstance(protocol, Quantiles):
             raise InputError("this Learner plays only the quantiles protocol")
         self._levels = protocol.space.levels
-        self._lanes: dict[int, Lane] = {}
-        self._memory = _Memory({})
+        self._lanes: dict[int, LaneSums] = {}
+        self._memory = _Experience({})
         # An offer can be retracted, so what it would add waits here until a later round begins.
-        self._offered: dict[int, _Memory] = {}
+        self._offered: dict[int, _Experience] = {}
         self._settled: dict[int, Outcome] = {}
 
     def predict(self, round: Round) -> Array:
@@ -98,21 +98,21 @@ class QuantileMean(Learner):
         heard = confidence[:, None] * ~np.isnan(advice[..., 0])
         outlying, tamed = _screened(np.where(heard[..., None] > 0, advice, np.nan))
         trusted = heard * ~outlying
-        lane = self._lanes.get(round.lane, Lane())
+        lane = self._lanes.get(round.lane, LaneSums())
         leads = (trusted if lane.has_room else heard) * lane.record.widened(count).excess[:, None]
         led = leads.any(axis=0)
         weights = np.where(led, leads, _exponential_weights(pooled, trusted))
         self.shares = weights / np.where(weights.any(axis=0), weights.sum(axis=0), 1.0)
         self.left_out = outlying & (self.shares == 0)
         forecast = _trimmed_mean(advice, self.shares, np.where(led, 0.0, _TRIM)[:, None])
-        opened = _Open(tamed, confidence, forecast, np.zeros(len(forecast), np.bool_))
+        opened = _OpenRound(tamed, confidence, forecast, np.zeros(len(forecast), np.bool_))
         rounds = {**memory.open, round.number: opened}
-        self._offered = {round.number: _Memory(rounds, pooled, np.zeros(count))}
+        self._offered = {round.number: _Experience(rounds, pooled, np.zeros(count))}
         return forecast.reshape(round.protocol.space.shape)
 
     def update(self, round: Round) -> None:
         self._settled[round.number] = round.outcome
-        lane = self._lanes.get(round.lane, Lane())
+        lane = self._lanes.get(round.lane, LaneSums())
         self._lanes[round.lane] = lane.after(round.scores, round.outcome)
 
     def _catch_up(self, number: int) -> None:
@@ -122,7 +122,7 @@ class QuantileMean(Learner):
             memory = memory.knowing(settled, outcome, self._levels).without(settled)
         self._memory, self._offered, self._settled = memory, {}, {}
 
-    def _with_signal(self, memory: _Memory, signal: Signal) -> _Memory:
+    def _with_signal(self, memory: _Experience, signal: Signal) -> _Experience:
         if isinstance(signal, Mapping):
             for number, outcomes in signal.get(EARLY, {}).items():
                 if int(number) in memory.open:
@@ -160,7 +160,7 @@ def _median(values: Array) -> Array:
     return np.asarray((lower[0] + upper[0]) / 2)
 
 
-def _exponential_weights(record: Record, heard: Array) -> Array:
+def _exponential_weights(record: RegretSums, heard: Array) -> Array:
     """Experts × series. The median keeps one wild expert from slowing everybody's rate."""
     regret, squares = record
     if not squares.any():

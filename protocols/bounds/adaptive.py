@@ -26,13 +26,13 @@ FREE_LEAD = 3.0
 CLEAR_LEAD = FREE_LEAD * (1 + 2.0**-30)  # a lead that rounding has not lifted above FREE_LEAD
 
 
-class Sloped(typing.Protocol):
+class LossWithSlope(typing.Protocol):
     """What the bound needs to know of a convex loss."""
 
     def slope(self, forecast: float, outcome: float) -> float: ...
 
 
-def rounding(scores: Scores, eta: Array, loss: Sloped) -> Array:
+def rounding(scores: Scores, eta: Array, loss: LossWithSlope) -> Array:
     """How much of each of a round's regrets may be due to floats.
 
     Between two neighbouring floats there is no forecast, so no Learner can do without this.
@@ -113,7 +113,7 @@ class Adaptive(Bound):
 
     uses_spread = False
 
-    def __init__(self, loss: Sloped, discount: float = 1.0) -> None:
+    def __init__(self, loss: LossWithSlope, discount: float = 1.0) -> None:
         self._loss, self._discount = loss, discount
         self._lanes: dict[int, Leads] = {}
         self._overdrafts: dict[int, Array] = {}  # of the lanes whose invariant now fails

@@ -13,7 +13,7 @@ from protocols.core.numerics import INF, Array, tolerance
 from protocols.core.saved_forms import Saved
 
 
-class Rival(NamedTuple):
+class Comparator(NamedTuple):
     """Somebody besides the experts whom a bound compares with Learner under one criterion."""
 
     name: str
@@ -83,7 +83,7 @@ class Bound(Remembered):
         """This bound, opened for a panel that has grown, with the memory of the earlier one."""
         return self
 
-    def rivals(self) -> Sequence[Rival]:
+    def rivals(self) -> Sequence[Comparator]:
         """Those whom it compares with Learner besides the experts."""
         return ()
 

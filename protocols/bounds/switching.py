@@ -12,11 +12,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from protocols.bounds.bound import Bound, Rival
+from protocols.bounds.bound import Bound, Comparator
 from protocols.bounds.statistics import Scores, Statistics
 from protocols.core.numerics import INF, Array, beyond, log_sum, padded, ratio, tolerance
 from protocols.core.panel import Panel
-from protocols.core.saved_forms import Saved, floats, marks, sizes
+from protocols.core.saved_forms import Saved, floats, mask, sizes
 
 SWITCHING = "switching sequence"
 _LEARNER, _EXPERT, _REGRET, _PEAK, _COST, _SWITCHES = range(6)
@@ -79,7 +79,7 @@ class Switching(Bound):
         new._tightness = np.maximum(self._tightness, ratio(books[_REGRET], allowance))
         return new
 
-    def rivals(self) -> Sequence[Rival]:
+    def rivals(self) -> Sequence[Comparator]:
         """For each criterion the sequence closest to its own bound: if it holds, they all do."""
         rivals, scores = [], _scores(self._books)
         for criterion, rows in enumerate(self._panel.families):
@@ -87,7 +87,7 @@ class Switching(Bound):
             figures[_COST] += float(self._extra[criterion])
             label = "1 switch" if switches == 1 else f"{switches:.0f} switches"
             tightness, held = float(self._tightness[rows].max()), not self._broken[rows].any()
-            rivals.append(Rival(SWITCHING, label, criterion, figures, tightness, held))
+            rivals.append(Comparator(SWITCHING, label, criterion, figures, tightness, held))
         return rivals
 
     def succeeding(self, earlier: Bound) -> "Switching":
@@ -108,7 +108,7 @@ class Switching(Bound):
         new, size = copy.copy(self), len(self._broken)
         books, broken, tightness = saved["sequences"]
         new._staying, new._books = sizes(saved["allowance"], size), floats(books, (6, size))
-        new._broken, new._tightness = marks(broken, size), sizes(tightness, size)
+        new._broken, new._tightness = mask(broken, size), sizes(tightness, size)
         new._take_extra(self._base.pending(statistics), statistics)
         return new
 

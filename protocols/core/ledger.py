@@ -22,7 +22,7 @@ from protocols.core.numerics import (
     read_only,
 )
 from protocols.core.panel import Criterion, Panel
-from protocols.core.saved_forms import Saved, marks, sizes
+from protocols.core.saved_forms import Saved, mask, sizes
 
 
 @attrs.frozen
@@ -66,7 +66,7 @@ class Guarantee:
     tightness: float = 0.0
 
 
-class CloseCall(NamedTuple):
+class ClosestRound(NamedTuple):
     """A round in which a regret came closest to a bound that was not positive."""
 
     rounds: int
@@ -107,7 +107,9 @@ class Ledger(Immutable):
     closest: Array  # each largest regret / bound, but see `_tightness`
     broken: NDArray[np.bool_]
     excess: float = -INF  # the largest η·(regret − bound) after the latest round
-    close_calls: Mapping[int, CloseCall] = attrs.Factory(dict)  # by row, where a share says little
+    close_calls: Mapping[int, ClosestRound] = attrs.Factory(
+        dict
+    )  # by row, where a share says little
 
     @classmethod
     def opened(cls, panel: Panel, rule: Bound, discount: float) -> Self:
@@ -157,7 +159,7 @@ class Ledger(Immutable):
 
     def _with_close_calls(
         self, statistics: Statistics, allowance: Array, closest: Array
-    ) -> tuple[Array, Mapping[int, CloseCall]]:
+    ) -> tuple[Array, Mapping[int, ClosestRound]]:
         """The tightness under bounds that are not positive. One of 0 has the size of the last."""
         regret, eta = statistics.scaled_regret, self.panel.eta
         size = np.abs(np.where(allowance == 0, self.allowance, allowance))
@@ -166,7 +168,7 @@ class Ledger(Immutable):
         calls = dict(self.close_calls)
         for row in np.flatnonzero(closer).tolist():
             figures = regret[row] / eta[row], allowance[row] / eta[row], tightness[row]
-            calls[row] = CloseCall(statistics.t, *map(float, figures))
+            calls[row] = ClosestRound(statistics.t, *map(float, figures))
         return np.where(closer, tightness, closest), calls
 
     @property
@@ -257,7 +259,7 @@ class Ledger(Immutable):
             allowance=rule.pending(statistics),
             peak=sizes(saved["peak"], size),
             closest=sizes(saved["closest"], size),
-            broken=marks(saved["broken"], size),
+            broken=mask(saved["broken"], size),
         )
 
     def _tightness(self) -> Array:

@@ -30,6 +30,6 @@ def count(value: object, least: int = 0) -> int:
     return value
 
 
-def marks(rows: Any, length: int) -> NDArray[np.bool_]:
+def mask(rows: Any, length: int) -> NDArray[np.bool_]:
     """True at the listed rows."""
     return np.isin(np.arange(length), [count(row) for row in rows])

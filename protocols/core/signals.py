@@ -53,7 +53,7 @@ class Signals(Remembered):
         return signal is not None and self.is_signal(signal)
 
 
-class _Any(Signals):
+class _AnySignal(Signals):
     """Whatever Reality likes, or nothing. An adversary shows nothing."""
 
     def is_signal(self, signal: Signal) -> bool:
@@ -65,7 +65,7 @@ class _Any(Signals):
     _allows = is_signal
 
 
-class _Listed(Signals):
+class _ListedSignals(Signals):
     def __init__(self, choices: Iterable[object]) -> None:
         self.choices = tuple(map(frozen, choices))
         self._forms = [saved_signal(each) for each in self.choices]
@@ -82,14 +82,14 @@ class _Listed(Signals):
     _allows = is_signal
 
 
-ANY_SIGNAL = _Any()
+ANY_SIGNAL = _AnySignal()
 
 
 def as_signals(given: Signals | Iterable[object] | None) -> Signals:
     if given is None or isinstance(given, Signals):
         return given or ANY_SIGNAL
     try:
-        listed = None if isinstance(given, (str, dict)) else _Listed(given)
+        listed = None if isinstance(given, (str, dict)) else _ListedSignals(given)
     except (TypeError, ValueError) as error:
         raise InputError(f"signals: {error}") from None
     if listed is None or not listed.choices:
@@ -97,7 +97,7 @@ def as_signals(given: Signals | Iterable[object] | None) -> Signals:
     return listed
 
 
-class _Record(dict[str, Signal]):
+class _FrozenMapping(dict[str, Signal]):
     """A mapping that no player can change for the others."""
 
     def _refuse(self, *arguments: object, **keywords: object) -> NoReturn:
@@ -106,7 +106,7 @@ class _Record(dict[str, Signal]):
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, Signal]]]:
-        return _Record, (dict(self),)
+        return _FrozenMapping, (dict(self),)
 
 
 def frozen(signal: Any, depth: int = 0) -> Signal:
@@ -121,7 +121,7 @@ def frozen(signal: Any, depth: int = 0) -> Signal:
         if isinstance(signal, (list, tuple)):
             return tuple(frozen(each, depth + 1) for each in signal)
         if hasattr(signal, "items") and all(isinstance(key, str) for key, _ in signal.items()):
-            return _Record({key: frozen(each, depth + 1) for key, each in signal.items()})
+            return _FrozenMapping({key: frozen(each, depth + 1) for key, each in signal.items()})
     raise ValueError(
         "a signal is a number, text, an array of numbers, or a list or a mapping by name of "
         f"those, not {signal!r:.80}"

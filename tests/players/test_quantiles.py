@@ -10,7 +10,7 @@ from players import Match
 from players.learners import quantiles as rule
 from players.learners.quantiles import QuantileMean
 from protocols import Advice, Game, IllegalMove, InputError
-from protocols.bounds.margins import Lane
+from protocols.bounds.quantile_bound import LaneSums
 from protocols.quantiles import Quantiles
 from scenarios.storage.files import dumps
 
@@ -116,7 +116,7 @@ def test_following_a_leader_keeps_the_bound_however_poor_the_usual_weights_are(m
 
 def test_a_leader_who_was_followed_is_dropped_when_he_goes_wrong(monkeypatch):
     monkeypatch.setattr(rule, "_exponential_weights", lambda record, heard: heard)
-    monkeypatch.setattr(Lane, "has_room", False)
+    monkeypatch.setattr(LaneSums, "has_room", False)
     match, forecasts = Match(Quantiles(8, [0.5]), QuantileMean()), []
     for outcome in [1] * 5 + [0] * 5:
         forecasts += match.offer([[1]] + [[0]] * 7).tolist()

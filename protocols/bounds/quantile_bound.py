@@ -22,7 +22,7 @@ def without_noise(regrets: Array, sizes: Array) -> Array:
     return np.where(np.abs(regrets) <= noise, 0.0, regrets)
 
 
-class Record(NamedTuple):
+class RegretSums(NamedTuple):
     """For each expert, the sum R of some rounds' regrets and the sum V of their squares."""
 
     regret: Array = np.zeros(0)
@@ -37,14 +37,14 @@ class Record(NamedTuple):
         """How far each expert's lead is beyond his margin."""
         return np.maximum(self.regret - self.margin, 0.0)
 
-    def widened(self, size: int) -> "Record":
-        return Record(padded(self.regret, size), padded(self.squares, size))
+    def widened(self, size: int) -> "RegretSums":
+        return RegretSums(padded(self.regret, size), padded(self.squares, size))
 
-    def plus(self, steps: Array) -> "Record":
+    def plus(self, steps: Array) -> "RegretSums":
         regret, squares = self.widened(len(steps))
-        return Record(regret + steps, squares + steps**2)
+        return RegretSums(regret + steps, squares + steps**2)
 
-    def in_lane(self, steps: Array) -> "Record":
+    def in_lane(self, steps: Array) -> "RegretSums":
         """As `plus`, but the V of an expert who was beyond his margin gains a typical square too.
 
         While Learner copies him his own regrets are 0, and nothing else would ever end that.
@@ -53,13 +53,13 @@ class Record(NamedTuple):
         followed = self.widened(len(steps)).excess > 0
         if followed.any() and steps.any():
             squares = squares + followed * np.median(np.square(steps[steps != 0]))
-        return Record(regret, squares)
+        return RegretSums(regret, squares)
 
 
-class Lane(NamedTuple):
+class LaneSums(NamedTuple):
     """The sums of one lane. The referee keeps them, and so does a Learner who steers by them."""
 
-    record: Record = Record()
+    record: RegretSums = RegretSums()
     contested: float = 0.0  # W
     rounding: float = 0.0
 
@@ -73,7 +73,7 @@ class Lane(NamedTuple):
         highest = regret - np.sqrt((_MARGIN**2 - 1) * squares)
         return bool(np.square(highest[self.record.excess > 0]).sum() <= self.contested * (1 - TIE))
 
-    def after(self, scores: Scores, outcome: Outcome) -> "Lane":
+    def after(self, scores: Scores, outcome: Outcome) -> "LaneSums":
         learner, expert, regrets = scores.in_range.table
         size = learner + expert + np.nan_to_num(np.abs(outcome)).mean()
         steps = without_noise(regrets, size)
@@ -83,7 +83,7 @@ class Lane(NamedTuple):
         errors = np.linalg.norm(ROUNDING * size[ahead]) + (regrets - steps).max(initial=0.0)
         contested = self.contested + float(np.square(steps[ahead]).sum())
         record = record._replace(regret=record.regret + (scores.regret - regrets))
-        return Lane(record, contested, self.rounding + float(errors))
+        return LaneSums(record, contested, self.rounding + float(errors))
 
     @property
     def budget(self) -> float:
@@ -102,10 +102,10 @@ class Lane(NamedTuple):
         return padded(excess * (1 - self.budget / used), size)
 
 
-class Margins(Bound):
+class QuantileBound(Bound):
     """2√V + √W, summed over the lanes.
 
-    V is the sum of the squares of the expert's own regrets in single rounds, as `Record` keeps
+    V is the sum of the squares of the expert's own regrets in single rounds, as `RegretSums` keeps
     it. W is the sum of all experts' squares in the rounds that each began beyond his margin or
     ended ahead. Both grow as if Learner's forecast had been within the range of the advice. The
     referee also checks the invariant from which the bound follows, that Σ excess² ≤ W in each lane.
@@ -114,7 +114,7 @@ class Margins(Bound):
     uses_spread = False
 
     def __init__(self) -> None:
-        self._lanes: dict[int, Lane] = {}
+        self._lanes: dict[int, LaneSums] = {}
 
     def allowed(self, statistics: Statistics) -> Array:
         size = len(statistics.prior)
@@ -128,7 +128,7 @@ class Margins(Bound):
         assert scores.origin is not None
         lane, outcome = scores.origin.lane, scores.origin.outcome
         return self._with(
-            self._lanes | {lane: self._lanes.get(lane, Lane()).after(scores, outcome)}
+            self._lanes | {lane: self._lanes.get(lane, LaneSums()).after(scores, outcome)}
         )
 
     def succeeding(self, earlier: Bound) -> Bound:
@@ -140,11 +140,11 @@ class Margins(Bound):
     def restored(self, saved: Saved, statistics: Statistics) -> Self:
         lanes = {}
         for number, ((regret, squares), *sums) in saved["margins"]:
-            record = Record(floats(regret, (len(squares),)), sizes(squares, len(squares)))
-            lanes[count(number)] = Lane(record, *sizes(sums, 2).tolist())
+            record = RegretSums(floats(regret, (len(squares),)), sizes(squares, len(squares)))
+            lanes[count(number)] = LaneSums(record, *sizes(sums, 2).tolist())
         return self._with(lanes)
 
-    def _with(self, lanes: dict[int, Lane]) -> Self:
+    def _with(self, lanes: dict[int, LaneSums]) -> Self:
         new = copy.copy(self)
         new._lanes = lanes
         return new
@@ -154,7 +154,7 @@ class Margins(Bound):
 
     def __eq__(self, other: object) -> bool:
         """Whether it is the same rule, whatever each has seen."""
-        return isinstance(other, Margins)
+        return isinstance(other, QuantileBound)
 
     def __hash__(self) -> int:
-        return hash(Margins)
+        return hash(QuantileBound)
