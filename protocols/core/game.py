@@ -2,65 +2,30 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from numpy.typing import ArrayLike
 from rpds import HashTrieMap
 
 from protocols.core.bets import NO_BET, Bet
-from protocols.core.betting_terms import FAIR
-from protocols.core.errors import IllegalMove, InputError, PlayerError, raised
+from protocols.core.errors import IllegalMove
 from protocols.core.ledger import Ledger
 from protocols.core.move_checks import (
     admitted,
     answered,
-    broken_rules,
+    as_advice,
     check_scale,
+    checked_bet,
+    completed,
+    fair_returns,
     grown,
     legal,
-    scored,
 )
 from protocols.core.moves import Advice, Role
-from protocols.core.numerics import Forecast, Outcome, log_add
+from protocols.core.numerics import Forecast, Outcome
 from protocols.core.protocol import Protocol, Round
 from protocols.core.saved_forms import Saved, count
 from protocols.core.signals import Signal, restored_signal, saved_signal
-
-# The rounds that wait for their outcomes.
-
-
-class Waiting(NamedTuple):
-    """A round that has had its forecast, and what Sceptic's bet returns at that forecast."""
-
-    round: Round
-    log_returns: Sequence[float]
-
-
-class Outstanding(NamedTuple):
-    """A change gives a new collection and copies next to nothing, so that forks can share one."""
-
-    rounds: "HashTrieMap[int, Waiting]"
-    taken: int = 0  # a bit for each lane
-
-    @property
-    def free_lane(self) -> int:
-        """The first lane in which no round waits."""
-        return (~self.taken & (self.taken + 1)).bit_length() - 1
-
-    def added(self, waiting: Waiting) -> "Outstanding":
-        round = waiting.round
-        if self.taken >> round.lane & 1 or round.number in self.rounds:
-            raise ValueError("an open round is in no free lane")
-        return Outstanding(self.rounds.insert(round.number, waiting), self.taken | 1 << round.lane)
-
-    def without(self, round: Round) -> "Outstanding":
-        return Outstanding(self.rounds.remove(round.number), self.taken ^ 1 << round.lane)
-
-    def in_order(self) -> tuple[Round, ...]:
-        return tuple(self.rounds[number].round for number in sorted(self.rounds))
-
-
-NONE_OUTSTANDING = Outstanding(HashTrieMap())
 
 
 class Game:
@@ -123,7 +88,7 @@ class Game:
         round, lane = self._round_of(Role.EXPERTS), self.outstanding.free_lane
         if round.signal is None:
             legal(Role.REALITY, round.number, round.protocol.signals.check, None)
-        advice = _as_advice(advice, round)
+        advice = as_advice(advice, round)
         protocol = grown(round, advice)
         ledger = self.ledger.widened(protocol.panel, protocol.rule, lane + 1)
         if protocol is not round.protocol or ledger is not round.ledger or lane != round.lane:
@@ -135,19 +100,15 @@ class Game:
     def bet(self, bet: Bet | None) -> None:
         """Place Sceptic's `bet`. With None he passes."""
         round = self._round_of(Role.SCEPTIC)
-        bet = NO_BET if bet is None else bet
-        if not isinstance(bet, Bet):
-            raise IllegalMove(Role.SCEPTIC, round.number, f"{bet!r} is not a Bet")
-        if not log_add([bet.kept, bet.staked]) <= FAIR:
-            raise IllegalMove(Role.SCEPTIC, round.number, "he bets more than his capital")
-        self.round, self.turn = round._replace(bet=bet), Role.LEARNER
+        self.round = round._replace(bet=checked_bet(bet, round))
+        self.turn = Role.LEARNER
 
     def predict(self, forecast: Forecast) -> None:
         """Announce Learner's `forecast`. Only now can Sceptic's bet be checked."""
         round = self._round_of(Role.LEARNER)
         forecast = legal(Role.LEARNER, round.number, round.protocol.space.check_forecast, forecast)
         advice, evaluations = answered(round, forecast)
-        self._log_returns = _fair_returns(round, forecast)
+        self._log_returns = fair_returns(round, forecast)
         self.round = round._replace(advice=advice, evaluations=evaluations, forecast=forecast)
         self.turn = Role.REALITY
 
@@ -173,7 +134,7 @@ class Game:
             else:
                 cause = f"round {number!r} is not waiting for an outcome"
                 raise IllegalMove(Role.REALITY, round.number, cause)
-            complete = _completed(waiting.round, value, round.number)
+            complete = completed(waiting.round, value, round.number)
             check_scale(complete, ledger)
             settled.append(complete)
             ledger = ledger.after(complete.scores, complete.number)
@@ -214,7 +175,7 @@ class Game:
         for entry in saved["open"]:
             round = _restored_round(entry, stages[count(entry["arrivals"])], ledger)
             round = round._replace(bet=bet(round))
-            waiting = Waiting(round, _fair_returns(round, round.forecast))
+            waiting = Waiting(round, fair_returns(round, round.forecast))
             game.outstanding = game.outstanding.added(waiting)
         return game
 
@@ -236,32 +197,38 @@ class Game:
         return f"<Game in round {self.round.number:,}, {self.turn} to move, of {self.protocol!r}>"
 
 
-def _as_advice(given: Any, round: Round) -> Advice:
-    if given is None and round.protocol.usual_advice is not None:
-        return round.protocol.usual_advice
-    try:
-        return given if isinstance(given, Advice) else Advice(given)
-    except (TypeError, ValueError) as error:
-        raise IllegalMove(Role.EXPERTS, round.number, str(error)) from error
+class Waiting(NamedTuple):
+    """A round that has had its forecast, and what Sceptic's bet returns at that forecast."""
+
+    round: Round
+    log_returns: Sequence[float]
 
 
-def _fair_returns(round: Round, forecast: Forecast) -> Sequence[float]:
-    try:
-        return round.protocol.betting_terms.fair_returns(round.bet, forecast)
-    except (InputError, PlayerError):  # a bet may ask the protocol or the experts
-        raise
-    except Exception as error:
-        cause = str(error) if type(error) is ValueError else f"his bet {raised(error)}"
-        raise IllegalMove(Role.SCEPTIC, round.number, cause) from error
+class Outstanding(NamedTuple):
+    """A change gives a new collection and copies next to nothing, so that forks can share one."""
+
+    rounds: "HashTrieMap[int, Waiting]"
+    taken: int = 0  # a bit for each lane
+
+    @property
+    def free_lane(self) -> int:
+        """The first lane in which no round waits."""
+        return (~self.taken & (self.taken + 1)).bit_length() - 1
+
+    def added(self, waiting: Waiting) -> "Outstanding":
+        round = waiting.round
+        if self.taken >> round.lane & 1 or round.number in self.rounds:
+            raise ValueError("an open round is in no free lane")
+        return Outstanding(self.rounds.insert(round.number, waiting), self.taken | 1 << round.lane)
+
+    def without(self, round: Round) -> "Outstanding":
+        return Outstanding(self.rounds.remove(round.number), self.taken ^ 1 << round.lane)
+
+    def in_order(self) -> tuple[Round, ...]:
+        return tuple(self.rounds[number].round for number in sorted(self.rounds))
 
 
-def _completed(round: Round, outcome: object, now: int) -> Round:
-    checked = legal(Role.REALITY, now, round.protocol.space.check_outcome, outcome)
-    try:
-        scores = scored(round, checked)
-    except Exception as error:
-        raise broken_rules("a loss", now, error) from error
-    return round._replace(outcome=checked, scores=scores)
+NONE_OUTSTANDING = Outstanding(HashTrieMap())
 
 
 def _paid(log_capital: float, round: Round, log_returns: Sequence[float]) -> float:

@@ -1,68 +1,28 @@
-"""From the moves to the round's evaluations and scores, with the blame for whatever goes wrong."""
+"""The checks of each move, in the order of a round, with the blame for whatever goes wrong.
 
-from collections.abc import Callable
+A move that breaks a rule is its player's `IllegalMove`. A protocol, a space or a loss that fails
+is no player's fault, and raises `BrokenRules`. Nothing here changes a game.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from protocols.bounds.statistics import ScoredRound, Scores
+from protocols.core.bets import NO_BET, Bet
+from protocols.core.betting_terms import FAIR
 from protocols.core.errors import BrokenRules, IllegalMove, InputError, PlayerError, raised
 from protocols.core.evaluations import Evaluations
 from protocols.core.ledger import Ledger
 from protocols.core.moves import Advice, Role
-from protocols.core.numerics import ROUNDING, Array, Forecast, Outcome
+from protocols.core.numerics import ROUNDING, Array, Forecast, Outcome, log_add
 from protocols.core.protocol import Protocol, Round
 from protocols.spaces import BadAdvice
 
-# Real numbers have no edges and no unit, so the referee takes both from the advice.
-
-
-def nearest_in_range(advice: Array, forecast: Forecast) -> Array:
-    """Each number of the forecast, moved if need be to within the experts' numbers for it.
-
-    The experts are along the first axis, with NaN for those who say nothing. Where nobody says
-    anything the result is 0. A weighted mean that rounding has put outside stays as it is.
-    """
-    low = np.fmin.reduce(advice, initial=np.nan)
-    high = np.fmax.reduce(advice, initial=np.nan)
-    room = ROUNDING * np.maximum(-low, high)
-    moved = np.minimum(np.maximum(forecast, low - room), high + room)
-    return np.where(np.isnan(low), 0.0, moved)
-
-
-def check_units(advice: Array, outcomes: Array, ledger: Ledger, number: int) -> None:
-    """Refuse a game in units so small that its errors would be squared to 0.
-
-    The arrays have an entry for each round from the one of this `number` on. The first round in
-    which an expert errs decides: later on, so small an error is lost in the sums anyway.
-    """
-    if ledger.statistics.sums.value[1].any():
-        return
-    if outcomes.ndim > 1:  # a number for each series, where the advice has one for each level
-        outcomes = outcomes[:, None, :]
-    outcomes = outcomes.reshape(outcomes.shape + (1,) * (advice.ndim - outcomes.ndim))
-    errors = np.abs(advice - outcomes).reshape(len(advice), -1)
-    largest = np.fmax.reduce(errors, axis=1, initial=0.0)
-    first = int(np.argmax(largest > 0))
-    smallest = max(loss.smallest_error() if loss else 0.0 for loss in ledger.panel.losses)
-    if 0 < largest[first] < smallest:
-        raise InputError(
-            f"round {number + first}: the experts' errors are at most {largest[first]:.3g}, and "
-            f"errors below {smallest:g} cannot be squared in floats; multiply all numbers by a "
-            "power of ten"
-        )
-
-
 T = TypeVar("T")
-
-
-def broken_rules(what: str, number: int, error: BaseException) -> BrokenRules:
-    if isinstance(error, BrokenRules):
-        return BrokenRules(f"round {number}: {error}")
-    if isinstance(error, InputError):
-        return BrokenRules(f"round {number}: {what}: {error}")
-    return BrokenRules(f"round {number}: {what} {raised(error)}")
 
 
 def legal(role: Role, number: int, check: Callable[..., T], *move: object) -> T:
@@ -75,6 +35,24 @@ def legal(role: Role, number: int, check: Callable[..., T], *move: object) -> T:
         raise IllegalMove(role, number, str(error)) from error
     except Exception as error:
         raise broken_rules("the protocol", number, error) from error
+
+
+def broken_rules(what: str, number: int, error: BaseException) -> BrokenRules:
+    if isinstance(error, BrokenRules):
+        return BrokenRules(f"round {number}: {error}")
+    if isinstance(error, InputError):
+        return BrokenRules(f"round {number}: {what}: {error}")
+    return BrokenRules(f"round {number}: {what} {raised(error)}")
+
+
+def as_advice(given: Advice | ArrayLike | None, round: Round) -> Advice:
+    """The experts' move as an `Advice`. None stands for the protocol's usual one."""
+    if given is None and round.protocol.usual_advice is not None:
+        return round.protocol.usual_advice
+    try:
+        return given if isinstance(given, Advice) else Advice(given)
+    except (TypeError, ValueError) as error:
+        raise IllegalMove(Role.EXPERTS, round.number, str(error)) from error
 
 
 def grown(round: Round, advice: Advice) -> Protocol:
@@ -102,71 +80,6 @@ def admitted(advice: Advice, round: Round) -> tuple[Advice, Evaluations]:
     if confidence is not None:
         evaluations = evaluations.weighted(confidence[protocol.panel.expert])
     return advice, _with_legal_forecasts(evaluations, round)
-
-
-def reacts(round: Round) -> bool:
-    """Whether the round's evaluations depend on Learner's forecast."""
-    return round.advice.react is not None or round.evaluations.react is not None
-
-
-def answered(round: Round, forecast: Forecast) -> tuple[Advice, Evaluations]:
-    """The advice and its evaluations, should Learner announce this forecast."""
-    advice, evaluations = round.advice, round.evaluations
-    if advice.react is not None:
-        advice, evaluations = admitted(_reaction(round, forecast), round)
-        if (np.isnan(advice.forecasts) != np.isnan(round.advice.forecasts)).any() or (
-            evaluations.eta[round.evaluations.eta == 0].any()
-        ):
-            cause = "who is awake must not depend on Learner's forecast; a confidence may"
-            raise IllegalMove(Role.EXPERTS, round.number, cause)
-    try:
-        evaluations = evaluations.at(forecast)
-    except Exception as error:
-        raise broken_rules("the protocol", round.number, error) from error
-    return advice, _with_legal_forecasts(evaluations, round)
-
-
-def scored(round: Round, outcome: Outcome) -> Scores:
-    """What a round that has its forecast would add to the books, on this legal outcome."""
-    scores = _scores(round, round.evaluations, round.forecast, outcome)
-    if round.protocol.space.unbounded:
-        given = round.evaluations.unanswered
-        nearest = nearest_in_range(given.forecast[given.eta > 0], round.forecast)
-        if (nearest != round.forecast).any():
-            forecast = nearest if nearest.shape else float(nearest)
-            scores.moved = _scores(round, given.at(forecast), forecast, outcome)
-    return scores
-
-
-def _scores(round: Round, evaluations: Evaluations, forecast: Forecast, outcome: Outcome) -> Scores:
-    scores = evaluations.score(forecast, outcome)
-    scores.origin = ScoredRound(round.number, round.lane, forecast, outcome)
-    return scores
-
-
-def check_scale(round: Round, ledger: Ledger) -> None:
-    """Refuse a round that has its outcome, if its real numbers are too small to be scored."""
-    if round.protocol.space.unbounded:
-        check_units(round.advice.forecasts[None], np.array([round.outcome]), ledger, round.number)
-
-
-def _with_legal_forecasts(evaluations: Evaluations, round: Round) -> Evaluations:
-    """A protocol that puts forecasts into the experts' mouths must keep to its own space."""
-    for forecast in evaluations.forecast[evaluations.eta > 0] if evaluations.reworded else ():
-        try:
-            round.protocol.space.check_forecast(forecast)
-        except ValueError as error:
-            raise BrokenRules(f"round {round.number}: the protocol's `saying`: {error}") from None
-    return evaluations
-
-
-def _reaction(round: Round, forecast: Forecast) -> Advice:
-    try:
-        return round.advice.at(forecast)
-    except PlayerError:
-        raise
-    except Exception as error:
-        raise IllegalMove(Role.EXPERTS, round.number, f"a reaction {raised(error)}") from error
 
 
 def _checked(advice: Advice, round: Round) -> tuple[Advice, Array | None]:
@@ -200,3 +113,136 @@ def _checked(advice: Advice, round: Round) -> tuple[Advice, Array | None]:
         expert = protocol.experts[int(np.argmax(confidence != 1))]
         raise ValueError(f"{expert} abstains or is not fully confident, which needs `sleep`")
     return advice, confidence
+
+
+def _with_legal_forecasts(evaluations: Evaluations, round: Round) -> Evaluations:
+    """A protocol that puts forecasts into the experts' mouths must keep to its own space."""
+    for forecast in evaluations.forecast[evaluations.eta > 0] if evaluations.reworded else ():
+        try:
+            round.protocol.space.check_forecast(forecast)
+        except ValueError as error:
+            raise BrokenRules(f"round {round.number}: the protocol's `saying`: {error}") from None
+    return evaluations
+
+
+def checked_bet(bet: Bet | None, round: Round) -> Bet:
+    """Sceptic's move, as far as it can be checked before Learner's."""
+    if bet is None:
+        return NO_BET
+    if not isinstance(bet, Bet):
+        raise IllegalMove(Role.SCEPTIC, round.number, f"{bet!r} is not a Bet")
+    if not log_add([bet.kept, bet.staked]) <= FAIR:
+        raise IllegalMove(Role.SCEPTIC, round.number, "he bets more than his capital")
+    return bet
+
+
+def reacts(round: Round) -> bool:
+    """Whether the round's evaluations depend on Learner's forecast."""
+    return round.advice.react is not None or round.evaluations.react is not None
+
+
+def answered(round: Round, forecast: Forecast) -> tuple[Advice, Evaluations]:
+    """The advice and its evaluations, should Learner announce this forecast."""
+    advice, evaluations = round.advice, round.evaluations
+    if advice.react is not None:
+        advice, evaluations = admitted(_reaction(round, forecast), round)
+        if (np.isnan(advice.forecasts) != np.isnan(round.advice.forecasts)).any() or (
+            evaluations.eta[round.evaluations.eta == 0].any()
+        ):
+            cause = "who is awake must not depend on Learner's forecast; a confidence may"
+            raise IllegalMove(Role.EXPERTS, round.number, cause)
+    try:
+        evaluations = evaluations.at(forecast)
+    except Exception as error:
+        raise broken_rules("the protocol", round.number, error) from error
+    return advice, _with_legal_forecasts(evaluations, round)
+
+
+def _reaction(round: Round, forecast: Forecast) -> Advice:
+    try:
+        return round.advice.at(forecast)
+    except PlayerError:
+        raise
+    except Exception as error:
+        raise IllegalMove(Role.EXPERTS, round.number, f"a reaction {raised(error)}") from error
+
+
+def fair_returns(round: Round, forecast: Forecast) -> Sequence[float]:
+    """ln of what the round's bet returns on each outcome, if it is fair at this forecast."""
+    try:
+        return round.protocol.betting_terms.fair_returns(round.bet, forecast)
+    except (InputError, PlayerError):  # a bet may ask the protocol or the experts
+        raise
+    except Exception as error:
+        cause = str(error) if type(error) is ValueError else f"his bet {raised(error)}"
+        raise IllegalMove(Role.SCEPTIC, round.number, cause) from error
+
+
+def completed(round: Round, outcome: object, now: int) -> Round:
+    """The round with its outcome and its scores. Reality announces it in the round `now`."""
+    checked = legal(Role.REALITY, now, round.protocol.space.check_outcome, outcome)
+    try:
+        scores = scored(round, checked)
+    except Exception as error:
+        raise broken_rules("a loss", now, error) from error
+    return round._replace(outcome=checked, scores=scores)
+
+
+def scored(round: Round, outcome: Outcome) -> Scores:
+    """What a round that has its forecast would add to the books, on this legal outcome."""
+    scores = _scores(round, round.evaluations, round.forecast, outcome)
+    if round.protocol.space.unbounded:
+        given = round.evaluations.unanswered
+        nearest = nearest_in_range(given.forecast[given.eta > 0], round.forecast)
+        if (nearest != round.forecast).any():
+            forecast = nearest if nearest.shape else float(nearest)
+            scores.moved = _scores(round, given.at(forecast), forecast, outcome)
+    return scores
+
+
+def _scores(round: Round, evaluations: Evaluations, forecast: Forecast, outcome: Outcome) -> Scores:
+    scores = evaluations.score(forecast, outcome)
+    scores.origin = ScoredRound(round.number, round.lane, forecast, outcome)
+    return scores
+
+
+def nearest_in_range(advice: Array, forecast: Forecast) -> Array:
+    """Each number of the forecast, moved if need be to within the experts' numbers for it.
+
+    The experts are along the first axis, with NaN for those who say nothing. Where nobody says
+    anything the result is 0. A weighted mean that rounding has put outside stays as it is.
+    """
+    low = np.fmin.reduce(advice, initial=np.nan)
+    high = np.fmax.reduce(advice, initial=np.nan)
+    room = ROUNDING * np.maximum(-low, high)
+    moved = np.minimum(np.maximum(forecast, low - room), high + room)
+    return np.where(np.isnan(low), 0.0, moved)
+
+
+def check_scale(round: Round, ledger: Ledger) -> None:
+    """Refuse a round that has its outcome, if its real numbers are too small to be scored."""
+    if round.protocol.space.unbounded:
+        check_units(round.advice.forecasts[None], np.array([round.outcome]), ledger, round.number)
+
+
+def check_units(advice: Array, outcomes: Array, ledger: Ledger, number: int) -> None:
+    """Refuse a game in units so small that its errors would be squared to 0.
+
+    The arrays have an entry for each round from the one of this `number` on. The first round in
+    which an expert errs decides: later on, so small an error is lost in the sums anyway.
+    """
+    if ledger.statistics.sums.value[1].any():
+        return
+    if outcomes.ndim > 1:  # a number for each series, where the advice has one for each level
+        outcomes = outcomes[:, None, :]
+    outcomes = outcomes.reshape(outcomes.shape + (1,) * (advice.ndim - outcomes.ndim))
+    errors = np.abs(advice - outcomes).reshape(len(advice), -1)
+    largest = np.fmax.reduce(errors, axis=1, initial=0.0)
+    first = int(np.argmax(largest > 0))
+    smallest = max(loss.smallest_error() if loss else 0.0 for loss in ledger.panel.losses)
+    if 0 < largest[first] < smallest:
+        raise InputError(
+            f"round {number + first}: the experts' errors are at most {largest[first]:.3g}, and "
+            f"errors below {smallest:g} cannot be squared in floats; multiply all numbers by a "
+            "power of ten"
+        )

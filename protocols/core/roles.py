@@ -1,4 +1,7 @@
-"""The four players. Each has one method that makes a move, and may `start` and `update`."""
+"""The four players. Each has one method that makes a move, and may `start` and `update`.
+
+One who is also `Saving` can be continued from a state.
+"""
 
 import inspect
 from abc import ABC, abstractmethod
@@ -15,10 +18,10 @@ from protocols.core.protocol import Protocol, Round
 from protocols.core.saved_forms import Saved
 from protocols.core.signals import Signal
 
-# The four players. Each has one method that makes a move, and may `start` and `update`.
-
 
 class Player:
+    """What the four roles share."""
+
     def start(self, protocol: Protocol, seed: np.random.SeedSequence) -> None:
         """Forget any earlier game, and get ready to play under this `protocol`.
 
@@ -124,10 +127,9 @@ class Reality(Player, ABC):
         """
 
 
-# Players who can write down what they have learnt, for a saved state.
-
-
 class Saving(ABC):
+    """A player who can write down what he has learnt, for a saved state."""
+
     @abstractmethod
     def saved(self) -> Saved:
         """What he has learnt."""
@@ -143,5 +145,6 @@ def saved_player(player: Player) -> Saved | None:
 
 
 def restore_player(player: Player, saved: Saved) -> None:
+    """The inverse of `saved_player`."""
     if isinstance(player, Saving):
         player.restore(saved)
