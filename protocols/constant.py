@@ -47,7 +47,8 @@ class ConstantEvaluators(Protocol):
     ) -> None:
         if isinstance(losses, str):
             raise InputError("losses: give one for each expert")
-        experts = names = expert_names(experts)
+        experts = expert_names(experts)
+        names = experts
         if rules.get("newcomers") and isinstance(losses, Mapping):
             names = tuple(dict.fromkeys([*experts, *losses]))
         own = zip(

@@ -53,7 +53,9 @@ class Evaluators(Protocol):
     ) -> None:
         if eta is not None:
             checked_eta(as_loss("zero"), eta)
-        self._loss, self._eta, self._criteria = as_loss(loss), eta, [Criterion(None, eta)]
+        self._loss = as_loss(loss)
+        self._eta = eta
+        self._criteria = [Criterion(None, eta)]
         super().__init__(experts, **rules)
 
     def criteria(self, expert: str) -> Sequence[Criterion]:
@@ -75,7 +77,7 @@ class Evaluators(Protocol):
             except InputError as error:
                 cause = f"{self.experts[announced.index(pair)]}: {error}"
                 raise IllegalMove(Role.EXPERTS, round.number, cause) from None
-        chosen, rates = zip(*map(legal.__getitem__, announced), strict=True)
+        chosen, rates = zip(*[legal[pair] for pair in announced], strict=True)
         forecasts = self.space.as_forecasts(advice.forecasts)
         return Evaluations(self.panel, forecasts, np.array(rates), chosen)
 

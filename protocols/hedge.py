@@ -15,7 +15,7 @@ from protocols.core.protocol import Protocol, Rules
 from protocols.losses.loss import Loss
 from protocols.spaces import Space
 
-_MOST = 2000  # a round handles a matrix of this size squared
+_MOST_EXPERTS = 2000  # a round handles a matrix of this size squared
 
 
 class LossVectors(Space):
@@ -25,9 +25,13 @@ class LossVectors(Space):
 
     def __init__(self, experts: Sequence[str]) -> None:
         count = len(experts)
-        self.labels, self.shape, self.outcome_shape = tuple(experts), (count,), (count,)
+        self.labels = tuple(experts)
+        self.shape = (count,)
+        self.outcome_shape = (count,)
         self._alone = np.eye(count)
-        self.corners = [*self._alone, *(1 - self._alone if count != 2 else ())]
+        self.corners = list(self._alone)  # one expert loses
+        if count != 2:
+            self.corners += list(1 - self._alone)  # or all but one
 
     def is_forecast(self, forecast: Array) -> bool:
         return bool(forecast.min() >= 0 and abs(forecast.sum() - 1) <= 1e-6)
@@ -100,8 +104,10 @@ class Hedge(Protocol):
         names = expert_names(experts)
         if rules.get("bound") is None:
             raise InputError('Hedge needs a stated bound, such as bound="sqrt(t * log(N))"')
-        if len(names) > _MOST or rules.get("newcomers") or rules.get("space"):
-            raise InputError(f"Hedge has its own space, and a fixed pool of 1 to {_MOST:,} experts")
+        if len(names) > _MOST_EXPERTS or rules.get("newcomers") or rules.get("space"):
+            raise InputError(
+                f"Hedge has its own space, and a fixed pool of 1 to {_MOST_EXPERTS:,} experts"
+            )
         self._criteria = [Criterion(WeightedLoss(), eta)]
         self.usual_advice = Advice(np.ones(len(names)))
         rules["space"] = LossVectors(names)

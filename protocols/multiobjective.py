@@ -117,7 +117,7 @@ class Multiobjective(Protocol):
         return graph
 
 
-def pairs(relation: Any, experts: set[str]) -> list[tuple[str, Any]]:
+def pairs(relation: Relation, experts: set[str]) -> list[tuple[str, Any]]:
     """The relation as (expert, loss) pairs."""
     if hasattr(relation, "edges"):
         return [(a, b) if a in experts or b not in experts else (b, a) for a, b in relation.edges()]
@@ -130,4 +130,4 @@ def pairs(relation: Any, experts: set[str]) -> list[tuple[str, Any]]:
     listed = [tuple(pair) for pair in relation]
     if any(len(pair) != 2 for pair in listed):
         raise InputError("relation: each entry must be a pair of an expert and a loss")
-    return listed
+    return [(expert, loss) for expert, loss in listed]

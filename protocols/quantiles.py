@@ -83,7 +83,8 @@ class Quantiles(Protocol):
         if rules.get("bound") is None:
             _refuse_unproved(rules)
             rules["bound"] = QuantileBound()
-        space = rules["space"] = QuantileSets(levels, series)
+        space = QuantileSets(levels, series)
+        rules["space"] = space
         self._criteria = [Criterion(MeanPinball(space.levels))]
         super().__init__(experts, **rules)
 

@@ -12,9 +12,11 @@ from protocols.core.numerics import Immutable
 
 
 class _Remembering(ABCMeta):
-    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
-        positional = [_own(value) for value in args]
-        keywords = {key: _own(value) for key, value in kwargs.items()}
+    """Notes the arguments around `__init__`, so that a subclass need do nothing for it."""
+
+    def __call__(cls, *args: object, **kwargs: object) -> Any:
+        positional = [_snapshot(value) for value in args]
+        keywords = {key: _snapshot(value) for key, value in kwargs.items()}
         made = super().__call__(*positional, **keywords)
         object.__setattr__(made, "_arguments", (positional, keywords))  # it may be frozen
         return made
@@ -58,7 +60,7 @@ def call_of(made: object, arguments: Mapping[str, object]) -> str:
     return f"{type(made).__name__}({', '.join(shown)})"
 
 
-def _own(value: Any) -> Any:
+def _snapshot(value: Any) -> Any:
     """An argument in a form that can be read twice, and that its caller cannot change."""
     if isinstance(value, Iterator):
         return list(value)

@@ -102,22 +102,26 @@ class Portfolio(Bet):
     __slots__ = ("_parts", "bracket", "kept", "staked")
 
     def __init__(self, parts: Sequence[tuple[float, Bet]], idle: float = -INF) -> None:
-        stakes, kept = [], [idle]
+        stakes = []
+        kept = [idle]
         for amount, bet in parts:
             if amount + bet.staked > -INF:
                 stakes.append((amount + bet.staked, bet))
             if bet.kept > -INF:
                 kept.append(amount + bet.kept)
         self._parts: list[tuple[float, Bet]] = []
-        self.staked, self.kept, self.bracket = -INF, 0.0, None
         if not stakes:
+            self.staked = -INF
+            self.kept = 0.0
+            self.bracket = None
             return
         top = max([stake for stake, _ in stakes])
         in_play = log_add([stake - top for stake, _ in stakes])
         self._parts = [(stake - top - in_play, bet) for stake, bet in stakes]
         aside = log_add(kept) - top
         whole = in_play if aside == -INF else log_add([in_play, aside])
-        self.staked, self.kept = in_play - whole, aside - whole
+        self.staked = in_play - whole
+        self.kept = aside - whole
         self.bracket = _hull([bet.bracket for _, bet in stakes])
 
     def log_returns(self, forecast: Forecast) -> Sequence[float]:
@@ -154,8 +158,10 @@ class Conditional(Bet):
     """
 
     def __init__(self, bet_at: Callable[[Forecast], Bet], largest: Bet, outcomes: int) -> None:
-        self._bet_at, self._outcomes = bet_at, outcomes
-        self.staked, self.kept = largest.staked, largest.kept
+        self._bet_at = bet_at
+        self._outcomes = outcomes
+        self.staked = largest.staked
+        self.kept = largest.kept
 
     def log_returns(self, forecast: Forecast) -> Sequence[float]:
         bet = self._bet_at(forecast)

@@ -57,7 +57,8 @@ class BettingTerms(NamedTuple):
         """The bet's returns, once they pass the supermartingale inequality; else ValueError."""
         if bet.staked == -INF:
             return ()
-        probabilities, returns = self.probabilities(forecast), bet.log_returns(forecast)
+        probabilities = self.probabilities(forecast)
+        returns = bet.log_returns(forecast)
         if any(each != each for each in returns):
             raise ValueError("his capital would become negative or NaN")
         mean = log_expected(probabilities, returns)
@@ -74,5 +75,6 @@ def _losses(criteria: Sequence[Criterion]) -> tuple[Scoring, ...]:
 
 
 def _fits(criterion: Criterion) -> bool:
+    """Whether its loss is proper and mixable at its η, so that the paper's bet is fair."""
     loss = criterion.loss
     return loss is not None and loss.proper and allows(loss, criterion.eta or 1.0)

@@ -42,7 +42,9 @@ class PlayerError(RuntimeError):
 
     def __init__(self, player: str, round: int, cause: str) -> None:
         super().__init__(player, round, cause)
-        self.player, self.round, self.cause = player, round, cause
+        self.player = player
+        self.round = round
+        self.cause = cause
 
     def __str__(self) -> str:
         return f"{self.player}, round {self.round}: {self.cause}"
@@ -85,18 +87,19 @@ def _place(error: BaseException) -> str:
         for frame, line in traceback.walk_tb(error.__traceback__)
         if not frame.f_code.co_filename.startswith(("<frozen", "<attrs"))
     ]
-    foreign = [each for each in lines if not any(map(each[0].is_relative_to, ours))]
-    own = [each for each in foreign if not any(map(each[0].is_relative_to, libraries))]
-    for file, line in own[-1:] or foreign[:1]:
-        return f" ({file}, line {line})"
-    return ""
+    foreign = [(file, line) for file, line in lines if not any(map(file.is_relative_to, ours))]
+    if not foreign:
+        return ""
+    own = [(file, line) for file, line in foreign if not any(map(file.is_relative_to, libraries))]
+    file, line = own[-1] if own else foreign[0]
+    return f" ({file}, line {line})"
 
 
 def suggest(word: object, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, or the choices."""
     names = list(valid)
-    folded = {name.casefold(): name for name in names}
-    if close := get_close_matches(str(word)[:200].casefold(), folded, n=1):
-        return f"did you mean {folded[close[0]]!r}?"
+    caseless = {name.casefold(): name for name in names}
+    if close := get_close_matches(str(word)[:200].casefold(), caseless, n=1):
+        return f"did you mean {caseless[close[0]]!r}?"
     shown = names if len(names) <= 20 else [*names[:20], "..."]
     return f"choose from {', '.join(shown)}"

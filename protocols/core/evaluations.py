@@ -57,14 +57,17 @@ class Evaluations(Immutable):
         losses: Sequence[Loss] | None = None,
     ) -> None:
         """`eta` and `losses`, one for each row, default to the panel's."""
-        self.panel, self.forecast = panel, read_only(forecast)
+        self.panel = panel
+        self.forecast = read_only(forecast)
         self.eta = panel.eta if eta is None else read_only(eta)
-        self.loss, self.losses = panel.loss, panel.losses
+        self.loss = panel.loss
+        self.losses = panel.losses
         if losses is not None:
             index: dict[Loss | None, int] = {}
             self.loss = read_only(np.array([index.setdefault(x, len(index)) for x in losses]))
             self.losses = tuple(index)
         self._groups = panel.groups if eta is None and losses is None else None
+        # If they depend on Learner's forecast, what gives them once it is known.
         self.react: Callable[[Forecast], Evaluations] | None = None
         self.reworded = False  # whether `saying` has put in forecasts that nobody has checked
         self._unanswered: Evaluations | None = None
@@ -83,6 +86,7 @@ class Evaluations(Immutable):
 
     @property
     def groups(self) -> list[Group]:
+        """The rows that are awake, by their loss."""
         if self._groups is None:
             self._groups = grouped(self.losses, self.loss, self.eta)
         return self._groups
@@ -132,7 +136,9 @@ class Evaluations(Immutable):
     def score(self, forecast: Forecast, outcome: Outcome) -> Scores:
         """What the round adds to the paper's accumulators."""
         table = np.zeros((3, len(self.eta)))
-        learner, expert, regret = table[0], table[1], table[2]
+        learner = table[0]
+        expert = table[1]
+        regret = table[2]
         for loss, eta, rows in self.groups:
             learner[rows] = eta * loss(forecast, outcome)
             expert[rows] = eta * loss(self.forecast[rows], outcome)
@@ -148,7 +154,9 @@ class Evaluations(Immutable):
 
     def _with(self, forecast: Array, eta: Array) -> "Evaluations":
         result = Evaluations(self.panel, forecast, eta)
-        result.loss, result.losses, result.reworded = self.loss, self.losses, self.reworded
+        result.loss = self.loss
+        result.losses = self.losses
+        result.reworded = self.reworded
         return result
 
     def _reacting(self, react: Callable[[Forecast], "Evaluations"]) -> "Evaluations":

@@ -68,6 +68,7 @@ def for_some(
 
 
 def weights_of(priors: Mapping[str, float] | Iterable[float], names: Sequence[str]) -> Array:
+    """The experts' priors in their order, not yet scaled to a sum of 1."""
     weights = np.array(by_name(priors, names, "priors"), dtype=float)
     if not (((weights >= 0) & (weights < 1e300)).all() and weights.any()):
         raise InputError("priors must be finite, none negative and not all zero")

@@ -1,4 +1,9 @@
-"""A game as a state machine: it says whose turn it is, and takes and checks one move."""
+"""A game as a state machine: it says whose turn it is, and takes one move at a time.
+
+A move replaces the game's values and never alters one, and does so only once all of its checks
+in `move_checks` have passed. The game keeps no history, but for the rounds that wait for a late
+outcome.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -40,7 +45,7 @@ class Game:
     Attributes:
         turn: The `Role` that moves next.
         round: What has been announced in the current round.
-        ledger: The referee's books.
+        ledger: The referee's sums.
         log_capital: The logarithm of Sceptic's capital. The capital starts at 1.
         open: The rounds that wait for a late outcome.
 
@@ -85,17 +90,19 @@ class Game:
 
     def advise(self, advice: Advice | ArrayLike | None) -> None:
         """Announce the experts' `advice`: a forecast for each of them, or an `Advice`."""
-        round, lane = self._round_of(Role.EXPERTS), self.outstanding.free_lane
+        round = self._round_of(Role.EXPERTS)
         if round.signal is None:
             legal(Role.REALITY, round.number, round.protocol.signals.check, None)
         advice = as_advice(advice, round)
         protocol = grown(round, advice)
+        lane = self.outstanding.free_lane
         ledger = self.ledger.widened(protocol.panel, protocol.rule, lane + 1)
         if protocol is not round.protocol or ledger is not round.ledger or lane != round.lane:
             round = round._replace(protocol=protocol, ledger=ledger, lane=lane)
         advice, evaluations = admitted(advice, round)
         self.round = round._replace(advice=advice, evaluations=evaluations)
-        self.ledger, self.turn = ledger, Role.SCEPTIC
+        self.ledger = ledger
+        self.turn = Role.SCEPTIC
 
     def bet(self, bet: Bet | None) -> None:
         """Place Sceptic's `bet`. With None he passes."""
@@ -123,11 +130,14 @@ class Game:
         round = self.round if between else self._round_of(Role.REALITY)
         outcomes = outcome if by_number else {round.number: outcome}
         current = None if between else Waiting(round, self._log_returns)
-        outstanding, ledger, capital = self.outstanding, self.ledger, self.log_capital
+        outstanding = self.outstanding
+        ledger = self.ledger
+        log_capital = self.log_capital
         settled = []
         for number, value in outcomes.items():
             if current is not None and number == round.number:
-                waiting, current = current, None
+                waiting = current
+                current = None
             elif number in outstanding.rounds:
                 waiting = outstanding.rounds[number]
                 outstanding = outstanding.without(waiting.round)
@@ -138,36 +148,42 @@ class Game:
             check_scale(complete, ledger)
             settled.append(complete)
             ledger = ledger.after(complete.scores, complete.number)
-            capital = _paid(capital, complete, waiting.log_returns)
+            log_capital = _paid(log_capital, complete, waiting.log_returns)
         if current is not None:
             legal(Role.REALITY, round.number, round.protocol.check_withholding)
             outstanding = outstanding.added(current)
         previous = settled[-1].outcome if settled else round.previous
-        number, signal = (round.number, round.signal) if between else (round.number + 1, None)
-        self.round = Round(number, round.protocol, ledger, previous, signal=signal)
-        self.ledger, self.log_capital, self.turn = ledger, capital, Role.EXPERTS
+        if between:
+            self.round = Round(round.number, round.protocol, ledger, previous, signal=round.signal)
+        else:
+            self.round = Round(round.number + 1, round.protocol, ledger, previous)
+        self.ledger = ledger
+        self.log_capital = log_capital
         self.outstanding = outstanding
+        self.turn = Role.EXPERTS
         return settled
 
     def saved(self) -> Saved:
         """The game between two rounds. An open round's bet is not kept: Sceptic makes it again."""
-        position = {
+        return {
             "arrivals": self.protocol.arrivals,
             "next_round": self.round.number,
             "previous": self.round.previous,
             "log_capital": self.log_capital,
+            **self.ledger.saved(),
+            "open": [_saved_round(round) for round in self.open],
         }
-        return position | self.ledger.saved() | {"open": list(map(_saved_round, self.open))}
 
     @classmethod
     def restored(
         cls, saved: Saved, founded: Protocol, bet: Callable[[Round], Bet] = lambda round: NO_BET
     ) -> Self:
         """The saved game of a protocol. `bet` gives Sceptic's move again for an open round."""
-        stages = [founded]
+        stages = [founded]  # the protocol after each arrival
         for number, joining in saved["arrivals"]:
             stages.append(stages[-1].in_round(count(number), [str(name) for name in joining]))
-        ledger, number = stages[-1].new_ledger().restored(saved), count(saved["next_round"], 1)
+        ledger = stages[-1].new_ledger().restored(saved)
+        number = count(saved["next_round"], 1)
         if ledger.rounds + len(saved["open"]) != number - 1:
             raise ValueError("its counts of rounds do not agree")
         previous = _restored_outcome(saved["previous"], founded)
@@ -183,11 +199,16 @@ class Game:
     def resumed(cls, round: Round, log_capital: float) -> Self:
         """The game at the beginning of this round, with no outcome outstanding."""
         game = object.__new__(cls)
-        game.turn, game.round, game.ledger = Role.EXPERTS, round, round.ledger
-        game.log_capital, game.outstanding, game._log_returns = log_capital, NONE_OUTSTANDING, ()
+        game.turn = Role.EXPERTS
+        game.ledger = round.ledger
+        game.round = round
+        game.log_capital = log_capital
+        game.outstanding = NONE_OUTSTANDING
+        game._log_returns = ()
         return game
 
     def _round_of(self, turn: Role, mover: Role | None = None) -> Round:
+        """The current round, if it is this role's turn. Otherwise the `mover` is at fault."""
         if self.turn is not turn:
             cause = f"out of turn: {self.protocol.awaited(self.turn)}"
             raise IllegalMove(mover or turn, self.round.number, cause)
@@ -205,7 +226,10 @@ class Waiting(NamedTuple):
 
 
 class Outstanding(NamedTuple):
-    """A change gives a new collection and copies next to nothing, so that forks can share one."""
+    """The rounds that wait for their outcomes, by number, each in a lane of its own.
+
+    A change gives a new collection and copies next to nothing, so that forks can share one.
+    """
 
     rounds: "HashTrieMap[int, Waiting]"
     taken: int = 0  # a bit for each lane
@@ -213,16 +237,18 @@ class Outstanding(NamedTuple):
     @property
     def free_lane(self) -> int:
         """The first lane in which no round waits."""
-        return (~self.taken & (self.taken + 1)).bit_length() - 1
+        lowest_free_bit = ~self.taken & (self.taken + 1)
+        return lowest_free_bit.bit_length() - 1
 
     def added(self, waiting: Waiting) -> "Outstanding":
         round = waiting.round
-        if self.taken >> round.lane & 1 or round.number in self.rounds:
+        bit = 1 << round.lane
+        if self.taken & bit or round.number in self.rounds:
             raise ValueError("an open round is in no free lane")
-        return Outstanding(self.rounds.insert(round.number, waiting), self.taken | 1 << round.lane)
+        return Outstanding(self.rounds.insert(round.number, waiting), self.taken | bit)
 
     def without(self, round: Round) -> "Outstanding":
-        return Outstanding(self.rounds.remove(round.number), self.taken ^ 1 << round.lane)
+        return Outstanding(self.rounds.remove(round.number), self.taken ^ (1 << round.lane))
 
     def in_order(self) -> tuple[Round, ...]:
         return tuple(self.rounds[number].round for number in sorted(self.rounds))
@@ -232,6 +258,7 @@ NONE_OUTSTANDING = Outstanding(HashTrieMap())
 
 
 def _paid(log_capital: float, round: Round, log_returns: Sequence[float]) -> float:
+    """ln of Sceptic's capital once the bet of this complete round has been paid."""
     space = round.protocol.betting_terms.space
     if space is None or not len(log_returns) or not math.isfinite(log_capital):
         return log_capital
@@ -239,9 +266,15 @@ def _paid(log_capital: float, round: Round, log_returns: Sequence[float]) -> flo
 
 
 def _saved_round(round: Round) -> Saved:
-    place = {"round": round.number, "lane": round.lane, "arrivals": len(round.protocol.arrivals)}
-    seen = {"previous": round.previous, "signal": saved_signal(round.signal)}
-    return place | seen | round.advice.saved() | {"forecast": round.forecast}
+    return {
+        "round": round.number,
+        "lane": round.lane,
+        "arrivals": len(round.protocol.arrivals),
+        "previous": round.previous,
+        "signal": saved_signal(round.signal),
+        **round.advice.saved(),
+        "forecast": round.forecast,
+    }
 
 
 def _restored_round(saved: Saved, protocol: Protocol, ledger: Ledger) -> Round:

@@ -1,4 +1,4 @@
-"""The referee's books, kept from the announced moves alone."""
+"""The referee's ledger, kept from the announced moves alone, and the guarantees that it reports."""
 
 import math
 from collections.abc import Mapping
@@ -107,21 +107,31 @@ class Ledger(Immutable):
     closest: Array  # each largest regret / bound, but see `_tightness`
     broken: NDArray[np.bool_]
     excess: float = -INF  # the largest η·(regret − bound) after the latest round
-    close_calls: Mapping[int, ClosestRound] = attrs.Factory(
-        dict
-    )  # by row, where a share says little
+    # By row, for bounds that are not positive, of which a fraction says little.
+    close_calls: Mapping[int, ClosestRound] = attrs.Factory(dict)
 
     @classmethod
     def opened(cls, panel: Panel, rule: Bound, discount: float) -> Self:
-        statistics, size = Statistics.opened(panel.rows, rule.uses_spread), len(panel.prior)
-        allowance, zeros = rule.pending(statistics), np.zeros(size)
-        return cls(panel, rule, discount, statistics, allowance, zeros, zeros, np.zeros(size, bool))
+        """The ledger before the first round."""
+        statistics = Statistics.opened(panel.rows, rule.uses_spread)
+        size = len(panel.prior)
+        return cls(
+            panel=panel,
+            rule=rule,
+            discount=discount,
+            statistics=statistics,
+            allowance=rule.pending(statistics),
+            peak=np.zeros(size),
+            closest=np.zeros(size),
+            broken=np.zeros(size, bool),
+        )
 
     def widened(self, panel: Panel, rule: Bound, lanes: int) -> "Ledger":
         """The ledger for a panel that may have grown, with so many forecasts outstanding."""
         if panel is self.panel and lanes <= self.lanes:
             return self
-        size, rule = len(panel.prior), rule.succeeding(self.rule)
+        size = len(panel.prior)
+        rule = rule.succeeding(self.rule)
         statistics = self.statistics.widened(panel.rows, lanes, rule.uses_spread)
         return Ledger(
             panel=panel,
@@ -137,39 +147,38 @@ class Ledger(Immutable):
 
     def after(self, scores: Scores, number: int | None = None) -> "Ledger":
         """The ledger with the next round, or the one of this number, entered and checked."""
-        statistics = self.statistics
-        statistics = statistics.after(scores, number or statistics.latest + 1, self.discount)
+        number = number or self.statistics.latest + 1
+        statistics = self.statistics.after(scores, number, self.discount)
         regret = statistics.scaled_regret
-        rule, allowance = self.rule.after(statistics, scores), self.allowance
-        closest, broken, calls = self.closest, self.broken, self.close_calls
+        rule = self.rule.after(statistics, scores)
+        allowance = self.allowance
+        closest = self.closest
+        by_row = self.close_calls
         if not rule.steady:
             allowance = rule.allowance(statistics)
             closest = np.maximum(closest, ratio(regret, allowance))
             if extremes(allowance)[0] <= 0:
-                closest, calls = self._with_close_calls(statistics, allowance, closest)
-        past = beyond(regret, allowance)
-        excess = extremes(past)[1]
+                closest, by_row = self._with_closest_rounds(statistics, allowance, closest)
+        excesses = beyond(regret, allowance)
+        excess = extremes(excesses)[1]
+        broken = self.broken
         if excess > 0:
-            broken = broken | (past > rule.tolerance(statistics, allowance))
-        for rival in rule.rivals():
-            excess = max(excess, rival.excess)
+            broken = broken | (excesses > rule.tolerance(statistics, allowance))
+        for comparator in rule.rivals():
+            excess = max(excess, comparator.excess)
         peak = np.maximum(self.peak, regret)
-        books = allowance, peak, closest, broken, excess, calls
-        return Ledger(self.panel, rule, self.discount, statistics, *books)
-
-    def _with_close_calls(
-        self, statistics: Statistics, allowance: Array, closest: Array
-    ) -> tuple[Array, Mapping[int, ClosestRound]]:
-        """The tightness under bounds that are not positive. One of 0 has the size of the last."""
-        regret, eta = statistics.scaled_regret, self.panel.eta
-        size = np.abs(np.where(allowance == 0, self.allowance, allowance))
-        tightness = 1 + ratio(regret - allowance, size)
-        closer = (allowance <= 0) & (size > 0) & (size < INF) & (tightness > closest)
-        calls = dict(self.close_calls)
-        for row in np.flatnonzero(closer).tolist():
-            figures = regret[row] / eta[row], allowance[row] / eta[row], tightness[row]
-            calls[row] = ClosestRound(statistics.t, *map(float, figures))
-        return np.where(closer, tightness, closest), calls
+        return Ledger(
+            self.panel,
+            rule,
+            self.discount,
+            statistics,
+            allowance,
+            peak,
+            closest,
+            broken,
+            excess,
+            by_row,
+        )
 
     @property
     def rounds(self) -> int:
@@ -183,7 +192,7 @@ class Ledger(Immutable):
     @property
     def held(self) -> bool:
         """Whether every guarantee has held after every round."""
-        return not self.broken.any() and all(rival.held for rival in self.rule.rivals())
+        return not self.broken.any() and all(each.held for each in self.rule.rivals())
 
     @property
     def regret(self) -> Array:
@@ -214,7 +223,7 @@ class Ledger(Immutable):
     def tightness(self) -> float:
         """The largest regret / bound at this moment, among the positive and finite bounds."""
         own = float(ratio(self.statistics.scaled_regret, self.allowance).max(initial=0.0))
-        return max([own, *(rival.ratio for rival in self.rule.rivals())])
+        return max([own, *(each.ratio for each in self.rule.rivals())])
 
     @property
     def guarantees(self) -> tuple[Guarantee, ...]:
@@ -225,32 +234,35 @@ class Ledger(Immutable):
         """
         panel = self.panel
         table = np.vstack([self.statistics.sums.value, self.peak, self.allowance]).T.tolist()
-        records = zip(self._tightness().tolist(), (~self.broken).tolist(), strict=True)
-        rows = zip(panel.expert, panel.criterion, table, records, strict=True)
-        own = [
-            _guarantee(panel.experts[expert], panel.criteria[criterion], figures, *record)
-            for expert, criterion, figures, record in rows
-        ]
-        rivals = [
-            _guarantee(
-                rival.name,
-                panel.criteria[rival.criterion],
-                rival.figures,
-                rival.tightness,
-                rival.held,
-                rival.label,
+        tightness = self._tightness().tolist()
+        held = (~self.broken).tolist()
+        found = []
+        for row, figures in enumerate(table):
+            expert = panel.experts[panel.expert[row]]
+            criterion = panel.criteria[panel.criterion[row]]
+            found.append(_guarantee(expert, criterion, figures, tightness[row], held[row]))
+        for each in self.rule.rivals():
+            criterion = panel.criteria[each.criterion]
+            found.append(
+                _guarantee(
+                    each.name, criterion, each.figures, each.tightness, each.held, each.label
+                )
             )
-            for rival in self.rule.rivals()
-        ]
-        return (*own, *rivals)
+        return tuple(found)
 
     def saved(self) -> Saved:
-        books = {"peak": self.peak, "closest": self.closest, "broken": np.flatnonzero(self.broken)}
-        return self.statistics.saved() | books | self.rule.saved()
+        return {
+            **self.statistics.saved(),
+            "peak": self.peak,
+            "closest": self.closest,
+            "broken": np.flatnonzero(self.broken),
+            **self.rule.saved(),
+        }
 
     def restored(self, saved: Saved) -> "Ledger":
         """This ledger, which has just been opened, as it was when it was saved."""
-        statistics, size = self.statistics.restored(saved), len(self.peak)
+        size = len(self.peak)
+        statistics = self.statistics.restored(saved)
         rule = self.rule.restored(saved, statistics)
         return attrs.evolve(
             self,
@@ -261,6 +273,25 @@ class Ledger(Immutable):
             closest=sizes(saved["closest"], size),
             broken=mask(saved["broken"], size),
         )
+
+    def _with_closest_rounds(
+        self, statistics: Statistics, allowance: Array, closest: Array
+    ) -> tuple[Array, Mapping[int, ClosestRound]]:
+        """The tightness under bounds that are not positive. One of 0 has the size of the last."""
+        regret = statistics.scaled_regret
+        size = np.abs(np.where(allowance == 0, self.allowance, allowance))
+        tightness = 1 + ratio(regret - allowance, size)
+        closer = (allowance <= 0) & (size > 0) & (size < INF) & (tightness > closest)
+        by_row = dict(self.close_calls)
+        for row in np.flatnonzero(closer).tolist():
+            eta = self.panel.eta[row]
+            by_row[row] = ClosestRound(
+                rounds=statistics.t,
+                regret=float(regret[row] / eta),
+                bound=float(allowance[row] / eta),
+                tightness=float(tightness[row]),
+            )
+        return np.where(closer, tightness, closest), by_row
 
     def _tightness(self) -> Array:
         """While a bound is steady, the peak says how close each regret has come."""
@@ -282,6 +313,7 @@ def _guarantee(
     held: bool,
     label: str = "",
 ) -> Guarantee:
+    """From `figures` that are multiplied by η, in the order of `Comparator.figures`."""
     eta = criterion.eta or math.nan
     learner_loss, expert_loss, regret, max_regret, bound = (each / eta for each in figures)
     return Guarantee(

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from protocols.bounds.statistics import ScoredRound, Scores
 from protocols.core.bets import NO_BET, Bet
@@ -38,6 +38,7 @@ def legal(role: Role, number: int, check: Callable[..., T], *move: object) -> T:
 
 
 def broken_rules(what: str, number: int, error: BaseException) -> BrokenRules:
+    """The error for a failure of `what`, such as "a loss", in the round of this number."""
     if isinstance(error, BrokenRules):
         return BrokenRules(f"round {number}: {error}")
     if isinstance(error, InputError):
@@ -46,11 +47,13 @@ def broken_rules(what: str, number: int, error: BaseException) -> BrokenRules:
 
 
 def as_advice(given: Advice | ArrayLike | None, round: Round) -> Advice:
-    """The experts' move as an `Advice`. None stands for the protocol's usual one."""
-    if given is None and round.protocol.usual_advice is not None:
-        return round.protocol.usual_advice
+    """The experts' move as an `Advice`. None is the protocol's usual one, or else sleep."""
+    if isinstance(given, Advice):
+        return given
+    if given is None:
+        return round.protocol.usual_advice or Advice(np.nan)
     try:
-        return given if isinstance(given, Advice) else Advice(given)
+        return Advice(given)
     except (TypeError, ValueError) as error:
         raise IllegalMove(Role.EXPERTS, round.number, str(error)) from error
 
@@ -68,7 +71,7 @@ def grown(round: Round, advice: Advice) -> Protocol:
 def admitted(advice: Advice, round: Round) -> tuple[Advice, Evaluations]:
     """The advice in standard form, and its evaluations."""
     protocol = round.protocol
-    advice, confidence = legal(Role.EXPERTS, round.number, _checked, advice, round)
+    advice, confidence = legal(Role.EXPERTS, round.number, _checked_advice, advice, protocol)
     try:
         evaluations = protocol.evaluate(advice, round)
         if not isinstance(evaluations, Evaluations):
@@ -82,9 +85,9 @@ def admitted(advice: Advice, round: Round) -> tuple[Advice, Evaluations]:
     return advice, _with_legal_forecasts(evaluations, round)
 
 
-def _checked(advice: Advice, round: Round) -> tuple[Advice, Array | None]:
+def _checked_advice(advice: Advice, protocol: Protocol) -> tuple[Advice, Array | None]:
     """The advice in standard form, and each expert's confidence unless all are full."""
-    protocol, forecasts = round.protocol, advice.forecasts
+    forecasts = advice.forecasts
     shape = (len(protocol.experts), *protocol.space.advice_shape)
     if forecasts.shape != shape:
         raise ValueError(f"the advice must have shape {shape}, not {forecasts.shape}")
@@ -98,26 +101,34 @@ def _checked(advice: Advice, round: Round) -> tuple[Advice, Array | None]:
         raise ValueError("only in the evaluators protocol do experts announce a loss or an η")
     if advice.react is not None and not protocol.second_guessing:
         raise ValueError("advice may depend on Learner's forecast only with `second_guessing`")
-    confidence = advice.confidence
-    if confidence is None and awake is None:
+    if advice.confidence is None and awake is None:
         return advice, None
-    if confidence is None:
+    return advice, _checked_confidence(advice.confidence, awake, protocol)
+
+
+def _checked_confidence(
+    announced: Array | None, awake: NDArray[np.bool_] | None, protocol: Protocol
+) -> Array:
+    """Each expert's confidence, which is 0 if he sleeps."""
+    if announced is None:
         confidence = np.asarray(awake)
-    elif confidence.shape != shape[:1]:
+    elif announced.shape != (len(protocol.experts),):
         raise ValueError("there must be one confidence for each expert")
-    elif awake is not None:
-        confidence = confidence * awake
-    if confidence.dtype != bool and not ((confidence >= 0) & (confidence <= 1)).all():
-        raise ValueError("confidence must lie in [0, 1]")
+    else:
+        confidence = announced if awake is None else announced * awake
+        if not ((confidence >= 0) & (confidence <= 1)).all():
+            raise ValueError("confidence must lie in [0, 1]")
     if not protocol.sleep and (confidence != 1).any():
         expert = protocol.experts[int(np.argmax(confidence != 1))]
         raise ValueError(f"{expert} abstains or is not fully confident, which needs `sleep`")
-    return advice, confidence
+    return confidence
 
 
 def _with_legal_forecasts(evaluations: Evaluations, round: Round) -> Evaluations:
     """A protocol that puts forecasts into the experts' mouths must keep to its own space."""
-    for forecast in evaluations.forecast[evaluations.eta > 0] if evaluations.reworded else ():
+    if not evaluations.reworded:
+        return evaluations
+    for forecast in evaluations.forecast[evaluations.eta > 0]:
         try:
             round.protocol.space.check_forecast(forecast)
         except ValueError as error:
@@ -143,12 +154,12 @@ def reacts(round: Round) -> bool:
 
 def answered(round: Round, forecast: Forecast) -> tuple[Advice, Evaluations]:
     """The advice and its evaluations, should Learner announce this forecast."""
-    advice, evaluations = round.advice, round.evaluations
+    advice = round.advice
+    evaluations = round.evaluations
     if advice.react is not None:
         advice, evaluations = admitted(_reaction(round, forecast), round)
-        if (np.isnan(advice.forecasts) != np.isnan(round.advice.forecasts)).any() or (
-            evaluations.eta[round.evaluations.eta == 0].any()
-        ):
+        changed = np.isnan(advice.forecasts) != np.isnan(round.advice.forecasts)
+        if changed.any() or evaluations.eta[round.evaluations.eta == 0].any():
             cause = "who is awake must not depend on Learner's forecast; a confidence may"
             raise IllegalMove(Role.EXPERTS, round.number, cause)
     try:
@@ -189,7 +200,7 @@ def completed(round: Round, outcome: object, now: int) -> Round:
 
 
 def scored(round: Round, outcome: Outcome) -> Scores:
-    """What a round that has its forecast would add to the books, on this legal outcome."""
+    """What a round that has its forecast would add to the ledger, on this legal outcome."""
     scores = _scores(round, round.evaluations, round.forecast, outcome)
     if round.protocol.space.unbounded:
         given = round.evaluations.unanswered
@@ -209,8 +220,9 @@ def _scores(round: Round, evaluations: Evaluations, forecast: Forecast, outcome:
 def nearest_in_range(advice: Array, forecast: Forecast) -> Array:
     """Each number of the forecast, moved if need be to within the experts' numbers for it.
 
-    The experts are along the first axis, with NaN for those who say nothing. Where nobody says
-    anything the result is 0. A weighted mean that rounding has put outside stays as it is.
+    Real numbers have no edges and no unit, so the referee takes both from the advice. The experts
+    are along the first axis, with NaN for those who say nothing. Where nobody says anything the
+    result is 0. A weighted mean that rounding has put outside stays as it is.
     """
     low = np.fmin.reduce(advice, initial=np.nan)
     high = np.fmax.reduce(advice, initial=np.nan)

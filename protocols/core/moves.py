@@ -2,13 +2,12 @@
 
 import enum
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from protocols.core.numerics import Array, Forecast, Immutable, read_only
+from protocols.core.numerics import Array, Forecast, Immutable, Outcome, read_only
 from protocols.core.saved_forms import Saved
 from protocols.core.signals import Signal
 from protocols.losses.names import LossLike, as_loss
@@ -92,11 +91,16 @@ class Advice(Immutable):
 
     def saved(self) -> Saved:
         """Advice that has been answered. Losses are saved by their names."""
-        losses = self.losses and [each and as_loss(each).name for each in self.losses]
-        extras = {"confidence": self.confidence, "losses": losses, "etas": self.etas}
-        given = {key: value for key, value in extras.items() if value is not None}
-        joining = {"joining": list(self.joining)} if self.joining else {}
-        return {"advice": self.forecasts} | given | joining
+        saved: Saved = {"advice": self.forecasts}
+        if self.confidence is not None:
+            saved["confidence"] = self.confidence
+        if self.losses is not None:
+            saved["losses"] = [each and as_loss(each).name for each in self.losses]
+        if self.etas is not None:
+            saved["etas"] = self.etas
+        if self.joining:
+            saved["joining"] = list(self.joining)
+        return saved
 
     @classmethod
     def restored(cls, saved: Saved) -> "Advice":
@@ -131,5 +135,5 @@ class Moves:
 
     advice: Advice | None
     forecast: Forecast
-    outcome: Any
+    outcome: Outcome
     signal: Signal = None

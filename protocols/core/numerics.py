@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 from protocols.core.saved_forms import Saved, count, floats
 
 Array: TypeAlias = NDArray[np.float64]
+# The space decides what these are, and only when the game is played. Under a union, a subclass
+# could not annotate the one kind that its own space has.
 Forecast: TypeAlias = Any  # a float, or an array of the space's `shape`
 Outcome: TypeAlias = Any  # a number, or an array of the space's `outcome_shape`
 
-Rounds = TypeVar("Rounds", float, Array)
+_Rounds = TypeVar("_Rounds", float, Array)
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 INF = math.inf
 EPSILON = 2.0**-52
@@ -23,7 +26,7 @@ TINY = 5e-324  # the float next to 0
 ALMOST_ONE = 1 - 2.0**-53  # the float next to 1
 
 
-def tolerance(rounds: Rounds) -> Rounds:
+def tolerance(rounds: _Rounds) -> _Rounds:
     """How far η·regret may pass η·bound through rounding."""
     return 1e-9 + 1e-15 * rounds
 
@@ -91,11 +94,12 @@ def ratio(regret: Array, bound: Array) -> Array:
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """The same array, which nobody can change any more."""
     array.setflags(write=False)
     return array
 
 
-def padded(array: NDArray[Any], size: int) -> NDArray[Any]:
+def padded(array: NDArray[_Scalar], size: int) -> NDArray[_Scalar]:
     """The array with its last axis extended to `size` with zeros."""
     tail = np.zeros((*array.shape[:-1], size - array.shape[-1]), array.dtype)
     return np.concatenate([array, tail], axis=-1)
@@ -147,16 +151,19 @@ class Tally(Immutable):
 
     def through(self, steps: Array) -> "Tally":
         """As `plus` for finite steps along a last axis, each of which is replaced by the sum."""
-        tally, start = self, 0
+        tally = self
+        start = 0
         while start < steps.shape[-1]:
             part = steps[..., start : start + max(self.FOLD - tally.age, 1)]
-            count, base, last = part.shape[-1], tally.base, part[..., -1].copy()
+            length = part.shape[-1]
+            base = tally.base
+            last = part[..., -1].copy()
             part[..., 0] += tally.recent
             part.cumsum(axis=-1, out=part)
-            before = part[..., -2] if count > 1 else tally.recent
-            tally = Tally(base, before, tally.age + count - 1).plus(last, finite=True)
+            before = part[..., -2] if length > 1 else tally.recent
+            tally = Tally(base, before, tally.age + length - 1).plus(last, finite=True)
             part += base[..., None]
-            start += count
+            start += length
         return tally
 
     def scaled(self, factor: float) -> "Tally":
@@ -164,24 +171,27 @@ class Tally(Immutable):
         if factor == 1:
             return self
         factor = max(factor, TINY)
-        base, recent = self.base * factor, self.recent * factor
+        base = self.base * factor
+        recent = self.recent * factor
         if factor >= 0.5:  # both differences are then exact, and so give what rounding lost
             with np.errstate(invalid="ignore"):
                 lost = (self.base - base) - (1 - factor) * self.base
             recent += np.where(np.isfinite(base), lost, 0.0)
         return Tally(base, recent, self.age)
 
+    def grown(self, size: int) -> "Tally":
+        """With new sums at 0, up to `size` along the last axis."""
+        if size == self.base.shape[-1]:
+            return self
+        return Tally(padded(self.base, size), padded(self.recent, size), self.age)
+
     def saved(self) -> Saved:
         return {"base": self.base, "recent": self.recent, "age": self.age}
 
     @classmethod
     def restored(cls, saved: Saved, shape: tuple[int, ...]) -> "Tally":
-        base, recent = floats(saved["base"], shape), floats(saved["recent"], shape)
+        base = floats(saved["base"], shape)
+        recent = floats(saved["recent"], shape)
         if np.isnan(base).any() or not (np.abs(recent) < 1e300).all():
             raise ValueError("a sum is not a number")
         return cls(base, recent, count(saved["age"]))
-
-    def grown(self, size: int) -> "Tally":
-        if size == self.base.shape[-1]:
-            return self
-        return Tally(padded(self.base, size), padded(self.recent, size), self.age)

@@ -1,6 +1,6 @@
 """Who is compared with Learner, and how: a row for each guarantee."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
@@ -74,13 +74,11 @@ def expanded(criteria: Sequence[Criterion]) -> Sequence[Criterion]:
 
     A member that is also listed by itself keeps its own η and bound, and gains the prior.
     """
-    if not any(each.loss and each.loss.members for each in criteria):
+    if not any(map(_members, criteria)):
         return criteria
-    found = {
-        (each.loss, each.label): each for each in criteria if not (each.loss and each.loss.members)
-    }
+    found = {(each.loss, each.label): each for each in criteria if not _members(each)}
     for each in criteria:
-        for loss, share in each.loss.members.items() if each.loss else ():
+        for loss, share in _members(each).items():
             if each.eta is not None:
                 raise InputError(f"{each.loss} takes no η: each of its losses has its own")
             member = attrs.evolve(each, loss=loss, prior=each.prior * share)
@@ -88,6 +86,10 @@ def expanded(criteria: Sequence[Criterion]) -> Sequence[Criterion]:
                 member = attrs.evolve(listed, prior=listed.prior + member.prior)
             found[loss, each.label] = member
     return list(found.values())
+
+
+def _members(criterion: Criterion) -> Mapping[Loss, float]:
+    return criterion.loss.members if criterion.loss else {}
 
 
 class Group(NamedTuple):
@@ -100,7 +102,7 @@ class Group(NamedTuple):
 
 @attrs.frozen(slots=False, eq=False, repr=False)
 class Panel(Immutable):
-    """What stays the same from round to round. GuaranteeRows are only ever added, at the end."""
+    """What stays the same from round to round. Rows are only ever added, at the end."""
 
     experts: tuple[str, ...]
     criteria: tuple[Criterion, ...]
@@ -122,9 +124,12 @@ class Panel(Immutable):
         by his criteria's priors. Without weights, the criteria's priors alone decide.
         """
         # Large pools ask for the same list of criteria, which is then looked at only once.
-        alike = asked.count(asked[0]) == len(asked)
-        listed, repeats = (asked[:1], len(asked)) if alike else (asked, 1)
-        listed = [expanded(each) for each in listed]
+        if asked.count(asked[0]) == len(asked):
+            listed = [expanded(asked[0])]
+            repeats = len(asked)
+        else:
+            listed = [expanded(each) for each in asked]
+            repeats = 1
         wanted = list(chain.from_iterable(listed))
         _check_size(len(self.prior) + len(wanted) * repeats, len(experts))
         index = {criterion: at for at, criterion in enumerate(self.criteria)}
@@ -211,7 +216,8 @@ def _check_size(guarantees: int, experts: int) -> None:
 
 def grouped(losses: Sequence[Loss | None], index: Indices, eta: Array) -> list[Group]:
     """The rows with a positive η, by their `index` into the losses."""
-    groups, awake = [], eta > 0
+    groups = []
+    awake = eta > 0
     alone, joints = sorted_out(tuple(losses))
     for position in alone:
         rows = np.flatnonzero(awake & (index == position))
@@ -228,6 +234,7 @@ def grouped(losses: Sequence[Loss | None], index: Indices, eta: Array) -> list[G
 
 
 def _as_slice(rows: Indices) -> slice | Indices:
+    """A slice if the rows are evenly spaced, which is quicker to index with."""
     step = int(rows[1] - rows[0]) if len(rows) > 1 else 1
     evenly = (np.diff(rows) == step).all()
     return slice(int(rows[0]), int(rows[-1]) + 1, step) if evenly else rows

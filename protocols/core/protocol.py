@@ -128,15 +128,22 @@ class Protocol(Remembered):
             raise InputError(
                 "`space` is an instance of a Space, in place of classes, range or real"
             )
-        self.experts, self.space = expert_names(experts), space or space_of(classes, range, real)
+        self.experts = expert_names(experts)
+        self.space = space or space_of(classes, range, real)
         self.space.check_shapes()
-        self.sleep, self.newcomers, self.switching = sleep, newcomers, switching
-        self.second_guessing, self.late = second_guessing, late
-        self.share, self.unchecked, self.discount = share, unchecked, discount
+        self.sleep = sleep
+        self.newcomers = newcomers
+        self.switching = switching
+        self.second_guessing = second_guessing
+        self.late = late
+        self.share = share
+        self.unchecked = unchecked
+        self.discount = discount
         self.stated_bound = None if bound is None else as_bound(bound)
         self.signals = as_signals(signals)
         self.opens_later = type(self).later_criteria is not Protocol.later_criteria
-        self.panel, self.founder_count = NOBODY, len(self.experts)
+        self.panel = NOBODY
+        self.founder_count = len(self.experts)
         self.arrivals: tuple[Arrival, ...] = ()
         self._arrived = 0  # how many parts of the reserved prior have been given out
         weights = None if priors is None else weights_of(priors, self.experts)
@@ -199,32 +206,38 @@ class Protocol(Remembered):
         return f"{turn} must move first{remedy}"
 
     def _join(self, names: Sequence[str]) -> None:
-        if names and not self.newcomers:
+        if not names:
+            return
+        if not self.newcomers:
             raise InputError(f"{names[0]} may not join: that needs `newcomers`")
-        if names:
-            self.experts = expert_names([*self.experts, *names])
-            weights = self._reserved(len(names))
-            self._admit_experts(names, weights, self.share * weights.sum())
+        self.experts = expert_names([*self.experts, *names])
+        weights = self._reserved(len(names))
+        self._admit_experts(names, weights, self.share * weights.sum())
 
     def _open_criteria(self, number: int) -> None:
-        asked = [self.later_criteria(expert, number) for expert in self.experts if number > 1]
+        if number <= 1:
+            return
+        asked = [self.later_criteria(expert, number) for expert in self.experts]
         if any(asked):
             self._extend_panel(asked, self.panel.expert_prior, self.share * self._reserved(1).sum())
 
     def _reserved(self, count: int) -> Array:
-        first, self._arrived = self._arrived + 1, self._arrived + count
+        """Give out the next parts of the prior that was kept back."""
+        first = self._arrived + 1
+        self._arrived += count
         return np.array([1 / (2 * k * (k + 1)) for k in range(first, first + count)])
 
     def _admit_experts(self, names: Sequence[str], weights: Array | None, total: float) -> None:
         asked = [self.criteria(name) for name in names]
-        for name, criteria in zip(names, asked, strict=True) if not all(asked) else ():
-            if not criteria:
-                raise InputError(f"{name} has no loss: all need one")
+        if not all(asked):
+            name = next(name for name, criteria in zip(names, asked, strict=True) if not criteria)
+            raise InputError(f"{name} has no loss: all need one")
         self._extend_panel(asked, weights, total)
 
     def _extend_panel(
         self, asked: Sequence[Sequence[Criterion]], weights: Array | None, total: float
     ) -> None:
+        """Add guarantees as `Panel.extended` does, and renew all that depends on the panel."""
         self.panel = self.panel.extended(self.experts, asked, self._on_space, weights, total)
         self.betting_terms = BettingTerms.of(self.panel, self.space, self.unchecked)
         self.rule: Bound = PAPERS_BOUND
@@ -265,7 +278,7 @@ def _unit(criterion: Criterion, space: Space) -> float:
         return 1.0
     if isinstance(space, Probabilities):
         with suppress(Exception), np.errstate(all="ignore"):  # a faulty loss is blamed in play
-            ends = space.corners[0], space.corners[-1]
+            ends = [space.corners[0], space.corners[-1]]
             size = max(abs(float(criterion.loss(space.centre, end))) for end in ends)
             if 0 < size < math.inf:
                 return criterion.eta * size
@@ -296,6 +309,8 @@ def _check_pieces(switching: float, late: bool, share: float, discount: float) -
         )
 
 
+# A move that is still to come. It is typed as if it were there, since a player knows which moves
+# precede his own.
 _LATER: Any = None
 
 
@@ -305,7 +320,7 @@ class Round(NamedTuple):
     Attributes:
         number: The number of the round, counted from 1.
         protocol: The rules of the game.
-        ledger: The referee's books when the round began.
+        ledger: The referee's sums when the round began.
         previous: The latest outcome that had been announced when the round began.
         lane: With late outcomes, rounds that are open together lie in different lanes. Otherwise it
             is 0.

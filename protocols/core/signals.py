@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -62,10 +62,12 @@ class _AnySignal(Signals):
     def draw(self, random: np.random.Generator) -> Signal:
         return None
 
-    _allows = is_signal
+    _allows = is_signal  # None may be legal too
 
 
 class _ListedSignals(Signals):
+    """One of these `choices`, which are compared in their saved forms."""
+
     def __init__(self, choices: Iterable[object]) -> None:
         self.choices = tuple(map(frozen, choices))
         self._forms = [saved_signal(each) for each in self.choices]
@@ -79,13 +81,14 @@ class _ListedSignals(Signals):
     def __repr__(self) -> str:
         return f"{list(self.choices)!r:.200}"
 
-    _allows = is_signal
+    _allows = is_signal  # None may be legal too
 
 
 ANY_SIGNAL = _AnySignal()
 
 
 def as_signals(given: Signals | Iterable[object] | None) -> Signals:
+    """What the keyword `signals` of a protocol stands for."""
     if given is None or isinstance(given, Signals):
         return given or ANY_SIGNAL
     try:
@@ -109,7 +112,7 @@ class _FrozenMapping(dict[str, Signal]):
         return _FrozenMapping, (dict(self),)
 
 
-def frozen(signal: Any, depth: int = 0) -> Signal:
+def frozen(signal: object, depth: int = 0) -> Signal:
     """A read-only copy. A signal is plain data, so that a transcript can hold it."""
     if isinstance(signal, np.generic):
         signal = signal.item()
@@ -158,5 +161,5 @@ def restored_signal(saved: Any) -> Signal:
     return {key: restored_signal(each) for key, each in saved.items()}
 
 
-def _tag(values: dict[str, Any]) -> str | None:
+def _tag(values: Container[str]) -> str | None:
     return next((key for key in ("$array", "$float", "$mapping") if key in values), None)
