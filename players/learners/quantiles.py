@@ -99,7 +99,7 @@ class QuantileMean(Learner):
         outlying, tamed = _screened(np.where(heard[..., None] > 0, advice, np.nan))
         trusted = heard * ~outlying
         lane = self._lanes.get(round.lane, LaneSums())
-        leads = (trusted if lane.has_room else heard) * lane.record.widened(count).excess[:, None]
+        leads = (trusted if lane.has_room else heard) * lane.sums.widened(count).surplus[:, None]
         led = leads.any(axis=0)
         weights = np.where(led, leads, _exponential_weights(pooled, trusted))
         self.shares = weights / np.where(weights.any(axis=0), weights.sum(axis=0), 1.0)

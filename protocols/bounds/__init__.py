@@ -1,1 +1,1 @@
-"""The regret that is allowed: the interface, the paper's bound, stated bounds and switching."""
+"""The regret that is allowed: the interface, the paper's bound, and those in its place."""

@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from protocols.bounds.bound import Bound, less_overdraft
+from protocols.bounds.bound import Bound, ScaledBound, less_overdraft
 from protocols.bounds.statistics import Scores, Statistics
 from protocols.core.numerics import INF, ROUNDING, Array, padded
 from protocols.core.saved_forms import Saved, count, floats, sizes
@@ -63,15 +63,20 @@ class Leads(NamedTuple):
         """As they enter a later round: with any newcomers, and with R, V and S discounted."""
         regret, root, surprise, last = self
         if len(regret) < size:
-            regret, root = padded(regret, size), padded(root, size)
+            regret = padded(regret, size)
+            root = padded(root, size)
         if discount < 1:
             kept = discount ** (number - last)
-            regret, root, surprise = regret * kept, root * math.sqrt(kept), surprise * kept
+            regret = regret * kept
+            root = root * math.sqrt(kept)
+            surprise = surprise * kept
         return Leads(regret, root, surprise, number)
 
     def plus(self, steps: Array, prior: Array) -> "Leads":
         """With one round's regrets entered."""
-        regret, root, surprise = self.regret + steps, np.hypot(self.root, steps), self.surprise
+        regret = self.regret + steps
+        root = np.hypot(self.root, steps)
+        surprise = self.surprise
         ahead = (self.regret > FREE_LEAD * self.root) | (regret > FREE_LEAD * root)
         if ahead.any():
             shares = prior[: len(steps)][ahead]
@@ -102,26 +107,26 @@ class Leads(NamedTuple):
     @classmethod
     def restored(cls, saved: Saved) -> Self:
         regret = floats(saved["regret"], (len(saved["root"]),))
-        root, (surprise,) = sizes(saved["root"], len(regret)), sizes([saved["surprise"]], 1)
+        root = sizes(saved["root"], len(regret))
+        (surprise,) = sizes([saved["surprise"]], 1)
         if not np.isfinite([*regret, *root, surprise]).all():
             raise ValueError("a lead is not a number")
         return cls(regret, root, float(surprise), count(saved["number"]))
 
 
-class Adaptive(Bound):
+class Adaptive(ScaledBound):
     """√V · (3 + √(S / prior)), summed over the lanes, for a convex loss."""
 
     uses_spread = False
 
     def __init__(self, loss: LossWithSlope, discount: float = 1.0) -> None:
-        self._loss, self._discount = loss, discount
+        self._loss = loss
+        self._discount = discount
         self._lanes: dict[int, Leads] = {}
         self._overdrafts: dict[int, Array] = {}  # of the lanes whose invariant now fails
         # Over all lanes: Σ 3√V with the rounding, and Σ √(V·S). They are discounted as regret is.
-        self._sums, self._latest = np.zeros((2, 0)), 0
-
-    def allowed(self, statistics: Statistics) -> Array:
-        return self.allowance(statistics) / statistics.eta
+        self._sums = np.zeros((2, 0))
+        self._latest = 0
 
     def allowance(self, statistics: Statistics) -> Array:
         prior = statistics.prior
@@ -153,7 +158,8 @@ class Adaptive(Bound):
         gained[0] += slack
 
         new = copy.copy(self)
-        new._lanes, new._latest = self._lanes | {lane: leads}, statistics.latest
+        new._lanes = self._lanes | {lane: leads}
+        new._latest = statistics.latest
         new._sums = self._widened(len(slack)) * self._discount ** (new._latest - self._latest)
         new._sums[:, : len(slack)] += gained * self._discount ** (new._latest - number)
         new._overdrafts = dict(self._overdrafts)
@@ -168,7 +174,8 @@ class Adaptive(Bound):
         return {"leads": lanes, "lead_sums": self._sums}
 
     def restored(self, saved: Saved, statistics: Statistics) -> "Adaptive":
-        new, (free, earned) = copy.copy(self), saved["lead_sums"]
+        free, earned = saved["lead_sums"]
+        new = copy.copy(self)
         new._lanes = {count(lane): Leads.restored(leads) for lane, leads in saved["leads"]}
         new._sums = np.array([sizes(free, len(free)), sizes(earned, len(free))])
         new._latest = statistics.latest
@@ -200,4 +207,5 @@ class Adaptive(Bound):
 
 
 def _terms(leads: Leads) -> Array:
+    """What one lane adds to the two sums: 3√V and √(V·S)."""
     return np.outer([FREE_LEAD, math.sqrt(leads.surprise)], leads.root)

@@ -58,7 +58,7 @@ class Bound(Remembered):
         """The bound after these `statistics`: one number, or an array over the guarantees."""
 
     def allowance(self, statistics: Statistics) -> Array:
-        """η times the bound of each guarantee, which is the scale of the referee's books."""
+        """η times the bound of each guarantee, which is the scale of the ledger."""
         return np.multiply(statistics.eta, self.allowed(statistics), dtype=np.float64)
 
     def pending(self, statistics: Statistics) -> Array:
@@ -72,7 +72,8 @@ class Bound(Remembered):
     def log_weights(self, statistics: Statistics) -> Array:
         """ln of the part of Sceptic's capital that backs each guarantee."""
         weights = np.full(len(statistics.prior), -INF)
-        regret, cost = statistics.scaled_regret / statistics.D, statistics.rows.cost
+        regret = statistics.scaled_regret / statistics.D
+        cost = statistics.rows.cost
         return np.asarray(np.subtract(regret, cost, out=weights, where=cost < INF))
 
     def after(self, statistics: Statistics, scores: Scores) -> "Bound":
@@ -96,26 +97,34 @@ class Bound(Remembered):
         return self
 
 
-def less_overdraft(allowance: Array, overdraft: Array, statistics: Statistics) -> Array:
-    """The allowance, cut so that each regret is past it by its overdraft at least.
+class ScaledBound(Bound):
+    """A bound that is worked out on the ledger's scale, as its `allowance`."""
 
-    A proof's invariant is a budget that the experts of one lane share. What their leads take beyond
-    it is not made good by another lane's slack.
-    """
-    cut = np.minimum(allowance, statistics.scaled_regret - overdraft)
-    return np.where(overdraft > 0, cut, allowance)
-
-
-class Mixability(Bound):
-    """The paper's bound, −ln(prior) / η, once for each forecast that may be outstanding."""
-
-    uses_spread, steady = False, True
+    @abstractmethod
+    def allowance(self, statistics: Statistics) -> Array: ...
 
     def allowed(self, statistics: Statistics) -> Array:
         return self.allowance(statistics) / statistics.eta
+
+
+class Mixability(ScaledBound):
+    """The paper's bound, −ln(prior) / η, once for each forecast that may be outstanding."""
+
+    uses_spread = False
+    steady = True
 
     def allowance(self, statistics: Statistics) -> Array:
         return statistics.D * statistics.rows.cost
 
 
 PAPERS_BOUND = Mixability()
+
+
+def less_overdraft(allowance: Array, overdraft: Array, statistics: Statistics) -> Array:
+    """The allowance, cut so that each regret is past it by its overdraft at least.
+
+    A proof's invariant is a budget that the experts of one lane share. What their regrets take
+    beyond it is not made good by another lane's slack.
+    """
+    cut = np.minimum(allowance, statistics.scaled_regret - overdraft)
+    return np.where(overdraft > 0, cut, allowance)

@@ -15,7 +15,8 @@ from protocols.bounds.statistics import Statistics
 from protocols.core.errors import InputError, suggest
 
 NAMES = ("t", "N", "prior", "L", "V", "B", "D")
-_LONGEST, _DEEPEST = 1000, 100
+_LONGEST = 1000
+_DEEPEST = 100
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -34,7 +35,8 @@ _FLOATS: Arithmetic = {
     "min": np.minimum,
     "max": np.maximum,
 }
-_OF_ONE, _OF_SEVERAL = ("sqrt", "log", "exp"), ("min", "max")
+_OF_ONE = ("sqrt", "log", "exp")
+_OF_SEVERAL = ("min", "max")
 
 
 class Formula(Bound):

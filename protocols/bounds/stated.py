@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.bounds.bound import PAPERS_BOUND, Bound
+from protocols.bounds.bound import PAPERS_BOUND, Bound, ScaledBound
 from protocols.bounds.formula import NAMES, Formula
 from protocols.bounds.statistics import Scores, Statistics
 from protocols.core.errors import BrokenRules, InputError, raised, suggest
@@ -90,7 +90,7 @@ class FunctionBound(Bound):
         return hash(self.function)
 
 
-class Stated(Bound):
+class Stated(ScaledBound):
     """For each criterion, the bound that was stated for it, or else the paper's.
 
     `units` has the size of η times each criterion's loss, which its tolerance is a part of. Where
@@ -103,9 +103,6 @@ class Stated(Bound):
         for criterion, bound in enumerate(bounds):
             self._criteria.setdefault(bound or PAPERS_BOUND, []).append(criterion)
         self._current = list(self._criteria)  # each of those bounds, with what it has seen
-
-    def allowed(self, statistics: Statistics) -> Array:
-        return self.allowance(statistics) / statistics.eta
 
     def allowance(self, statistics: Statistics) -> Array:
         allowance = np.zeros(len(statistics.prior))
@@ -127,7 +124,8 @@ class Stated(Bound):
         return np.where(np.isnan(allowance) | (allowance == -INF), 0.0, allowance)
 
     def tolerance(self, statistics: Statistics, allowance: Array) -> Array:
-        units, usual = self._units[statistics.rows.criterion], tolerance(statistics.t)
+        units = self._units[statistics.rows.criterion]
+        usual = tolerance(statistics.t)
         losses = np.nan_to_num(np.abs(statistics.sums.value[:2]), posinf=0.0).max(axis=0)
         relative = usual * np.abs(allowance) + ROUNDING * losses + _UNDERFLOW
         return np.asarray(np.where(np.isnan(units), relative, usual * units))
@@ -160,8 +158,9 @@ class Stated(Bound):
         return new
 
     def _parts(self, statistics: Statistics) -> Iterator[tuple[Bound, slice | NDArray[np.bool_]]]:
+        """Each bound with its rows."""
+        alone = len(self._criteria) == 1
         for bound, criteria in zip(self._current, self._criteria.values(), strict=True):
-            alone = len(self._criteria) == 1
             yield bound, slice(None) if alone else np.isin(statistics.rows.criterion, criteria)
 
 

@@ -19,7 +19,7 @@ class ScoredRound(NamedTuple):
 
 
 class Scores:
-    """What a round adds to the books, each an array with an entry for each guarantee.
+    """What a round adds to the ledger, each an array with an entry for each guarantee.
 
     table: η times Learner's loss, η times the expert's, and their difference.
     finite: whether none of those is infinite.
@@ -31,7 +31,8 @@ class Scores:
     __slots__ = ("finite", "moved", "origin", "table")
 
     def __init__(self, table: Array, finite: bool) -> None:
-        self.table, self.finite = table, finite
+        self.table = table
+        self.finite = finite
         self.origin: ScoredRound | None = None
         self.moved: Scores | None = None
 
@@ -130,13 +131,15 @@ class Statistics(NamedTuple):
 
     def after(self, scores: Scores, number: int, discount: float) -> "Statistics":
         """With the round of this number entered. A discount goes by the rounds' numbers."""
-        table, spread, ahead = scores.table, self.spread, number - self.latest
+        table = scores.table
+        spread = self.spread
         if table.shape[1] < len(self.prior):  # a late outcome, of a round before some joined
             table = padded(table, len(self.prior))
         if spread is not None:
             with np.errstate(over="ignore"):
                 size = np.abs(table[2]) / self.eta
                 spread = np.array([spread[0] + size * size, np.maximum(spread[1], size)])
+        ahead = number - self.latest
         if ahead > 0:
             sums = self.sums.scaled(discount**ahead).plus(table, scores.finite)
         else:
@@ -149,18 +152,29 @@ class Statistics(NamedTuple):
         spread = None
         if with_spread:  # if it is new, only the new guarantees' bounds read it
             spread = padded(np.zeros((2, 0)) if self.spread is None else self.spread, size)
-        sums, most = self.sums.grown(size), max(self.D, lanes)
-        return self._replace(rows=rows, sums=sums, D=most, spread=spread)
+        sums = self.sums.grown(size)
+        return self._replace(rows=rows, sums=sums, D=max(self.D, lanes), spread=spread)
 
     def saved(self) -> Saved:
-        counts = {"rounds": self.t, "lanes": self.D, "latest": self.latest}
-        return counts | {"sums": self.sums.saved(), "spread": self.spread}
+        return {
+            "rounds": self.t,
+            "lanes": self.D,
+            "latest": self.latest,
+            "sums": self.sums.saved(),
+            "spread": self.spread,
+        }
 
     def restored(self, saved: Saved) -> "Statistics":
-        size, spread = len(self.prior), None
+        size = len(self.prior)
+        spread = None
         if self.spread is not None:
             variance, largest = saved["spread"]
             spread = np.array([sizes(variance, size), sizes(largest, size)])
-        sums = Tally.restored(saved["sums"], (3, size))
-        counts = count(saved["rounds"]), count(saved["lanes"], 1), count(saved["latest"])
-        return Statistics(self.rows, sums, *counts, spread)
+        return Statistics(
+            rows=self.rows,
+            sums=Tally.restored(saved["sums"], (3, size)),
+            t=count(saved["rounds"]),
+            D=count(saved["lanes"], 1),
+            latest=count(saved["latest"]),
+            spread=spread,
+        )

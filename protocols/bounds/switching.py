@@ -12,13 +12,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from protocols.bounds.bound import Bound, Comparator
+from protocols.bounds.bound import Bound, Comparator, ScaledBound
 from protocols.bounds.statistics import Scores, Statistics
 from protocols.core.numerics import INF, Array, beyond, log_sum, padded, ratio, tolerance
-from protocols.core.panel import Panel
+from protocols.core.panel import Indices, Panel
 from protocols.core.saved_forms import Saved, floats, mask, sizes
 
 SWITCHING = "switching sequence"
+# The rows of a table that has a sequence in each column. All but the last are multiplied by η.
 _LEARNER, _EXPERT, _REGRET, _PEAK, _COST, _SWITCHES = range(6)
 
 
@@ -31,28 +32,31 @@ def shared(log_capital: Array, panel: Panel, rate: float) -> Array:
 
 def costs(panel: Panel, rate: float) -> tuple[Array, Array]:
     """For each evaluation, −ln of the probability of staying with it, and of moving to it."""
-    return -np.log1p(rate * np.expm1(panel.log_share)), -(math.log(rate) + panel.log_share)
+    staying = -np.log1p(rate * np.expm1(panel.log_share))
+    moving = -(math.log(rate) + panel.log_share)
+    return staying, moving
 
 
-class Switching(Bound):
+class Switching(ScaledBound):
     """The bound against every sequence of experts, those who never switch among them.
 
     Whatever the `base` bound allows beyond the paper's, it allows to the sequences too.
     """
 
     def __init__(self, base: Bound, panel: Panel, rate: float) -> None:
-        self._base, self._panel, self._rate = base, panel, rate
-        self.uses_spread, size = base.uses_spread, len(panel.prior)
+        size = len(panel.prior)
+        self.uses_spread = base.uses_spread
+        self._base = base
+        self._panel = panel
+        self._rate = rate
         # −ln of the probability of the sequence that stays with each evaluation
         self._staying = panel.rows.cost
-        # of the sequence that ends with each evaluation and is closest to its bound
-        self._books = np.zeros((6, size))
-        self._books[_COST] = self._staying
-        self._broken, self._tightness = np.zeros(size, bool), np.zeros(size)
+        # the sequence that ends with each evaluation and is closest to its bound
+        self._sequences = np.zeros((6, size))
+        self._sequences[_COST] = self._staying
+        self._broken = np.zeros(size, bool)
+        self._tightness = np.zeros(size)
         self._extra = np.zeros(len(panel.criteria))  # what the base adds for each criterion
-
-    def allowed(self, statistics: Statistics) -> Array:
-        return self.allowance(statistics) / statistics.eta
 
     def allowance(self, statistics: Statistics) -> Array:
         return self._staying + _added(self._base.allowance(statistics), statistics)
@@ -61,71 +65,86 @@ class Switching(Bound):
         return self._staying + _added(self._base.pending(statistics), statistics)
 
     def log_weights(self, statistics: Statistics) -> Array:
-        return _scores(self._books)
+        return _log_weights(self._sequences)
 
     def after(self, statistics: Statistics, scores: Scores) -> "Switching":
         new = copy.copy(self)
         if statistics.t > 1:
             new._switch()
-        books = new._books = new._books.copy()
-        ruined = (books[_REGRET] == -INF) | (scores.regret == -INF)
-        books[:_REGRET] += scores.table[:_REGRET]
-        np.add(books[_REGRET], scores.regret, out=books[_REGRET], where=~ruined)
-        books[_REGRET, ruined] = -INF
-        books[_PEAK] = np.maximum(books[_PEAK], books[_REGRET])
-        new._take_extra(self._base.allowance(statistics), statistics)
-        allowance = books[_COST] + new._extra[self._panel.criterion]
-        new._broken = self._broken | (beyond(books[_REGRET], allowance) > tolerance(statistics.t))
-        new._tightness = np.maximum(self._tightness, ratio(books[_REGRET], allowance))
+        sequences = new._sequences.copy()
+        ruined = (sequences[_REGRET] == -INF) | (scores.regret == -INF)
+        sequences[:_REGRET] += scores.table[:_REGRET]
+        np.add(sequences[_REGRET], scores.regret, out=sequences[_REGRET], where=~ruined)
+        sequences[_REGRET, ruined] = -INF
+        sequences[_PEAK] = np.maximum(sequences[_PEAK], sequences[_REGRET])
+        new._sequences = sequences
+        new._extra = self._extra_of(self._base.allowance(statistics), statistics)
+        allowance = sequences[_COST] + new._extra[self._panel.criterion]
+        excesses = beyond(sequences[_REGRET], allowance)
+        new._broken = self._broken | (excesses > tolerance(statistics.t))
+        new._tightness = np.maximum(self._tightness, ratio(sequences[_REGRET], allowance))
         return new
 
     def rivals(self) -> Sequence[Comparator]:
         """For each criterion the sequence closest to its own bound: if it holds, they all do."""
-        rivals, scores = [], _scores(self._books)
-        for criterion, rows in enumerate(self._panel.families):
-            *figures, switches = self._books[:, rows[scores[rows].argmax()]].tolist()
+        found = []
+        for criterion, column in enumerate(self._closest()):
+            rows = self._panel.families[criterion]
+            *figures, switches = self._sequences[:, column].tolist()
             figures[_COST] += float(self._extra[criterion])
             label = "1 switch" if switches == 1 else f"{switches:.0f} switches"
-            tightness, held = float(self._tightness[rows].max()), not self._broken[rows].any()
-            rivals.append(Comparator(SWITCHING, label, criterion, figures, tightness, held))
-        return rivals
+            tightness = float(self._tightness[rows].max())
+            held = not self._broken[rows].any()
+            found.append(Comparator(SWITCHING, label, criterion, figures, tightness, held))
+        return found
 
     def succeeding(self, earlier: Bound) -> "Switching":
         assert isinstance(earlier, Switching)
-        new, known, size = copy.copy(self), len(earlier._broken), len(self._broken)
+        known = len(earlier._broken)
+        size = len(self._broken)
+        new = copy.copy(self)
         new._staying = np.append(earlier._staying, self._staying[known:])
-        new._books = np.hstack([earlier._books, self._books[:, known:]])
+        new._sequences = np.hstack([earlier._sequences, self._sequences[:, known:]])
         new._broken = padded(earlier._broken, size)
         new._tightness = padded(earlier._tightness, size)
         new._extra = padded(earlier._extra, len(self._extra))
         return new
 
     def saved(self) -> Saved:
-        sequences = [self._books, np.flatnonzero(self._broken), self._tightness]
-        return {"allowance": self._staying, "sequences": sequences}
+        return {
+            "allowance": self._staying,
+            "sequences": [self._sequences, np.flatnonzero(self._broken), self._tightness],
+        }
 
     def restored(self, saved: Saved, statistics: Statistics) -> "Switching":
-        new, size = copy.copy(self), len(self._broken)
-        books, broken, tightness = saved["sequences"]
-        new._staying, new._books = sizes(saved["allowance"], size), floats(books, (6, size))
-        new._broken, new._tightness = mask(broken, size), sizes(tightness, size)
-        new._take_extra(self._base.pending(statistics), statistics)
+        size = len(self._broken)
+        sequences, broken, tightness = saved["sequences"]
+        new = copy.copy(self)
+        new._staying = sizes(saved["allowance"], size)
+        new._sequences = floats(sequences, (6, size))
+        new._broken = mask(broken, size)
+        new._tightness = sizes(tightness, size)
+        new._extra = self._extra_of(self._base.pending(statistics), statistics)
         return new
 
-    def _take_extra(self, allowance: Array, statistics: Statistics) -> None:
+    def _extra_of(self, allowance: Array, statistics: Statistics) -> Array:
         added = _added(allowance, statistics)
-        self._extra = np.array([added[rows].max() for rows in self._panel.families])
+        return np.array([added[rows].max() for rows in self._panel.families])
+
+    def _closest(self) -> Indices:
+        """For each criterion, the column of the sequence that is closest to its bound."""
+        log_weights = _log_weights(self._sequences)
+        return np.array([rows[log_weights[rows].argmax()] for rows in self._panel.families])
 
     def _switch(self) -> None:
         """Let each sequence stay or switch, whichever brings it closer to its bound."""
-        panel, scores = self._panel, _scores(self._books)
-        staying, moving = costs(panel, self._rate)
-        leaders = np.array([rows[scores[rows].argmax()] for rows in panel.families])
-        stay, move = self._books.copy(), self._books[:, leaders[panel.criterion]]
+        staying, moving = costs(self._panel, self._rate)
+        stay = self._sequences.copy()
+        move = self._sequences[:, self._closest()[self._panel.criterion]]
         stay[_COST] += staying
         move[_COST] += moving
         move[_SWITCHES] += 1
-        self._books = np.where(_scores(move) > _scores(stay), move, stay)
+        self._sequences = np.where(_log_weights(move) > _log_weights(stay), move, stay)
         self._staying = self._staying + staying
 
 
@@ -135,6 +154,6 @@ def _added(allowance: Array, statistics: Statistics) -> Array:
     return np.asarray(np.subtract(allowance, cost, np.zeros(len(cost)), where=cost < INF))
 
 
-def _scores(books: Array) -> Array:
+def _log_weights(sequences: Array) -> Array:
     """η·regret + ln probability; a sequence of probability 0 has no bound to break."""
-    return beyond(books[_REGRET], books[_COST])
+    return beyond(sequences[_REGRET], sequences[_COST])
