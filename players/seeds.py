@@ -8,6 +8,7 @@ from protocols import InputError, Role
 
 
 def seed_for(seed: Any, role: Role, lane: int = 0) -> SeedSequence:
+    """The seed for this role in this lane, from a match's seed or a player's `seed.entropy`."""
     if seed < 0:
         raise InputError(f"a seed must not be negative, as {seed} is")
     return SeedSequence(seed, spawn_key=(list(Role).index(role), lane))

@@ -47,8 +47,10 @@ class Adapter(Learner):
         for method in ("predict", "update"):
             if not callable(getattr(model, method, None)):
                 raise InputError(f"{type(model).__name__} has no method `{method}`")
-        self._model, self.handles_delay = model, getattr(model, "handles_delay", False) is True
-        self._predict_wants, self._update_wants = _wants(model.predict, 1), _wants(model.update, 2)
+        self._model = model
+        self.handles_delay = getattr(model, "handles_delay", False) is True
+        self._predict_wants = _wants(model.predict, positional=1)
+        self._update_wants = _wants(model.update, positional=2)
 
     def predict(self, round: Round) -> Forecast:
         extras = {name: getattr(round, name) for name in self._predict_wants}
@@ -64,6 +66,7 @@ class Adapter(Learner):
 
 
 def _wants(method: Callable[..., object], positional: int) -> list[str]:
+    """Which of the optional parameters it has, after so many that every such method has."""
     try:
         names = list(inspect.signature(method).parameters)[positional:]
     except ValueError:  # a compiled method need not say
@@ -82,5 +85,6 @@ def as_learner(given: LearnerLike) -> Learner:
     return made if isinstance(made, Learner) else Adapter(made)
 
 
-def is_factory(given: LearnerLike) -> bool:
+def is_factory(given: object) -> bool:
+    """Whether it has to be called to give a Learner or a model."""
     return isinstance(given, type) or (callable(given) and not hasattr(given, "predict"))

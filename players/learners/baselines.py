@@ -70,6 +70,7 @@ class FollowTheLeader(Reweighting):
 
 
 def _awake(round: Round, log_weights: Array) -> tuple[Array, Array, Array]:
+    """The log weights, forecasts and confidences of the evaluations that are awake."""
     evaluations = round.evaluations
     awake = evaluations.eta > 0
     confidence = evaluations.eta / evaluations.panel.eta

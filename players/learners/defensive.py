@@ -31,7 +31,8 @@ class Defensive(Learner):
             )
 
     def predict(self, round: Round) -> Forecast:
-        terms, bet = round.protocol.betting_terms, round.bet
+        terms = round.protocol.betting_terms
+        bet = round.bet
         assert terms.space is not None
         forecast = terms.space.balance(bet)
         # On a line, bisection cannot miss the root of a continuous bet. Elsewhere: check.

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.random import SeedSequence
 
-from players.learners.published_bounds import PublishedLearner, log_count, positive
+from players.learners.published_bounds import PublishedLearner, positive
 from protocols import InputError, Protocol
 from protocols.core.numerics import Array, log, log_sum
 
@@ -51,10 +51,11 @@ class FixedHedge(PublishedLearner):
             eta = positive(1.0 if eta is None else eta, "eta")
         else:
             positive(horizon, "horizon")
-        self._eta, self._horizon = eta, horizon
+        self._eta = eta
+        self._horizon = horizon
 
     def log_weights(self) -> Array:
-        eta = self._eta or math.sqrt(8 * log_count(self.log_prior) / (self._horizon or 1))
+        eta = self._eta or math.sqrt(8 * _log_count(self.log_prior) / (self._horizon or 1))
         return self.log_prior + eta * self.regret
 
     def unit_bound(self) -> str:
@@ -72,7 +73,7 @@ class _Decreasing(PublishedLearner):
         self._c = None if c is None else positive(c, "c")
 
     def log_weights(self) -> Array:
-        c = self._c or self.usual * math.sqrt(log_count(self.log_prior))
+        c = self._c or self.usual * math.sqrt(_log_count(self.log_prior))
         return self.log_prior + c / math.sqrt(self.rounds + 1) * self.regret
 
     @property
@@ -180,7 +181,8 @@ class FixedShare(PublishedLearner):
         super().__init__(scale)
         if alpha is not None and not 0 <= alpha < 1:
             raise InputError(f"alpha must lie in [0, 1), not {alpha}")
-        self._eta, self._alpha = positive(eta, "eta"), alpha
+        self._eta = positive(eta, "eta")
+        self._alpha = alpha
 
     def check_switching(self, protocol: Protocol) -> None:
         if not protocol.switching:
@@ -197,7 +199,8 @@ class FixedShare(PublishedLearner):
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         super().start(protocol, seed)
-        self._shared, self._log_weights = self._alpha or protocol.switching, self.log_prior
+        self._shared = self._alpha or protocol.switching
+        self._log_weights = self.log_prior
 
     def log_weights(self) -> Array:
         return self._log_weights
@@ -240,7 +243,8 @@ class AdaHedge(PublishedLearner):
         True
     """
 
-    covers_priors = covers_sleep = False
+    covers_priors = False
+    covers_sleep = False
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         super().start(protocol, seed)
@@ -248,7 +252,7 @@ class AdaHedge(PublishedLearner):
 
     @property
     def _eta(self) -> float:
-        return log_count(self.log_prior) / max(self._gap, _LEAST_GAP)
+        return _log_count(self.log_prior) / max(self._gap, _LEAST_GAP)
 
     def log_weights(self) -> Array:
         regret = self.regret
@@ -265,3 +269,8 @@ class AdaHedge(PublishedLearner):
         worst = "sqrt(t * log(N)) + 4 / 3 * log(N)"
         easy = "2 * sqrt(min(L, t / 2) * (1 - min(L / t, 0.5)) * log(N)) + 16 / 3 * log(N)"
         return f"min({worst}, {easy}) + 2"
+
+
+def _log_count(log_prior: Array) -> float:
+    """ln N for a learning rate. A lone expert counts as two, so that the rate is not 0."""
+    return math.log(max(len(log_prior), 2))

@@ -22,13 +22,36 @@ class Reweighting(Learner):
     """
 
     def __init__(self, loss: LossLike | None = None, eta: float | None = None) -> None:
-        self._loss, self._eta = loss, eta
+        self._loss = loss
+        self._eta = eta
 
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         if protocol.second_guessing:
             raise InputError("only the defensive Learner can answer experts who second-guess him")
         self._accounts = Accounts()
-        self._rules = protocol, self._own_rules(protocol)
+        self._adopt(protocol)
+
+    def predict(self, round: Round) -> Forecast:
+        round = self._seen(round)
+        return self._mix(round, self._accounts.at(round).value)
+
+    def update(self, round: Round) -> None:
+        seen = self._seen(round)
+        scores = round.scores
+        if seen is not round:
+            scores = seen.evaluations.score(round.forecast, round.outcome)
+        gain = scores.regret
+        if not scores.finite and ((gain == INF) & (self._accounts.at(seen).base > -INF)).any():
+            gain = -scores.table[1]  # his own infinite loss says nothing of how the experts compare
+        self._accounts = self._accounts.after(seen, gain, scores.finite)
+
+    @abstractmethod
+    def _mix(self, round: Round, log_weights: Array) -> Forecast:
+        """The forecast, given ln of a weight for each of the round's evaluations."""
+
+    def _adopt(self, protocol: Protocol) -> None:
+        self._protocol = protocol
+        self._rules = self._own_rules(protocol)
 
     def _own_rules(self, protocol: Protocol) -> Protocol:
         if self._loss is None and self._eta is None:
@@ -48,31 +71,14 @@ class Reweighting(Learner):
 
     def _seen(self, round: Round) -> Round:
         """The round under his own loss and η."""
-        if self._rules[0] is not round.protocol:
-            self._rules = round.protocol, self._own_rules(round.protocol)
-        rules = self._rules[1]
-        if rules is round.protocol:
+        if self._protocol is not round.protocol:  # it has grown
+            self._adopt(round.protocol)
+        if self._rules is round.protocol:
             return round
         advice = Advice(round.advice.forecasts, round.advice.confidence)
-        seen = round._replace(protocol=rules)
-        return seen._replace(evaluations=admitted(advice, seen)[1])
-
-    def predict(self, round: Round) -> Forecast:
-        round = self._seen(round)
-        return self._mix(round, self._accounts.at(round).value)
-
-    @abstractmethod
-    def _mix(self, round: Round, log_weights: Array) -> Forecast: ...
-
-    def update(self, round: Round) -> None:
-        seen = self._seen(round)
-        scores = round.scores
-        if seen is not round:
-            scores = seen.evaluations.score(round.forecast, round.outcome)
-        table, gain, finite = scores.table, scores.regret, scores.finite
-        if not finite and ((gain == INF) & (self._accounts.at(seen).base > -INF)).any():
-            gain = -table[1]  # his own infinite loss says nothing of how the experts compare
-        self._accounts = self._accounts.after(seen, gain, finite)
+        seen = round._replace(protocol=self._rules)
+        _, evaluations = admitted(advice, seen)
+        return seen._replace(evaluations=evaluations)
 
 
 class Aggregating(Reweighting):
@@ -96,15 +102,15 @@ class Aggregating(Reweighting):
     def start(self, protocol: Protocol, seed: SeedSequence) -> None:
         super().start(protocol, seed)
         probabilistic(protocol.space, "the Aggregating Algorithm")
-        _only_loss(self._rules[1])
+        _only_loss(self._rules)
 
     def _mix(self, round: Round, log_weights: Array) -> Forecast:
         forecasts = round.evaluations.forecast
-        pools = [
+        bets = [
             stake(loss, eta, log_weights[rows], forecasts[rows])
             for loss, eta, rows in round.evaluations.groups
         ]
-        return probabilistic(round.protocol.space).balance(Portfolio(pools))
+        return probabilistic(round.protocol.space).balance(Portfolio(bets))
 
 
 class Bayes(Aggregating):

@@ -1,6 +1,9 @@
-"""What the Learners with a published bound share: the books, the mean, and the bound's scale."""
+"""What the Learners with a published bound share.
 
-import math
+The base class keeps the regrets, takes the weighted mean and scales the bound. The checks after it
+refuse, in the Learner's name, a game that his theorem does not cover.
+"""
+
 import re
 from abc import abstractmethod
 from itertools import combinations
@@ -14,7 +17,8 @@ from protocols.core.numerics import INF, Array, Forecast, Tally
 from protocols.spaces import Probabilities
 
 _ROUNDING = 1e-9  # as a part of the scale
-_CORNERS, _DRAWS = 4, 6  # how many of each a loss is tried on
+_CORNERS = 4  # on how many extreme outcomes a loss is tried
+_DRAWS = 6  # and on how many random forecasts
 
 
 class PublishedLearner(Learner):
@@ -45,7 +49,7 @@ class PublishedLearner(Learner):
         """The bound as a formula, for losses in [0, 1] that come without delay."""
 
     def learn(self, regret: Array) -> None:
-        """Take in a round's regrets, before the books do."""
+        """Take in a round's regrets, before they are added to `regret` and `variance`."""
 
     def check_switching(self, protocol: Protocol) -> None:
         """Raise InputError unless he can keep the protocol's bound on sequences of experts."""
@@ -77,8 +81,10 @@ class PublishedLearner(Learner):
         _check_loss(self.name, protocol, self.scale)
         self.check_switching(protocol)
         prior = protocol.panel.prior
-        self.rounds, self.log_prior = 0, np.log(prior / prior.sum())
-        self._regret, self.variance = Tally(np.zeros(len(prior))), np.zeros(len(prior))
+        self.rounds = 0
+        self.log_prior = np.log(prior / prior.sum())
+        self.variance = np.zeros(len(prior))
+        self._regret = Tally(np.zeros(len(prior)))
 
     def predict(self, round: Round) -> Forecast:
         confidence = round.evaluations.eta / round.protocol.panel.eta
@@ -98,11 +104,6 @@ class PublishedLearner(Learner):
         self.rounds += 1
         self._regret = self._regret.plus(regret, finite=True)
         self.variance = self.variance + regret * regret
-
-
-def log_count(log_prior: Array) -> float:
-    """ln N for a learning rate. A lone expert counts as two, so that the rate is not 0."""
-    return math.log(max(len(log_prior), 2))
 
 
 def positive(value: float, name: str) -> float:
@@ -143,9 +144,11 @@ def _check_protocol(name: str, protocol: Protocol, priors: bool, sleep: bool) ->
 
 def _check_loss(name: str, protocol: Protocol, scale: float) -> None:
     """The loss must be convex and lie in [0, scale]. A few moves are tried: this is no proof."""
-    space, loss = protocol.space, protocol.panel.losses[0]
+    space = protocol.space
+    loss = protocol.panel.losses[0]
     assert loss is not None
-    random, corners = np.random.default_rng(0), list(space.corners[:_CORNERS])
+    random = np.random.default_rng(0)
+    corners = list(space.corners[:_CORNERS])
     drawn = [space.draw_forecast(random) for _ in range(_DRAWS)]
     extreme = [space.certain(each) for each in corners] if isinstance(space, Probabilities) else []
     forecasts = np.array([*extreme, *drawn], dtype=float)
@@ -165,7 +168,8 @@ def _check_loss(name: str, protocol: Protocol, scale: float) -> None:
 
 def _check_range(name: str, losses: Array, scale: float) -> None:
     """These losses must lie in [0, scale]."""
-    least, most = losses.min(), losses.max()
+    least = losses.min()
+    most = losses.max()
     if -_ROUNDING * scale <= least and most <= (1 + _ROUNDING) * scale:
         return
     if least < -_ROUNDING * scale:

@@ -1,4 +1,4 @@
-"""A Learner for sets of quantiles."""
+"""The Learner for sets of quantiles: his weights, his outliers and his trimmed mean."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -39,7 +39,8 @@ class _Experience(NamedTuple):
 
     def knowing(self, number: int, outcome: Outcome, levels: Array) -> "_Experience":
         """With those outcomes of an open round that are new."""
-        advice, confidence, forecast, learnt = past = self.open[number]
+        past = self.open[number]
+        advice, confidence, forecast, learnt = past
         outcomes = np.array(outcome, dtype=float).reshape(len(forecast))
         new = ~np.isnan(outcomes) & ~learnt
         own = pinball(levels, forecast[new], outcomes[new])
@@ -56,10 +57,11 @@ class _Experience(NamedTuple):
 class QuantileMean(Learner):
     """Takes a trimmed mean of each quantile, with more weight on the experts who have done well.
 
-    The weights are exponential in each expert's regret, pooled over all series. Should an expert
-    lead by more than his margin, Learner follows those who do. That is Hart and Mas-Colell's regret
-    matching, and it keeps the bound of the `Quantiles` protocol. Nothing depends on the units.
-    Advice that lies far from the rest is left out, even that of a leader while the bound has room.
+    The weights are exponential in each expert's regret, pooled over all series. Should the regret
+    against some experts pass twice the root of the sum of its squared steps, Learner follows them.
+    That is Hart and Mas-Colell's regret matching, and it keeps the bound of the `Quantiles`
+    protocol. Nothing depends on the units. Advice that lies far from the rest is left out, even
+    that of an expert whom he follows, while the bound has room.
 
     He also learns from outcomes that Reality shows before she settles their round, in a signal such
     as `{"early": {"7": [12.0, nan]}}` for the first of two series in round 7.
@@ -83,7 +85,7 @@ class QuantileMean(Learner):
             raise InputError("this Learner plays only the quantiles protocol")
         self._levels = protocol.space.levels
         self._lanes: dict[int, LaneSums] = {}
-        self._memory = _Experience({})
+        self._experience = _Experience({})
         # An offer can be retracted, so what it would add waits here until a later round begins.
         self._offered: dict[int, _Experience] = {}
         self._settled: dict[int, Outcome] = {}
@@ -91,22 +93,23 @@ class QuantileMean(Learner):
     def predict(self, round: Round) -> Array:
         self._catch_up(round.number)
         count = len(round.protocol.experts)
-        memory = self._with_signal(self._memory, round.signal)
-        pooled = memory.pooled.plus(padded(memory.news, count))
+        experience = self._with_signal(self._experience, round.signal)
+        pooled = experience.pooled.plus(padded(experience.news, count))
         advice = round.advice.forecasts.reshape(count, -1, len(self._levels))
         confidence = round.evaluations.eta
         heard = confidence[:, None] * ~np.isnan(advice[..., 0])
         outlying, tamed = _screened(np.where(heard[..., None] > 0, advice, np.nan))
         trusted = heard * ~outlying
         lane = self._lanes.get(round.lane, LaneSums())
-        leads = (trusted if lane.has_room else heard) * lane.sums.widened(count).surplus[:, None]
-        led = leads.any(axis=0)
-        weights = np.where(led, leads, _exponential_weights(pooled, trusted))
+        surplus = lane.sums.widened(count).surplus
+        following = (trusted if lane.has_room else heard) * surplus[:, None]
+        follows = following.any(axis=0)  # in each series
+        weights = np.where(follows, following, _exponential_weights(pooled, trusted))
         self.shares = weights / np.where(weights.any(axis=0), weights.sum(axis=0), 1.0)
         self.left_out = outlying & (self.shares == 0)
-        forecast = _trimmed_mean(advice, self.shares, np.where(led, 0.0, _TRIM)[:, None])
+        forecast = _trimmed_mean(advice, self.shares, np.where(follows, 0.0, _TRIM)[:, None])
         opened = _OpenRound(tamed, confidence, forecast, np.zeros(len(forecast), np.bool_))
-        rounds = {**memory.open, round.number: opened}
+        rounds = {**experience.open, round.number: opened}
         self._offered = {round.number: _Experience(rounds, pooled, np.zeros(count))}
         return forecast.reshape(round.protocol.space.shape)
 
@@ -117,29 +120,25 @@ class QuantileMean(Learner):
 
     def _catch_up(self, number: int) -> None:
         """Take in what can no longer be retracted once the round of this number has begun."""
-        memory = self._offered.get(number - 1, self._memory)
+        experience = self._offered.get(number - 1, self._experience)
         for settled, outcome in self._settled.items():
-            memory = memory.knowing(settled, outcome, self._levels).without(settled)
-        self._memory, self._offered, self._settled = memory, {}, {}
+            experience = experience.knowing(settled, outcome, self._levels).without(settled)
+        self._experience = experience
+        self._offered = {}
+        self._settled = {}
 
-    def _with_signal(self, memory: _Experience, signal: Signal) -> _Experience:
+    def _with_signal(self, experience: _Experience, signal: Signal) -> _Experience:
         if isinstance(signal, Mapping):
             for number, outcomes in signal.get(EARLY, {}).items():
-                if int(number) in memory.open:
-                    memory = memory.knowing(int(number), outcomes, self._levels)
-        return memory
+                if int(number) in experience.open:
+                    experience = experience.knowing(int(number), outcomes, self._levels)
+        return experience
 
 
-class _Screened(NamedTuple):
-    """outlying: experts × series. tamed: the advice, with each outlier drawn in to the limit."""
+def _screened(advice: Array) -> tuple[NDArray[np.bool_], Array]:
+    """The outliers (experts × series), and the advice with each of them drawn in to the limit.
 
-    outlying: NDArray[np.bool_]
-    tamed: Array
-
-
-def _screened(advice: Array) -> _Screened:
-    """Advice is experts × series × levels, with NaN for what is skipped.
-
+    Advice is experts × series × levels, with NaN for what is skipped. Nobody's weight matters here.
     A set is judged as a whole, so that leaving it out changes the weights alike at all levels.
     """
     middle = _median(advice)
@@ -148,7 +147,7 @@ def _screened(advice: Array) -> _Screened:
     outlying = distance > limit * (1 + TIE)
     shrink = np.divide(limit, distance, out=np.ones_like(distance), where=outlying)
     drawn_in = middle + shrink[..., None] * (advice - middle)
-    return _Screened(outlying, np.where(outlying[..., None], drawn_in, advice))
+    return outlying, np.where(outlying[..., None], drawn_in, advice)
 
 
 def _median(values: Array) -> Array:
@@ -160,9 +159,9 @@ def _median(values: Array) -> Array:
     return np.asarray((lower[0] + upper[0]) / 2)
 
 
-def _exponential_weights(record: RegretSums, heard: Array) -> Array:
+def _exponential_weights(sums: RegretSums, heard: Array) -> Array:
     """Experts × series. The median keeps one wild expert from slowing everybody's rate."""
-    regret, squares = record
+    regret, squares = sums
     if not squares.any():
         return heard
     exponent = regret / np.sqrt(2 * (squares + np.median(squares[squares > 0])))

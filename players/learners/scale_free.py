@@ -40,35 +40,38 @@ class ScaleFree(Learner, Saving):
 
     def predict(self, round: Round) -> float:
         evaluations = round.evaluations
-        awake, trust = evaluations.eta > 0, evaluations.prior * evaluations.eta
+        awake = evaluations.eta > 0
         if not awake.any():
             return float(round.protocol.space.centre)
         advice = np.where(awake, evaluations.forecast, np.nan)
+        trust = evaluations.prior * evaluations.eta
         if not trust.any():  # nobody who is awake has a guarantee
             trust = evaluations.eta
-        books = self._leads(round)
-        leads = np.where(trust > 0, books.leads, -np.inf)
+        lane = self._leads(round)
+        leads = np.where(trust > 0, lane.leads, -np.inf)
         greatest = float(leads.max())
         if greatest > FREE_LEAD:
             ahead = leads > FREE_LEAD
-            roots = books.root[ahead]
+            roots = lane.root[ahead]
             weights = _unit(trust[ahead]) * (leads[ahead] - FREE_LEAD) * (roots.min() / roots)
             return weighted_mean(weights, advice[ahead])
-        reined = self._tangents.reined(advice)[1]
-        forecast, pull = self._tangents.forecast(reined, trust), greatest - (FREE_LEAD - 1)
+        _, reined = self._tangents.reined(advice)
+        forecast = self._tangents.forecast(reined, trust)
+        pull = greatest - (FREE_LEAD - 1)
         if pull <= 0:
             return forecast
         leader = int((leads >= greatest - TIE).argmax())
         return weighted_mean(np.array([1 - pull, pull]), np.array([forecast, reined[leader]]))
 
     def update(self, round: Round) -> None:
-        evaluations, forecast, outcome = round.evaluations, round.forecast, round.outcome
+        evaluations = round.evaluations
+        outcome = round.outcome
         slack = rounding(round.scores, evaluations.panel.eta, self._loss)
         steps = round.scores.regret - slack
         self._lanes[round.lane] = self._leads(round).plus(steps, evaluations.prior)
         if (awake := evaluations.eta > 0).any():
             middle, reined = self._tangents.reined(np.where(awake, evaluations.forecast, np.nan))
-            regrets = evaluations.eta * tangent_regrets(self._loss, forecast, outcome, reined)
+            regrets = evaluations.eta * tangent_regrets(self._loss, round.forecast, outcome, reined)
             discount = round.protocol.discount
             self._tangents.learn(regrets, outcome - middle, evaluations.prior, discount)
 

@@ -61,7 +61,8 @@ def log_evidence(regret: Array, variance: Array) -> Array:
     peak = np.clip(regret, 0, variance) / (2 * variance)
     slope = regret - 2 * variance * peak
     reach = 2 * _DEPTH / (np.abs(slope) + np.sqrt(slope * slope + 4 * _DEPTH * variance))
-    below, above = np.minimum(reach, peak), np.minimum(reach, 0.5 - peak)
+    below = np.minimum(reach, peak)
+    above = np.minimum(reach, 0.5 - peak)
     nodes, weights = _quadrature()
     steps = nodes[:, None] * (below + above) - below
     area = (below + above) * (weights @ np.exp(steps * (slope - steps * variance)))

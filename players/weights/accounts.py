@@ -20,7 +20,8 @@ class Accounts(Immutable):
 
     def grown(self, log_prior: Array) -> Tally:
         """The accounts, with their priors for any evaluations that are new."""
-        tally, known = self.tally, len(self.tally.base)
+        tally = self.tally
+        known = len(tally.base)
         if known > len(log_prior):
             raise ValueError("there are more accounts than guarantees")
         if known < len(log_prior):
@@ -30,7 +31,8 @@ class Accounts(Immutable):
 
     def at(self, round: Round) -> Tally:
         """The accounts as they enter a round: with newcomers, after any switch or discount."""
-        protocol, known = round.protocol, len(self.tally.base)
+        protocol = round.protocol
+        known = len(self.tally.base)
         log_prior = protocol.panel.log_prior
         tally = self.grown(log_prior)
         if protocol.switching and known:

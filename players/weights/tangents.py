@@ -12,7 +12,9 @@ from protocols.core.numerics import ROUNDING, Array, padded
 from protocols.core.saved_forms import Saved, floats, sizes
 from protocols.losses.real import Convex
 
-REACHES, DEVIATIONS = 3.0, 10.0  # how far from the median a figure may lie
+# A figure may lie so many reaches from the median, or so many median deviations if that is more.
+REACHES = 3.0
+DEVIATIONS = 10.0
 TIE = 2.0**-30  # sums of many rounded terms are equal if they agree to this share of their size
 
 
@@ -39,7 +41,8 @@ def denoised(difference: float, noise: float) -> float:
 
 def tangent_regrets(loss: Convex, forecast: float, outcome: float, reined: Array) -> Array:
     """The regrets on the tangent at the forecast, which are exactly 0 for ties and in sleep."""
-    noise, gaps = noise_in(reined), forecast - reined
+    noise = noise_in(reined)
+    gaps = forecast - reined
     slope = loss.slope(forecast, outcome) if denoised(forecast - outcome, noise) else 0.0
     return slope * np.where(np.abs(gaps) > noise, gaps, 0.0)
 
@@ -53,8 +56,10 @@ class Tangents:
     """
 
     def __init__(self, experts: int) -> None:
-        self.regret, self.root = np.zeros(experts), np.zeros(experts)
-        self.largest = self.reach = 0.0
+        self.regret = np.zeros(experts)
+        self.root = np.zeros(experts)
+        self.largest = 0.0
+        self.reach = 0.0
 
     def reined(self, advice: Array) -> tuple[float, Array]:
         """The median of the advice, and the advice with any wild figure drawn in toward it.
@@ -66,9 +71,10 @@ class Tangents:
         awake = advice[~np.isnan(advice)]
         middle = median(awake)
         leash = max(REACHES * self.reach, DEVIATIONS * median(np.abs(awake - middle)))
-        reined, wild = advice.copy(), np.abs(advice - middle) > leash
+        wild = np.abs(advice - middle) > leash
         offsets = advice[wild] - middle
         kept = np.maximum(leash / np.abs(offsets), 1 / DEVIATIONS)
+        reined = advice.copy()
         reined[wild] = middle + np.copysign(leash * kept, offsets)
         return middle, reined
 
@@ -76,7 +82,8 @@ class Tangents:
         """`trust` is each expert's prior times his confidence, and positive for somebody."""
         self._admit(len(reined))
         awake = trust > 0
-        weights = trust = trust[awake]
+        trust = trust[awake]
+        weights = trust
         if self.largest:  # as ratios, since the squares could overflow
             scale = np.hypot(self.root[awake], self.largest)
             weights = trust * (np.maximum(self.regret[awake], 0) / scale) * (self.largest / scale)
@@ -92,18 +99,21 @@ class Tangents:
         self.regret = discount * self.regret + steps
         self.root = np.hypot(fading * self.root, steps)
         self.regret[np.abs(self.regret) <= TIE * self.root] = 0.0
-        self.largest, self.reach = max(fading * self.largest, largest), max(self.reach, abs(miss))
+        self.largest = max(fading * self.largest, largest)
+        self.reach = max(self.reach, abs(miss))
 
     def saved(self) -> Saved:
         return {"regret": self.regret, "root": self.root, "sizes": [self.largest, self.reach]}
 
     def restore(self, saved: Saved) -> None:
         size = max(len(saved["root"]), len(self.root))
-        self.regret, self.root = floats(saved["regret"], (size,)), sizes(saved["root"], size)
+        self.regret = floats(saved["regret"], (size,))
+        self.root = sizes(saved["root"], size)
         self.largest, self.reach = sizes(saved["sizes"], 2).tolist()
         if not np.isfinite([*self.regret, *self.root, self.largest, self.reach]).all():
             raise ValueError("a weight is not a number")
 
     def _admit(self, experts: int) -> None:
         if len(self.regret) < experts:
-            self.regret, self.root = padded(self.regret, experts), padded(self.root, experts)
+            self.regret = padded(self.regret, experts)
+            self.root = padded(self.root, experts)
