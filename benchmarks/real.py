@@ -11,17 +11,22 @@ from scenarios import combine
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 SCORES = {"square": "RMSE", "absolute": "MAE", "percentage": "MAPE, %", "pinball(0.9)": "pinball"}
-ROUNDS, SEEDS = 400, range(100, 105)
+ROUNDS = 400
+SEEDS = range(100, 105)
 
 
 def mlpol(advice, outcomes, loss):
     """ML-Poly on the gradient with opera's defaults. On the load data it gives opera's figures."""
-    (regret, squares), largest, forecasts = np.zeros((2, advice.shape[1])), 1e-300, []
+    regret, squares = np.zeros((2, advice.shape[1]))
+    largest = 1e-300
+    forecasts = []
     for row, outcome in zip(advice, outcomes, strict=True):
         weights = np.maximum(regret, 0) / (squares + largest)
         forecasts.append(np.average(row, weights=weights) if weights.any() else row.mean())
         step = loss.slope(forecasts[-1], outcome) * (forecasts[-1] - row)
-        regret, squares, largest = regret + step, squares + step**2, max(largest, *step**2)
+        regret += step
+        squares += step**2
+        largest = max(largest, *step**2)
     return np.array(forecasts)
 
 
@@ -54,7 +59,7 @@ def made_up(random):
         ),
         "spikes that one foresees": (advice + foreseen * [1.5, 0, 0, 0], outcomes + spikes),
         "half zeros": (np.maximum(advice, 0), np.maximum(outcomes, 0)),
-        "a shift of level": (advice, outcomes + 15 * later),
+        "a shift of level": (advice, np.where(later, outcomes + 15, outcomes)),
         "a change of leader": (np.where(later[:, None], advice[:, ::-1], advice), level),
         "experts who lag": (lagged[2:], outcomes[2:]),
         "one wild expert": (advice + foreseen * [0, 0, 0, 100], outcomes),
@@ -66,7 +71,8 @@ def load_data():
     print("| --- " * 7 + "|")
     for name in "daily", "weekly":
         table = pl.read_csv(DATA / f"load_{name}.csv").drop("date", strict=False)
-        advice, outcomes = table.drop("load").to_numpy(), table["load"].to_numpy()
+        advice = table.drop("load").to_numpy()
+        outcomes = table["load"].to_numpy()
         for loss, score in SCORES.items():
             figures, results = scores(advice, outcomes, loss)
             bounds = [
