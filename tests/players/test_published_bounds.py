@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import mpmath
 import numpy as np
@@ -17,8 +18,7 @@ from players.learners import (
     WeakAggregating,
 )
 from players.learners.second_order import log_evidence
-from protocols import Advice, Hedge, InputError, Multiobjective, PlayerError, Standard
-from protocols.bounds.formula import Formula
+from protocols import Advice, Criterion, Hedge, InputError, Multiobjective, PlayerError, Standard
 from scenarios import testing
 from tests.players import published
 
@@ -92,9 +92,9 @@ def test_the_weights_are_those_of_the_paper(learner, priors, rule, rounds, size)
     ],
 )
 def test_the_formula_is_the_bound_of_the_paper(learner, bound):
-    statistics = {"t": 10_000, "N": 4, "prior": 0.25, "L": 100, "V": 8, "D": 1}
-    arithmetic = {"number": float, "sqrt": math.sqrt, "log": math.log, "min": min, "max": max}
-    assert Formula(learner.published_bound).value(statistics, arithmetic) == pytest.approx(bound)
+    statistics = SimpleNamespace(t=10_000, N=4, prior=0.25, L=100, V=8, D=1)
+    formula = Criterion("absolute", bound=learner.published_bound).bound
+    assert formula.allowed(statistics) == pytest.approx(bound)
 
 
 @pytest.mark.parametrize("variance", [1e-40, 1e-6, 1, 30, 700, 1e4, 1e8])

@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 
 from players import Match
-from players.learners import quantiles as rule
-from players.learners.quantiles import QuantileMean
-from protocols import Advice, Game, IllegalMove, InputError
+from players.learners import QuantileMean
+from protocols import Advice, Game, IllegalMove, InputError, Quantiles
 from protocols.bounds.quantile_bound import LaneSums
-from protocols.quantiles import Quantiles
 from scenarios.storage.files import dumps
 
 LEVELS = [0.1, 0.5, 0.9]
@@ -99,6 +97,12 @@ def test_the_bound_does_not_grow_with_the_number_of_series():
     assert many.bound == pytest.approx(few.bound)
 
 
+@pytest.fixture
+def equal_weights(monkeypatch):
+    """Learner's usual weights never learn. The real ones seldom leave anybody to be followed."""
+    monkeypatch.setattr(f"{QuantileMean.__module__}._exponential_weights", lambda _, heard: heard)
+
+
 def ledger_when_one_of_eight_is_right():
     match = Match(Quantiles(8, LEVELS), QuantileMean())
     for _ in range(100):
@@ -107,15 +111,15 @@ def ledger_when_one_of_eight_is_right():
     return match.game.ledger
 
 
-def test_following_a_leader_keeps_the_bound_however_poor_the_usual_weights_are(monkeypatch):
-    monkeypatch.setattr(rule, "_exponential_weights", lambda record, heard: heard)
+def test_following_a_leader_keeps_the_bound_however_poor_the_usual_weights_are(
+    equal_weights, monkeypatch
+):
     assert ledger_when_one_of_eight_is_right().held
     monkeypatch.setattr(QuantileMean, "update", lambda self, round: None)
     assert not ledger_when_one_of_eight_is_right().held
 
 
-def test_a_leader_who_was_followed_is_dropped_when_he_goes_wrong(monkeypatch):
-    monkeypatch.setattr(rule, "_exponential_weights", lambda record, heard: heard)
+def test_a_leader_who_was_followed_is_dropped_when_he_goes_wrong(equal_weights, monkeypatch):
     monkeypatch.setattr(LaneSums, "has_room", False)
     match, forecasts = Match(Quantiles(8, [0.5]), QuantileMean()), []
     for outcome in [1] * 5 + [0] * 5:
@@ -153,8 +157,7 @@ def test_a_wild_expert_with_a_third_of_the_weight_does_not_move_the_forecast(wil
     assert forecast == pytest.approx([21.5, 22.5, 23.5])
 
 
-def test_a_leader_is_not_followed_to_a_wild_value(monkeypatch):
-    monkeypatch.setattr(rule, "_exponential_weights", lambda record, heard: heard)
+def test_a_leader_is_not_followed_to_a_wild_value(equal_weights):
     match, others = Match(Quantiles(5, [0.5]), QuantileMean()), [[1], [0], [0], [-1]]
     for _ in range(5):
         match.offer([[2], *others])

@@ -81,7 +81,8 @@ def by_the_book(settled, loss, prior, discount):
 def test_the_referee_s_bound_is_the_documented_one_and_holds(loss, rules, unit):
     protocol = Standard(5, loss, real=True, priors=[1e-4, 3e-4, 1, 1, 1], **rules)
     ledger, settled = hostile(protocol, 80, unit)
-    bounds, surprise = by_the_book(settled, LOSSES[loss], ledger.panel.prior, protocol.discount)
+    prior = max(settled, key=lambda round: round.number).evaluations.prior
+    bounds, surprise = by_the_book(settled, LOSSES[loss], prior, rules.get("discount", 1.0))
     np.testing.assert_allclose(ledger.bound, bounds, rtol=1e-7)
     assert surprise > 0  # so that some lead did pass 3
     assert ledger.held

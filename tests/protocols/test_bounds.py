@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from players import Match, learners
+from players import Match, experts, learners, realities
 from protocols import (
+    Advice,
     Bound,
     ConstantEvaluators,
     Game,
@@ -19,7 +20,7 @@ from protocols import (
     Specialist,
     Standard,
 )
-from scenarios import Forecaster, combine
+from scenarios import Forecaster, combine, run
 from scenarios.testing import games
 from tests.helpers import noisy, played
 
@@ -117,12 +118,12 @@ def test_a_stated_criterion_does_not_spoil_the_papers_bound_for_another(game):
 
 def test_a_criterions_prior_splits_its_experts():
     protocol = Multiobjective(2, priors=[3, 1], loss_priors={"log": 4, "square": 1})
-    assert protocol.panel.prior == pytest.approx([0.6, 0.15, 0.2, 0.05])
+    game = Game(protocol)
+    game.advise([0.2, 0.6])
+    assert game.round.evaluations.prior == pytest.approx([0.6, 0.15, 0.2, 0.05])
 
 
 def test_a_newcomer_may_bring_the_first_stated_bound():
-    from protocols import Advice
-
     protocol = ConstantEvaluators(
         ["a"], {"a": "log", "b": "square"}, None, {"b": "V + 7"}, newcomers=True
     )
@@ -221,9 +222,6 @@ def test_hedge_needs_a_bound_and_another_learner_than_the_defensive():
 
 
 def test_a_result_says_that_the_defensive_learner_does_not_promise_a_stated_bound():
-    from players import experts, realities
-    from scenarios import run
-
     def notes(learner, **rules):
         pool = [experts.Constant(0.2), experts.Constant(0.7)]
         match = Match(Standard(2, "square", **rules), learner, pool, realities.Bernoulli())

@@ -6,6 +6,7 @@ import pytest
 
 from protocols import (
     Advice,
+    Bet,
     Evaluators,
     Game,
     IllegalMove,
@@ -16,7 +17,6 @@ from protocols import (
     Standard,
     Wager,
 )
-from protocols.core.bets import Bet
 
 MOVES = [("advise", [0.2, 0.6]), ("bet", None), ("predict", 0.5), ("decide", 1)]
 

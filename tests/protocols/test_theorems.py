@@ -2,13 +2,24 @@
 
 import math
 
+import mpmath
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from players import Match
 from players.learners import Aggregating, Defensive
-from protocols import Advice, ConstantEvaluators, Evaluators, Multiobjective, Specialist, Standard
+from players.sceptics import Regret
+from protocols import (
+    Advice,
+    ConstantEvaluators,
+    Evaluators,
+    Game,
+    Multiobjective,
+    Specialist,
+    Standard,
+    as_loss,
+)
 from scenarios.testing import forecasts, games
 from tests.oracle import ETAS, DefensiveForecasting
 
@@ -16,6 +27,7 @@ from tests.oracle import ETAS, DefensiveForecasting
 def check(protocol, game, priors, evaluators, learner=None):
     """`evaluators` is the paper's reduction of a round's advice to (γ, η, λ) triples."""
     match, oracle = Match(protocol, learner or Defensive()), DefensiveForecasting(priors)
+    etas = [each.eta for each in match.game.ledger.guarantees]
     for rounds, (advice, outcome) in enumerate(game, 1):
         capital, forecast = match.game.log_capital, match.offer(advice)
         match.reveal(outcome)
@@ -24,9 +36,9 @@ def check(protocol, game, priors, evaluators, learner=None):
         assert oracle.excess <= 1e-9 + 1e-15 * rounds
         assert match.game.log_capital <= capital + 1e-12
         assert ledger.held
-        scaled = ledger.regret * protocol.panel.eta
+        scaled = ledger.regret * etas
         assert scaled.tolist() == pytest.approx(list(map(float, oracle.sums)), rel=1e-12, abs=1e-9)
-    assert (ledger.bound * protocol.panel.eta).tolist() == pytest.approx(
+    assert (ledger.bound * etas).tolist() == pytest.approx(
         [-math.log(prior / sum(priors)) for prior in priors]
     )
 
@@ -123,11 +135,9 @@ def test_losses_that_share_a_reparameterisation_keep_corollary_2(game):
 
 @given(forecasts(), forecasts(), st.sampled_from(["log", "square", "spherical", "hellinger"]))
 def test_lemma_3_the_papers_bet_is_fair_at_every_forecast(advice, forecast, loss):
-    from players.sceptics import Regret
-    from protocols import Game
-    from protocols.core.bets import log_expected
-
     game = Game(Standard(1, loss))
     game.advise([advice])
     returns = Regret().bet(game.round).log_returns(forecast)
-    assert log_expected(game.protocol.betting_terms.probabilities(forecast), returns) <= 1e-12
+    chances = as_loss(loss).implied_probabilities(forecast)
+    mean = sum(p * mpmath.exp(each) for p, each in zip(chances, returns, strict=True) if p)
+    assert mpmath.log(mean) <= 1e-12
