@@ -48,22 +48,53 @@ nav:
       - tutorial.md
       - theory.md
   - How-to:
-      - combining.md
-      - real-numbers.md
-      - backtests.md
-      - quantiles.md
-      - every-loss.md
-      - audit.md
-      - stress-testing.md
-      - learners.md
-      - extending.md
-      - gallery.md
+      - Forecasts:
+          - how-to/probabilities.md
+          - how-to/odds.md
+          - how-to/second-file.md
+          - how-to/real-numbers.md
+          - how-to/quantiles.md
+          - how-to/hub.md
+          - how-to/every-loss.md
+          - how-to/daily-sheet.md
+          - how-to/live.md
+          - how-to/late-outcomes.md
+          - how-to/backtest.md
+          - how-to/audit.md
+          - how-to/plots.md
+      - Algorithms:
+          - how-to/stress-test.md
+          - how-to/rounding.md
+          - how-to/test-suite.md
+          - how-to/campaign.md
+          - how-to/compare-learners.md
+      - Your own pieces:
+          - Overview: extending.md
+          - how-to/write-protocol.md
+          - how-to/write-player.md
+          - how-to/write-loss.md
+          - how-to/write-bound.md
+          - how-to/write-space.md
+          - how-to/signals.md
+          - gallery.md
   - Reference:
-      - tables.md
-      - scenarios.md
-      - guarantees.md
-      - interfaces.md
-      - upgrading.md
+      - Forecasts:
+          - combining.md
+          - tables.md
+          - states.md
+          - real-numbers.md
+          - quantiles.md
+          - hubs.md
+          - audit.md
+      - Games:
+          - guarantees.md
+          - losses.md
+          - learners.md
+          - scenarios.md
+          - stress-testing.md
+      - Releases:
+          - interfaces.md
+          - upgrading.md
       - Python API:
           - Overview: api/index.md
           - api/scenarios.md
@@ -79,9 +110,10 @@ nav:
           - api/learners.md
           - api/realities.md
           - api/extending.md
-      - Background:
-          - glossary.md
-          - bibliography.md
-          - benchmarks.md
-          - speed.md
-          - architecture.md
+  - Background:
+      - glossary.md
+      - proofs.md
+      - benchmarks.md
+      - speed.md
+      - architecture.md
+      - bibliography.md
