@@ -50,6 +50,7 @@ nav:
   - How-to:
       - Forecasts:
           - how-to/probabilities.md
+          - how-to/blends.md
           - how-to/odds.md
           - how-to/second-file.md
           - how-to/real-numbers.md
