@@ -1,8 +1,11 @@
 """Where a module would be imported from, and whether it is the user's own or a library."""
 
 import hashlib
+import importlib
+import re
 import sys
 import sysconfig
+from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
@@ -49,6 +52,31 @@ def place_of(spec: ModuleSpec | None) -> Path | None:
     if spec.submodule_search_locations:
         return Path(next(iter(spec.submodule_search_locations))).resolve()
     return Path(spec.origin).resolve() if spec.has_location and spec.origin else None
+
+
+def present_module(module: str, name: str) -> str:
+    """Where a class or function of ours is, which a file says is in this module.
+
+    A stored file may name a built-in space or loss by the module that had it in an earlier
+    release. If it is not there, it is found by its name, in the module whose path is most alike.
+    """
+    with suppress(ModuleNotFoundError):
+        found = importlib.import_module(module)
+        if hasattr(found, name) or hasattr(found, "__all__"):  # public names never move
+            return module
+    root = Path(__file__).parents[2]
+    definition = re.compile(rf"(?m)^(class|def) {re.escape(name)}\b")
+    homes = [
+        ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__")
+        for package in OURS
+        for path in sorted((root / package).rglob("*.py"))
+        if definition.search(path.read_text("utf-8"))
+    ]
+
+    def likeness(home: str) -> list[bool]:
+        return [a == b for a, b in zip(home.split("."), module.split("."), strict=False)]
+
+    return max(homes, key=likeness, default=module)
 
 
 def is_standard(place: Path) -> bool:

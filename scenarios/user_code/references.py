@@ -14,7 +14,7 @@ import attrs
 from protocols import InputError
 from protocols.core.errors import raised, suggest
 from scenarios.user_code.importing import PREFIX, Folder, folder_at, full_name
-from scenarios.user_code.locating import OURS, is_library, on_path, place_of
+from scenarios.user_code.locating import OURS, is_library, on_path, place_of, present_module
 
 
 class LoadedModule(NamedTuple):
@@ -51,7 +51,7 @@ class Code:
                 "module, or pass the `protocol` to scenarios.replay"
             )
         try:
-            loaded = self._file(source) if source.endswith(".py") else self._module(source)
+            loaded = self._file(source) if source.endswith(".py") else self._module(source, name)
             module = loaded.folder.load(loaded.module)
         except (InputError, KeyboardInterrupt):
             raise
@@ -75,10 +75,14 @@ class Code:
         folder = folder_at(path.parent, not self.from_disk)
         return LoadedModule(folder, folder.name_of(path), by_name=False)
 
-    def _module(self, source: str) -> LoadedModule:
+    def _module(self, source: str, name: str) -> LoadedModule:
         """A module on sys.path, or failing that, one beside the file that names it."""
         top = source.partition(".")[0]
-        place = None if top in OURS else place_of(on_path(top))
+        place = None
+        if top in OURS:
+            source = present_module(source, name.partition(".")[0])
+        else:
+            place = place_of(on_path(top))
         root = self.folder.resolve() if place is None or is_library(place) else place.parent
         return LoadedModule(folder_at(root, not self.from_disk), source, by_name=True)
 

@@ -59,6 +59,41 @@ def test_a_version_2_game_gives_the_figures_that_it_gave(name):
     assert result.held == (name != "witness")
 
 
+@pytest.mark.parametrize("name", ["quantile-space", "hedge-space", "arguments"])
+def test_a_transcript_that_names_our_classes_opens_wherever_they_have_moved(name):
+    """Each has internal modules in its targets. So none of those classes may be renamed."""
+    expected = json.loads((V2 / "targets/figures.json").read_text())[name]
+    result = replay(V2 / f"targets/{name}.json", allow_code=True)
+    figures = [[each.regret, each.bound] for each in result.guarantees]
+    assert figures == [pytest.approx(pair) for pair in expected]
+
+
+def with_reality(target):
+    Path("s.toml").write_text(
+        'rounds = 2\nprotocol = {kind = "standard", loss = "log"}\nexperts = [{kind = "laplace"}]\n'
+        f'reality = {{kind = "python", target = "{target}", outcomes = [1, 0]}}'
+    )
+    return run("s.toml", allow_code=True)
+
+
+def test_of_two_moved_classes_with_one_name_the_nearer_is_meant(here):
+    assert with_reality("players.realities.gone:Recorded").rounds == 2
+    with pytest.raises(InputError, match="outcomes: there is no such key"):
+        with_reality("players.experts.gone:Recorded")
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [
+        ("players.realities.gone:Gone", "No module named 'players.realities.gone'"),
+        ("players.learners:Recorded", "players.learners has no 'Recorded'"),
+    ],
+)
+def test_a_name_that_we_never_had_there_is_refused(here, target, message):
+    with pytest.raises(InputError, match=message):
+        with_reality(target)
+
+
 def test_a_version_2_scenario_plays_the_game_that_it_played():
     assert_has_recorded_figures(run(V2 / "scenario.toml"), "signals")
 
