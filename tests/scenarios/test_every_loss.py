@@ -12,11 +12,9 @@ from players import Match
 from players.experts import Constant
 from players.learners import Defensive
 from players.realities import Bernoulli
-from protocols import Advice, Evaluators, InputError, Moves, Multiobjective, Schervish, as_loss
+from protocols import Advice, Evaluators, InputError, Multiobjective, Schervish, as_loss
 from protocols.losses.approximation import approximate
 from scenarios import Forecaster, audit, combine, plots, regret_under, replay, run, stress
-from scenarios.results.recorder import Recorder
-from scenarios.results.result import Result
 from tests.helpers import noisy, write_table
 
 STEPS = Schervish(lambda c: 1 + 3 * (c > 5 / 32), "steps")
@@ -105,7 +103,7 @@ def test_the_error_for_the_beta_family_is_within_the_formula_and_falls_with_the_
     assert errors[1].error <= min(2 / 32**2 / 2, errors[0].error / 10)
 
 
-def test_without_the_rounds_the_books_give_the_regret_to_within_its_error(game, here):
+def test_without_the_rounds_the_ledger_gives_the_regret_to_within_its_error(game, here):
     advice, outcomes, whole = game
     combine(advice[:30], outcomes[:30], ["all"], discount=0.98, state="state.json")
     resumed = combine(advice[30:], outcomes[30:], state="state.json")
@@ -119,26 +117,31 @@ def test_without_the_rounds_the_books_give_the_regret_to_within_its_error(game, 
     assert (unbounded.regret, unbounded.bound) == (None, np.inf)
 
 
-def test_a_later_loss_is_weighted_as_in_the_ledger_whatever_the_pieces():
+def test_a_later_loss_is_weighted_as_in_the_ledger_whatever_the_pieces(here):
     rules = {"sleep": True, "late": True, "newcomers": True, "discount": 0.9}
     match = Match(Multiobjective(2, ["all(1)"], **rules), Defensive())
-    recorder = Recorder(match.game, 4)
-    for advice, outcomes in [
-        (Advice([0.2, 0.9], [0.5, 1]), {}),
-        (Advice([np.nan, 1.0]), {2: 0}),
-        (Advice([0.4, 0.6, 0.7], joining=["new"]), {1: 1, 3: 1}),
-        (Advice([0.1, 0.6, 0.3]), {}),
-    ]:
-        forecast = match.offer(advice)
-        recorder.played(Moves(match.round.advice, forecast, outcomes))
-        match.reveal(outcomes)
-    recorder.finish(match.game)
-    result = Result("pieces", match.game, recorder)
+    moves = [
+        {"advice": [0.2, 0.9], "confidence": [0.5, 1], "outcome": {}},
+        {"advice": [None, 1.0], "outcome": {2: 0}},
+        {"advice": [0.4, 0.6, 0.7], "joining": ["new"], "outcome": {1: 1, 3: 1}},
+        {"advice": [0.1, 0.6, 0.3], "outcome": {}},
+    ]
+    for each in moves:
+        advice = Advice(each["advice"], each.get("confidence"), joining=each.get("joining", ()))
+        each["forecast"] = match.offer(advice)
+        match.reveal(each["outcome"])
+    protocol = {"kind": "multiobjective", "experts": 2, "losses": ["all(1)"], **rules}
+    stamp = {"format": "expert-evaluators transcript", "version": 2}
+    (here / "t.json").write_text(json.dumps(stamp | {"protocol": protocol, "moves": moves}))
+    result = replay("t.json")
+    assert result.guarantees == match.game.ledger.guarantees
     for loss in "log", "band(0.5,1)":
-        books = [each.regret for each in result.guarantees if each.loss == loss]
-        assert [each.regret for each in regret_under(result, loss)] == pytest.approx(books)
-    sums = recorder.thresholds
-    assert sums.regret[sums.ratios > 0.5].mean(axis=0) == pytest.approx(books, abs=0.005)
+        regrets = [each.regret for each in result.guarantees if each.loss == loss]
+        assert [each.regret for each in regret_under(result, loss)] == pytest.approx(regrets)
+    lines = murphy(result, difference=True)
+    curves = [lines[expert] for expert in result.protocol.experts]
+    in_band = [regret[ratios > 0.5].mean() for ratios, regret in curves]
+    assert in_band == pytest.approx(regrets, abs=0.005)
 
 
 def test_a_question_that_has_no_answer_is_refused_with_the_reason(game):

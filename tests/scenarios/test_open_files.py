@@ -97,6 +97,7 @@ def shown(code=False):
 
 @pytest.fixture(autouse=True)
 def no_reports(here, monkeypatch):
+    """Drawing them would take most of the time."""
     monkeypatch.setattr("scenarios.display.report.page", lambda _: "")
 
 

@@ -1,22 +1,20 @@
 import errno
 import os
 from itertools import count
+from pathlib import Path
 
 import pytest
 
 from protocols import InputError
 from scenarios import combine
-from scenarios.storage.files import atomic, dumps, stamp
-from scenarios.storage.output_folder import output
 
 FILES = {"forecasts.csv", "report.html", "summary.json", "transcript.json"}
-WITNESS = dumps(stamp("witness"))
+WITNESS = (Path(__file__).parent / "formats/v2/witness.json").read_text()
 
 
-def save(outcome):
-    with output("out") as files:
-        combine([[0.2, 0.6]], [outcome]).write_rounds(files)
-        files.complete(f"page {outcome}", f"[{outcome}]")
+def save(run):
+    """Each run differs in all four files. It scores no round, so its report draws nothing."""
+    combine([[0.2, 0.3 + run / 10]], [None], experts=["a", f"run{run}"]).save("out")
 
 
 def contents(folder):
@@ -65,7 +63,9 @@ def test_a_folder_in_a_files_place_is_refused_and_kept(here):
     assert os.listdir("out") == ["report.html"]
 
 
-@pytest.mark.parametrize(("witness", "kept"), [(WITNESS, set()), ("[1]", {"witness.json"})])
+@pytest.mark.parametrize(
+    ("witness", "kept"), [(WITNESS, set()), ("[1]", {"witness.json"})], ids=["ours", "the user's"]
+)
 def test_what_earlier_runs_left_is_removed_and_the_users_files_are_not(here, witness, kept):
     users = {"notes.txt", ".notes.txt.0123abcd.tmp", ".report.html.mine.tmp"}
     (here / "out").mkdir()
@@ -76,12 +76,21 @@ def test_what_earlier_runs_left_is_removed_and_the_users_files_are_not(here, wit
     assert set(os.listdir("out")) == FILES | users | kept
 
 
-def test_the_draft_of_a_run_that_is_alive_is_left(here):
-    (here / "out").mkdir()
-    with atomic("out/report.html") as file:
+def test_the_drafts_of_a_run_that_is_alive_are_left(here, monkeypatch):
+    save(1)
+    slower = contents(here / "out")
+    real = os.fsync
+
+    def overtaken(descriptor):
+        monkeypatch.setattr(os, "fsync", real)
         save(0)
-        file.write(b"slower")
-    assert (here / "out/report.html").read_text() == "slower"
+        assert {contents(here / "out")[name] == slower[name] for name in FILES} == {False}
+        real(descriptor)
+
+    monkeypatch.setattr(os, "fsync", overtaken)
+    save(1)
+    assert os.fsync is real
+    assert contents(here / "out") == slower
 
 
 def test_the_draft_of_a_state_is_removed_by_the_next_run(here):

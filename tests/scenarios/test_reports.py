@@ -1,7 +1,9 @@
 import base64
 import csv
 import re
+import tempfile
 from html.parser import HTMLParser
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,10 +13,15 @@ from matplotlib.figure import Figure
 from players import learners
 from protocols import Standard
 from scenarios import combine, plots, run, stress
-from scenarios.display.report import page
 from tests.helpers import noisy
 
 NAMES = ["<script>alert(1)</script>", "=SUM(A1)", "[bold]x[/]", "$\\frac$", "_\x1b[31m"]
+
+
+def page(result):
+    with tempfile.TemporaryDirectory() as out:
+        result.save(out)
+        return Path(out, "report.html").read_text()
 
 
 def tags(html):

@@ -1,13 +1,14 @@
 import json
 import math
+from importlib import resources
 
 import pytest
 
 from scenarios import combine, replay, run
 from scenarios.scenario.kinds import KINDS
-from scenarios.scenario.scenario import SHIPPED, shipped
 from tests.helpers import noisy, write_table
 
+SHIPPED = resources.files("scenarios") / "shipped"
 SMALLEST = """\
 rounds = 20
 seed = 1
@@ -72,6 +73,12 @@ def weight(t):
 """
 
 
+@pytest.fixture(autouse=True)
+def no_reports(monkeypatch):
+    """Drawing them would take most of the time."""
+    monkeypatch.setattr("scenarios.display.report.page", lambda _: "")
+
+
 @pytest.fixture
 def scenario(cli, here):
     """Runs the smallest scenario with some text replaced."""
@@ -90,17 +97,17 @@ def scenario(cli, here):
 
 def test_the_shipped_scenarios_are_a_test_suite_that_passes(cli):
     checked = cli("check", SHIPPED, "--json")
+    shipped = {path.stem for path in SHIPPED.glob("*.toml")}
     assert checked["passed"]
-    assert len(checked["scenarios"]) == len(shipped()) > len(KINDS["protocol"])
-    assert set(KINDS["protocol"]) <= set(shipped())
+    assert len(checked["scenarios"]) == len(shipped) > len(KINDS["protocol"])
+    assert set(KINDS["protocol"]) <= shipped
 
 
 @pytest.mark.parametrize(
     "name",
     ["evaluators", "specialist", "multiobjective", "mirrored", "changing-pool", "late-classes"],
 )
-def test_a_transcript_replays_to_the_same_guarantees(here, name, monkeypatch):
-    monkeypatch.setattr("scenarios.display.report.page", lambda result: "")
+def test_a_transcript_replays_to_the_same_guarantees(here, name):
     result = run(name, 400 if name == "changing-pool" else 40)
     result.save("out")
     assert replay("out/transcript.json").guarantees == result.guarantees

@@ -1,24 +1,23 @@
 """The samples of each format version still open, and no damage to one gives a traceback."""
 
 import copy
+import hashlib
 import json
+import os
 import shutil
 import tomllib
 from contextlib import suppress
+from importlib import resources
 from pathlib import Path
 
-import attrs
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from typer.testing import CliRunner
 
-from protocols import InputError, PlayerError
+from protocols import InputError
 from scenarios import Forecaster, campaign, combine, replay, run
-from scenarios.combining.state import _checksum
-from scenarios.running import play
-from scenarios.scenario import scenario as files
-from scenarios.scenario.expectations import unmet
-from scenarios.stressing.attack import Attack
+from scenarios.cli.commands import app
 
 V1 = Path(__file__).parent / "formats" / "v1"
 V2 = V1.with_name("v2")
@@ -133,11 +132,13 @@ def test_a_version_3_state_without_a_key_knows_its_rows(here):
 
 
 @pytest.mark.parametrize("folder", [V1, V2], ids=["version 1", "version 2"])
-def test_a_stored_campaign_is_not_played_again(here, monkeypatch, folder):
+def test_a_stored_campaign_is_not_played_again(here, folder):
     shutil.copytree(folder / "cells", here / "cells")
-    monkeypatch.setattr("scenarios.campaigns.workers.play_cell", None)
+    for path in here.glob("cells/*.json"):
+        os.utime(path, (0, 0))  # a cell that is played is written anew
     rows = campaign(folder / "campaign.toml", here, workers=1).rows
     assert [row["verdict"] for row in rows] == ["held", "violated"]
+    assert [path.stat().st_mtime for path in here.glob("cells/*.json")] == [0, 0]
 
 
 WORDS = [
@@ -196,25 +197,36 @@ def damaged(draw, document, values=VALUES):
 
 
 MORE = settings(max_examples=max(150, settings().max_examples))
+SHIPPED = sorted((resources.files("scenarios") / "shipped").glob("*.toml"))
 SCENARIOS = [
-    tomllib.loads(path.read_text())
-    for path in (*files.shipped().values(), V2 / "scenario.toml")
+    tomllib.loads(path.read_text()) | {"rounds": 3}
+    for path in (*SHIPPED, V2 / "scenario.toml")
     if path.stem != "open-question"
 ]
 
 
+def as_toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(lines_of(value)) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(as_toml, value)) + "]"
+    return repr(value) if isinstance(value, float) else json.dumps(value)
+
+
+def lines_of(table):
+    return [f'"{key}" = {as_toml(value)}' for key, value in table.items()]
+
+
 @MORE
 @given(st.sampled_from(SCENARIOS).flatmap(damaged))
-def test_a_damaged_scenario_gives_only_our_own_errors(document):
-    with suppress(InputError, PlayerError):
-        scenario = files.Scenario(attrs.evolve(files.load("standard").top, values=document))
-        if "stress" in document:
-            result = Attack.of(scenario).overridden(3, None, 20, None, None).run()
-        else:
-            result = play("fuzz", scenario.match(), min(scenario.rounds, 3))
-        assert all(
-            isinstance(miss, str) for miss in unmet(scenario.top.child("expect"), result.summary())
-        )
+def test_a_damaged_scenario_gives_only_our_own_errors(here, document):
+    (here / "s.toml").write_text("\n".join(lines_of(document)))
+    command = ["stress", "--steps", "20"] if "stress" in document else ["run"]
+    ran = CliRunner().invoke(app, [*command, "s.toml", "--json"], catch_exceptions=False)
+    assert ran.exit_code in (0, 1, 2, 3), ran.output
+    printed = json.loads(ran.stdout)
+    assert "not valid TOML" not in printed.get("error", "")
+    assert all(isinstance(miss, str) for miss in printed.get("unmet", []))
 
 
 def samples(*formats):
@@ -234,12 +246,21 @@ def test_a_damaged_transcript_gives_only_our_own_errors(here, document):
         assert "NaN" not in json.dumps(replay("t.json").summary())
 
 
+def checksum_of(state):
+    return hashlib.sha256(json.dumps(state, sort_keys=True).encode()).hexdigest()
+
+
+def test_the_fresh_checksums_are_those_that_a_state_is_given(here):
+    Forecaster(2).save("s.json")
+    document = json.loads((here / "s.json").read_text())
+    assert document["checksum"] == checksum_of(document["state"])
+
+
 @MORE
 @given(samples("state"))
 def test_a_damaged_state_gives_only_our_own_errors_even_with_a_fresh_checksum(here, document):
-    (here / "s.json").write_text(
-        json.dumps(document | {"checksum": _checksum(document.get("state"))})
-    )
+    checksum = checksum_of(document.get("state"))
+    (here / "s.json").write_text(json.dumps(document | {"checksum": checksum}))
     with suppress(InputError):
         assert combine(V1 / "second.csv", "y", state="s.json").rounds > 0
 
@@ -249,6 +270,6 @@ def test_a_damaged_state_gives_only_our_own_errors_even_with_a_fresh_checksum(he
 )
 def test_arbitrary_bytes_are_refused_by_every_reader(here, data):
     (here / "file").write_bytes(data)
-    for read in (replay, Forecaster.load, lambda path: files.load(path).match()):
+    for read in (replay, Forecaster.load, run):
         with pytest.raises(InputError, match="file"):
             read("file")

@@ -12,7 +12,6 @@ import pytest
 
 from protocols import InputError
 from scenarios import campaign, run
-from scenarios.campaigns import workers
 from scenarios.user_code.references import Code, target_of
 
 GAME = """rounds = 5
@@ -56,18 +55,23 @@ def project(folder, forecast, layout="neighbour", more="", target="mine.py:Mine"
     put(f"{folder}/game.toml", GAME % target + more)
 
 
+@pytest.fixture(autouse=True)
+def no_reports(monkeypatch):
+    """Drawing them would take most of the time."""
+    monkeypatch.setattr("scenarios.display.campaign_report.page", lambda _: "")
+
+
 @pytest.fixture
-def held(here, monkeypatch):
+def held(here):
     """Resumes a campaign, and gives whether it held and how many cells it had to play."""
-    played, play = [], workers.play_cell
-    monkeypatch.setattr(workers, "play_cell", lambda task: played.append(task) or play(task))
-    monkeypatch.setattr("scenarios.campaigns.campaign._write", lambda *_: None)
 
     def resumed(folder="A"):
-        played.clear()
+        cells = Path(folder, "out/cells")
+        for path in cells.glob("*.json"):
+            os.utime(path, (0, 0))  # a cell that is played is written anew
         result = campaign(f"{folder}/game.toml", f"{folder}/out", workers=1, allow_code=True)
         assert not any(row["failure"] for row in result.rows)
-        return result.held, len(played)
+        return result.held, sum(path.stat().st_mtime > 0 for path in cells.glob("*.json"))
 
     return resumed
 
@@ -208,7 +212,6 @@ def test_a_version_1_cell_that_ran_code_is_played_again(held):
 
 def test_a_dask_worker_in_another_folder_runs_the_submitters_files_or_none(here, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("scenarios.campaigns.campaign._write", lambda *_: None)
     for side, forecast in [("worker", 0.9), ("submitter", 0.1)]:
         project(f"{side}/A", forecast, more=SWEEP)
         put(f"{side}/named.toml", GAME % "named:Mine" + SWEEP)
