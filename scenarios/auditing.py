@@ -14,7 +14,7 @@ from protocols import InputError, Learner, Round, Sceptic
 from protocols.core.errors import counted, suggest
 from protocols.core.numerics import INF, Array, Forecast
 from protocols.losses.names import LossLike
-from scenarios.combining.settings import check_keywords, set_up
+from scenarios.combining.forecaster import check_keywords, set_up
 from scenarios.combining.sources import LAYOUT_OPTIONS, as_table, layout_of, or_columns
 from scenarios.results.recorder import Progress, Recorder, moves_of
 from scenarios.results.result import Result, figure

@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from protocols import Protocol
-from scenarios.combining.settings import Settings
+from scenarios.combining.forecaster import Settings
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["protocols", "players", "scenarios"]

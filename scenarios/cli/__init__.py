@@ -2,7 +2,7 @@
 
 import gc
 
-from scenarios.cli.console import launch
+from scenarios.cli.exit_status import launch
 
 __all__ = ["main"]
 

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from scenarios.cli import options
-from scenarios.cli.console import guarded
+from scenarios.cli.exit_status import guarded
 from scenarios.cli.options import Json, Out, Text, value
 
 app = typer.Typer(

@@ -13,17 +13,22 @@ from protocols import InputError
 from protocols.core.errors import counted
 from protocols.losses.names import LossLike
 from scenarios.combining.feeding import Feeder
-from scenarios.combining.forecaster import Forecaster
+from scenarios.combining.forecaster import Forecaster, Settings, check_keywords, settings_among
 from scenarios.combining.held_back import HeldBack
 from scenarios.combining.old_rows.recognising import Fresh, key_of
-from scenarios.combining.quantile_request import (
+from scenarios.combining.quantile_game import (
     QUANTILE_OPTIONS,
     asks_for_quantiles,
     combine_quantiles,
 )
-from scenarios.combining.remembered import Reading, bare_outcomes, layout_from, with_recalled
-from scenarios.combining.resuming import Memory, Saved
-from scenarios.combining.settings import Settings, check_keywords, settings_among
+from scenarios.combining.resuming import (
+    Memory,
+    Reading,
+    Saved,
+    bare_outcomes,
+    layout_from,
+    with_recalled,
+)
 from scenarios.combining.sources import LAYOUT_OPTIONS, as_table, in_table, is_tabular, or_columns
 from scenarios.results.recorder import Progress, Recorder
 from scenarios.results.result import Result

@@ -1,19 +1,242 @@
 """A season of quantile forecasts, played as one game."""
 
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
 import attrs
 import numpy as np
 
 from players import Match
-from players.learners.quantiles import QuantileMean
+from players.learners.quantiles import EARLY, QuantileMean
 from players.runners.runner import Glance
-from protocols import Moves
+from protocols import InputError, Moves
+from protocols.core.errors import counted
+from protocols.core.numerics import Array
+from protocols.core.signals import Signal
 from protocols.quantiles import Quantiles
-from scenarios.combining.schedule import Schedule
+from scenarios.combining.sources import is_tabular, layout_of
 from scenarios.results.quantile_result import QuantileResult
 from scenarios.results.recorder import Progress, Recorder
-from scenarios.storage.output_folder import Output
+from scenarios.results.result import Result
+from scenarios.storage.files import PathLike
+from scenarios.storage.output_folder import Output, output
+from scenarios.tables.layout import Layout, split_names
+from scenarios.tables.quantiles.choosing import Choice
 from scenarios.tables.quantiles.disagreements import codes, disagreements
-from scenarios.tables.quantiles.events import Season
+from scenarios.tables.quantiles.events import Events, Season
+from scenarios.tables.quantiles.whole_sets import QuantileAdvice
+from scenarios.tables.table import Integers
+
+# The options of `combine` that ask for quantiles, and which of the others go with each source.
+
+
+QUANTILE_OPTIONS = ("quantiles", "levels", "hub", "target", "exclude")
+_OF_A_HUB = {"hub", "target", "levels", "experts", "exclude", "outcomes_file", "lag", "missing"}
+_OF_AN_ARRAY = {"levels", "experts", "delay", "missing"}
+_OF_A_TABLE = {
+    *("quantiles", "levels", "long", "outcome", "outcomes_file", "key", "experts", "exclude"),
+    *("time", "due", "lag", "delay", "missing", "date_format", "sheet", "encoding", "no_header"),
+}
+_FLAGS = {"outcomes_file": "--outcomes", "losses": "--loss", "etas": "--eta"}
+
+
+def asks_for_quantiles(options: Mapping[str, object]) -> bool:
+    return bool(_given(options).keys() & set(QUANTILE_OPTIONS))
+
+
+def combine_quantiles(
+    source: Any,
+    outcomes: Any,
+    options: Mapping[str, Any],
+    out: PathLike | None,
+    keep: bool,
+    progress: Progress | None,
+) -> Result:
+    # These import Polars, which takes long, and most commands do without it.
+    from scenarios.tables.hubs.hub import read_hub
+    from scenarios.tables.quantiles.from_array import read_arrays
+    from scenarios.tables.quantiles.long_table import read_long
+
+    given, advance = _given(options), progress or (lambda share: None)
+    levels, second = _levels(given.get("levels")), given.get("outcomes_file")
+    with output(out, source, second) as files:
+        if "hub" in given:
+            _check_hub(source, given)
+            folder, choice = Path(source), _choice(given)
+            target = str(given["target"]) if "target" in given else None
+            layout = _layout(given, "outcomes_file", "lag", "missing")
+            season = read_hub(folder, target, levels, choice, layout, lambda at: advance(at / 2))
+        elif is_tabular(source):
+            _check_table(given)
+            layout = attrs.evolve(layout_of(given), outcome=given["outcome"])
+            season = read_long(source, layout, given["quantiles"], levels, _choice(given))
+        else:
+            _allow(given, _OF_AN_ARRAY, "an array of quantiles, whose `levels` are a list")
+            missing = _layout(given, "missing").missing_numbers
+            season = read_arrays(source, outcomes, levels or (), given.get("experts"), missing)
+        if "delay" in given:
+            season = attrs.evolve(season, events=season.events.delayed(given["delay"]))
+        result = play(season, files, keep, lambda share: advance((1 + share) / 2))
+        if files:
+            result.write_report(files)
+    return result
+
+
+def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are not left at None, false or 0. A code for a missing value may be 0."""
+    return {
+        key: value
+        for key, value in options.items()
+        if value is not None and (key == "missing" or not isinstance(value, int) or value)
+    }
+
+
+def _layout(given: Mapping[str, Any], *options: str) -> Layout:
+    return layout_of({option: given.get(option) for option in options})
+
+
+def _allow(given: Mapping[str, object], allowed: set[str], what: str) -> None:
+    for key in sorted(given.keys() - allowed):
+        flag = _FLAGS.get(key, "--" + key.replace("_", "-"))
+        raise InputError(f"{flag} does not go with {what}; drop it")
+
+
+def _check_hub(source: object, given: Mapping[str, object]) -> None:
+    _allow(given, _OF_A_HUB, "--hub")
+    if not isinstance(source, str | os.PathLike) or not Path(source).is_dir():
+        raise InputError(f"{source!s:.200}: --hub needs a hub's folder; unpack it if it is packed")
+
+
+def _check_table(given: Mapping[str, object]) -> None:
+    if not isinstance(given.get("quantiles"), str) or not given.keys() >= {"long", "outcome"}:
+        raise InputError(
+            "a table of quantiles needs --long EVENT,...,FORECASTER,FORECAST, --quantiles with the "
+            "column of levels, and --outcome; a hub's folder needs --hub"
+        )
+    _allow(given, _OF_A_TABLE, "--quantiles")
+    if "due" in given and ("time" not in given or "delay" in given):
+        raise InputError("--due needs --time, the time of the forecast, and replaces --delay")
+    if given.get("lag") and "due" not in given:
+        raise InputError("--lag counts from --due; add that, which may name the column of --time")
+
+
+def _names(given: str | Sequence[str]) -> list[str]:
+    return split_names(given) if isinstance(given, str) else [str(name) for name in given]
+
+
+def _choice(given: Mapping[str, Any]) -> Choice:
+    return Choice(_names(given.get("experts", ())), _names(given.get("exclude", ())))
+
+
+def _levels(given: str | Sequence[float] | None) -> list[float] | None:
+    if given is None:
+        return None
+    try:
+        listed = split_names(given) if isinstance(given, str) else given
+        return [float(level) for level in np.ravel(listed)]
+    except (TypeError, ValueError):
+        raise InputError(f"--levels takes numbers such as 0.1,0.5,0.9, not {given!r:.80}") from None
+
+
+# Events as rounds: who is forecast together, and when each outcome reaches Learner.
+
+
+_SMALL_GAME = 5_000_000  # numbers, which may be as empty as they like
+_EMPTIEST = 200  # numbers in a larger game for each quantile that is given
+
+
+class Step(NamedTuple):
+    """A round's signal and advice, its events, and the rounds that are settled at its end.
+
+    `sets` are the rows of all the advice that belong to it, and `series` has the series of each.
+    """
+
+    signal: Signal
+    advice: Array
+    events: Integers
+    outcomes: dict[int, Array]
+    sets: Integers
+    series: Integers
+
+
+class Schedule:
+    """A round for each time. Its events, in their own order, are the first of its `series`.
+
+    A round is settled once all of its events are past. Until then a signal shows the outcomes
+    of those that are. A round without any outcome stays open until a later one is settled.
+    """
+
+    def __init__(self, events: Events, advice: QuantileAdvice) -> None:
+        self._events, self._advice = events, advice
+        round_of = events.time
+        self.rounds = int(round_of.max()) + 1
+        self._members = _groups(round_of, self.rounds)
+        self._sets = _groups(round_of[advice.event], self.rounds)
+        self.series = max(map(len, self._members))
+        self._slot = np.zeros(len(round_of), np.int64)
+        for members in self._members:
+            self._slot[members] = np.arange(len(members))
+        # The first round, counted from 0, whose forecast may use each outcome.
+        self._usable = np.minimum(events.hidden + 1, self.rounds)
+        self._shown, self._settled = self._calendar()
+
+    def check_size(self, source: str) -> None:
+        """Refuse a large game that is nearly all gaps, as it would cost far more than its table."""
+        experts, levels = len(self._advice.experts), len(self._advice.levels)
+        signals = sum(map(len, self._shown.values()))
+        numbers = (self.rounds * experts * levels + signals) * self.series
+        if numbers > max(_SMALL_GAME, _EMPTIEST * self._advice.quantiles.size):
+            raise InputError(
+                f"{source}: {counted(self.rounds, 'round')} of up to "
+                f"{counted(self.series, 'event')} with {counted(experts, 'forecaster')} make a "
+                f"game of {numbers:,} numbers, past the limit of {_EMPTIEST} for each of the "
+                f"{self._advice.quantiles.size:,} quantiles given; combine rounds of very "
+                "different sizes apart, keep the regular forecasters with --experts, or check "
+                "that the columns of the time and the forecaster are the right ones"
+            )
+
+    def __iter__(self) -> Iterator[Step]:
+        advice, shown, settled = self._advice, self._shown, self._settled
+        for now, sets in enumerate(self._sets):
+            said = np.full((len(advice.experts), self.series, len(advice.levels)), np.nan)
+            series = self._slot[advice.event[sets]]
+            said[advice.expert[sets], series] = advice.quantiles[sets]
+            early = {str(past + 1): self._known(past, now) for past in shown[now]}
+            outcomes = {past + 1: self._known(past, now + 1) for past in settled[now + 1]}
+            signal = {EARLY: early} if early else None
+            yield Step(signal, said, self._members[now], outcomes, sets, series)
+
+    def _calendar(self) -> tuple[dict[int, list[int]], dict[int, list[int]]]:
+        """Before each round: the open rounds that have news, and the rounds that are settled."""
+        shown: dict[int, list[int]] = defaultdict(list)
+        settled: dict[int, list[int]] = defaultdict(list)
+        next_scored = self.rounds + 1  # when the first of the later rounds is scored: so far, never
+        for past in reversed(range(self.rounds)):
+            members = self._members[past]
+            usable, known = self._usable[members], ~np.isnan(self._events.outcomes[members])
+            end = int(usable.max())
+            if known.any():
+                next_scored = min(next_scored, end)
+            settled[max(end, next_scored)].insert(0, past)
+            for now in set(usable[known].tolist()) - {end}:
+                shown[now].insert(0, past)
+        return shown, settled
+
+    def _known(self, past: int, now: int) -> Array:
+        members = self._members[past]
+        outcomes = np.full(self.series, np.nan)
+        usable = self._usable[members] <= now
+        outcomes[: len(members)] = np.where(usable, self._events.outcomes[members], np.nan)
+        return outcomes
+
+
+def _groups(labels: Integers, count: int) -> list[Integers]:
+    """The indices that have each label from 0 to count − 1."""
+    ends = np.bincount(labels, minlength=count).cumsum()
+    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
 
 
 def play(

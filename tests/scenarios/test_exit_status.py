@@ -11,7 +11,7 @@ import typer
 from protocols import InputError
 from scenarios import combine
 from scenarios.cli import main
-from scenarios.cli.console import launch
+from scenarios.cli.exit_status import launch
 
 GAME = """rounds = 3
 protocol = { kind = "standard", loss = %s }
