@@ -1,7 +1,7 @@
 """Sceptic set on somebody else's forecasts: his capital is anytime-valid evidence against them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,9 @@ from protocols import InputError, Learner, Round, Sceptic
 from protocols.core.errors import counted, suggest
 from protocols.core.numerics import INF, Array, Forecast
 from protocols.losses.names import LossLike
-from scenarios.combining.forecaster import check_keywords, set_up
-from scenarios.combining.sources import LAYOUT_OPTIONS, as_table, layout_of, or_columns
+from scenarios.combining.forecaster import set_up
+from scenarios.combining.sources import as_table, layout_of, or_columns
+from scenarios.options import GameOptions, Source, check_keywords, check_suitable
 from scenarios.results.recorder import Progress, Recorder, moves_of
 from scenarios.results.result import Result, figure
 from scenarios.storage.files import SUMMARY_VERSION, plain
@@ -125,7 +126,9 @@ def audit(
         >>> audit([[0.9, 0.5]] * 40, [0, 1] * 20, forecast=0).rejected
         True
     """
-    return audited(advice, or_columns(outcomes, advice, options), forecast, losses, alpha, options)
+    outcomes = or_columns(outcomes, advice, options)
+    check_keywords(options, Source.AUDIT)
+    return audited(advice, outcomes, forecast, alpha, options | {"losses": losses})
 
 
 class _Column(Learner):
@@ -139,23 +142,19 @@ def audited(
     advice: Any,
     outcomes: Any,
     forecast: str | int,
-    losses: Sequence[LossLike] | None,
     alpha: float,
-    options: dict[str, Any],
+    given: Mapping[str, Any],
     output: Output | None = None,
     keep: bool = True,
     progress: Progress | None = None,
 ) -> Audit:
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, not {alpha}")
-    check_keywords(options, [key for key in LAYOUT_OPTIONS if key not in ("signals", "real")])
-    if options.get("due") is not None or options.get("lag") is not None:
-        raise InputError(
-            "an audit cannot take --due or --lag: its test needs each outcome to be known before "
-            "the next forecast is made. Audit one series and one horizon whose forecasts do not "
-            "overlap, or keep one row of each event with --one-per"
-        )
-    layout, named = layout_of(options), forecast if isinstance(forecast, str) else None
+    given = {name: value for name, value in given.items() if value is not None}
+    check_suitable(given, Source.AUDIT)
+    options = GameOptions.among(given)
+    layout = layout_of(given)
+    named = forecast if isinstance(forecast, str) else None
     if layout.constant_outcome is not None:
         raise InputError(
             "an audit cannot take --constant-outcome: in a table that lists the winner first, the "
@@ -169,7 +168,7 @@ def audited(
     column = _position(table, forecast)
     others = [name for at, name in enumerate(table.experts) if at != column]
     space = {"classes": layout.classes, "range": layout.range}
-    protocol = set_up(others or ["nobody"], losses, space).asked
+    protocol = set_up(others or ["nobody"], options.losses, space).asked
     bets: dict[str, Sceptic] = {"calibration": sceptics.Calibration()}
     if others:
         bets["others"] = sceptics.Regret()

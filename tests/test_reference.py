@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from protocols import Protocol
-from scenarios.combining.forecaster import Settings
+from scenarios.options import Source, keywords
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["protocols", "players", "scenarios"]
@@ -86,7 +86,7 @@ def test_every_method_that_is_shown_has_a_docstring_that_names_its_parameters():
 
 def test_the_settings_of_a_forecaster_are_all_named():
     named = re.findall(r"`(\w+)[`=]", pkgutil.resolve_name("scenarios.Forecaster").__doc__)
-    assert set(Settings.__annotations__) - set(named) == set()
+    assert set(keywords(Source.FORECASTER)) - set(named) == set()
 
 
 def test_a_parameter_that_is_only_mentioned_does_not_count_as_described():

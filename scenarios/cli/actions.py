@@ -11,10 +11,11 @@ from protocols import Game, InputError, PlayerError, as_loss
 from protocols.core.errors import counted
 from protocols.core.numerics import INF
 from scenarios.cli.catalogue import catalogue
-from scenarios.cli.flags import as_names, as_options
 from scenarios.cli.screen import Screen
 from scenarios.display import terminal
 from scenarios.display.wording import figure
+from scenarios.option_values import split_names
+from scenarios.options import OPTIONS
 from scenarios.results.band_summary import folded_bands
 from scenarios.results.implied import Implied, implied
 from scenarios.results.recorder import Recorder
@@ -23,12 +24,256 @@ from scenarios.scenario import scenario as files
 from scenarios.scenario.expectations import unmet
 from scenarios.storage.files import SUMMARY_VERSION, plain, read_text, stamp
 from scenarios.storage.output_folder import output
-from scenarios.tables.layout import split_names
 
-# `evaluators check`: scenario files as a test suite.
+__all__ = [
+    "audit",
+    "campaign",
+    "catalogue",
+    "check",
+    "combine",
+    "regret",
+    "replay",
+    "run",
+    "stress",
+]
 
 
 _ONLY_IN_SCENARIOS = ("protocol", "learner", "experts", "reality", "table", "rounds", "expect")
+_MOST_REGRETS = 40
+
+
+def combine(screen: Screen, table: str, out: Path | None, flags: dict[str, Any]) -> int:
+    from scenarios.combining.batch import Job
+
+    given = _parsed(flags)
+    state = given.get("state")
+    job = Job(table, given.pop("outcome", None), given)
+    with screen.progress("Combining") as progress:
+        result = job.run(out, keep=False, progress=progress)
+    try:
+        return screen.show(result)
+    except OSError as error:
+        if state is None or isinstance(error, BrokenPipeError):
+            raise
+        raise InputError(
+            f"the result could not be printed ({error.strerror}), but the rows were played and "
+            f"{state} was saved, so do not send them as new again"
+        ) from None
+
+
+def audit(
+    screen: Screen,
+    table: str,
+    forecast: str,
+    outcome: str | None,
+    alpha: float,
+    out: Path | None,
+    flags: dict[str, Any],
+) -> int:
+    from scenarios.auditing import audited
+
+    given = _parsed(flags)
+    with (
+        output(out, table, given.get("outcomes_file")) as folder,
+        screen.progress("Auditing") as progress,
+    ):
+        result = audited(table, outcome, forecast, alpha, given, folder, False, progress)
+        if folder:
+            result.write_report(folder)
+    return screen.show(result)
+
+
+def _parsed(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags that were given, as the values that Python takes."""
+    given = {}
+    for name, option in OPTIONS.items():
+        if (value := flags.get(name)) is not None:
+            parse = option.flag.parse if option.flag else None
+            given[name] = parse(value, option.flag_name) if parse else value
+    return given
+
+
+def _load(name: str, allow_code: bool, seed: int | None) -> files.Scenario:
+    scenario = files.load(name, allow_code).single()
+    if seed is None:
+        return scenario
+    values = scenario.top.without("expect").values | {"seed": seed}
+    return files.Scenario(attrs.evolve(scenario.top, values=values))
+
+
+def _note_expectations(scenario: files.Scenario, result: Any) -> None:
+    if "expect" in scenario.top.values:
+        misses = result.facts["unmet"] = unmet(scenario.top.child("expect"), result.summary())
+        result.notes += [f"Not as expected: {miss}." for miss in misses]
+
+
+def run(screen: Screen, scenario: str, seed: int | None, allow_code: bool, out: Path | None) -> int:
+    loaded = _load(scenario, allow_code, seed)
+    match = loaded.match()
+    with output(out, scenario, loaded.table_path) as folder, screen.progress("Playing") as progress:
+        result = play(loaded.name, match, loaded.rounds, folder, False, progress)
+        if "stress" not in loaded.top.values:
+            _note_expectations(loaded, result)
+        if folder:
+            result.write_report(folder)
+    return screen.show(result)
+
+
+def stress(
+    screen: Screen,
+    scenario: str,
+    seconds: float | None,
+    steps: int | None,
+    methods: str | None,
+    seed: int | None,
+    allow_code: bool,
+    out: Path | None,
+    margin: float | None,
+) -> int:
+    from scenarios.stressing.attack import Attack
+
+    loaded = _load(scenario, allow_code, seed)
+    chosen = None if methods is None else split_names(methods)
+    attack = Attack.of(loaded).overridden(None, seconds, steps, chosen, None, margin)
+    with (
+        output(out, scenario, loaded.table_path) as folder,
+        screen.progress("Searching") as progress,
+    ):
+        verdict = attack.run(progress)
+        if "stress" in loaded.top.values:
+            _note_expectations(loaded, verdict)
+        if folder:
+            verdict.write_rounds(folder)
+            verdict.write_report(folder)
+        elif verdict.verdict != "not-found":
+            verdict.save_witness(_free_name(loaded.name, verdict.witness_bytes()))
+    return screen.show(verdict)
+
+
+def _free_name(stem: str, content: bytes) -> Path:
+    """A name in the current folder that writes over no other witness."""
+    paths = (
+        Path(f"{stem}-witness-{n}.json" if n > 1 else f"{stem}-witness.json") for n in count(1)
+    )
+    return next(p for p in paths if not p.exists() or (p.is_file() and p.read_bytes() == content))
+
+
+def replay(
+    screen: Screen, file: Path, against: str | None, allow_code: bool, out: Path | None
+) -> int:
+    from scenarios.replaying import replayed
+
+    learner = sceptic = None
+    if against is not None:
+        scenario = files.load(against, allow_code)
+        learner, sceptic = scenario.learner(), scenario.sceptic()
+    with output(out, file) as folder:
+        result = replayed(file, learner, None, allow_code, sceptic, folder, keep=False)
+        if folder:
+            result.write_report(folder)
+    return screen.show(result)
+
+
+def regret(screen: Screen, file: Path, loss: str, allow_code: bool) -> int:
+    losses = [as_loss(name) for name in split_names(loss)]
+    if not losses:
+        raise InputError("--loss: name a proper loss, such as beta(2,2)")
+    game, recorder = _opened(file, allow_code)
+    rows = [row for each in losses for row in implied(game, each, recorder)]
+    notes, ledger = _notes_on_regrets(game, rows), game.ledger
+    if screen.json:
+        summary = {"version": SUMMARY_VERSION, "rounds": ledger.rounds, "held": ledger.held}
+        screen.emit(plain(summary | {"notes": notes, "implied": list(map(attrs.asdict, rows))}))
+    else:
+        _show_regrets(screen, ledger.rounds, rows, notes)
+    return 0 if ledger.held else 1
+
+
+def _opened(path: Path, allow_code: bool) -> tuple[Game, Recorder | None]:
+    """The game at its end, and its rounds if the file has them."""
+    from scenarios.combining.forecaster import Forecaster
+    from scenarios.replaying import replay
+
+    if path.is_dir():
+        witness = path / "witness.json"
+        path = witness if witness.exists() else path / "transcript.json"
+    if _is_state(path):
+        return Forecaster.load(path, compiled=False).game, None
+    result = replay(path, allow_code=allow_code)
+    return result.game, result.recorder
+
+
+def _is_state(path: Path) -> bool:
+    if not path.is_file():  # a pipe can be read only once
+        return False
+    with path.open("rb") as file:
+        opening = file.read(2000).replace(b"\0", b"")  # so that UTF-16 reads as ASCII
+    return f'"{stamp("state")["format"]}"'.encode() in opening
+
+
+def _notes_on_regrets(game: Game, rows: list[Implied]) -> list[str]:
+    notes = []
+    if not game.ledger.held:
+        notes.append("A guarantee of the game itself was violated, so these bounds may fail too.")
+    if any(row.regret_error for row in rows):
+        notes.append(
+            "The file does not hold every round, so the regret is read from the books, to within "
+            "the approximation term. The transcript of a whole game gives it exactly."
+        )
+    if any(row.approximation == INF for row in rows):
+        notes.append(
+            "An unbounded loss that was not in the game has a finite bound only if every round "
+            "is known, and Learner's own loss is finite."
+        )
+    if any(row.approximation for row in rows) and not folded_bands(game.protocol):
+        notes.append("Play with the loss all to make the approximation term small.")
+    return notes
+
+
+def _show_regrets(screen: Screen, rounds: int, rows: list[Implied], notes: list[str]) -> None:
+    say, console = terminal.say, screen.console
+    say(console, f"After {counted(rounds, 'round')}, the game's guarantees imply these:", "bold")
+    shown = rows
+    if len(rows) > _MOST_REGRETS:
+        shown = sorted(rows, key=lambda row: -(row.regret or 0.0))[:_MOST_REGRETS]
+    table = [
+        [
+            row.expert,
+            row.loss,
+            "unknown" if row.regret is None else figure(row.regret),
+            *map(figure, (row.bound, row.steady, row.approximation)),
+        ]
+        for row in shown
+    ]
+    header = ["expert", "loss", "regret", "bound", "= steady", "+ approximation"]
+    terminal.grid(console, header, table, 2)
+    if len(shown) < len(rows):
+        say(
+            console,
+            f"These are the {_MOST_REGRETS} largest of {len(rows):,} regrets; --json has all.",
+        )
+    for note in notes:
+        say(console, note, "dim")
+
+
+def campaign(
+    screen: Screen,
+    scenario: str,
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    allow_code: bool,
+) -> int:
+    from scenarios.campaigns.campaign import swept
+
+    with screen.progress("Playing cells") as progress:
+        result = swept(scenario, out, workers, scheduler, allow_code, progress)
+    if screen.json:
+        screen.emit(result.summary())
+    else:
+        terminal.show_campaign(screen.console, result)
+        terminal.say(screen.console, f"The table is {out / 'results.csv'}.")
+    return result.status
 
 
 def check(screen: Screen, scenarios: list[str], allow_code: bool) -> int:
@@ -83,251 +328,3 @@ def _checked(name: str, allow_code: bool) -> tuple[int, list[str]]:
     if misses and summary.get("failure"):
         return 3, [summary["failure"]]
     return int(bool(misses)), misses
-
-
-# The command `regret`: a stored game, under losses that are named after it.
-
-
-_MOST = 40
-
-
-def regret(screen: Screen, file: Path, loss: str, allow_code: bool) -> int:
-    losses = [as_loss(name) for name in split_names(loss)]
-    if not losses:
-        raise InputError("--loss: name a proper loss, such as beta(2,2)")
-    game, recorder = _opened(file, allow_code)
-    rows = [row for each in losses for row in implied(game, each, recorder)]
-    notes, ledger = _notes(game, rows), game.ledger
-    if screen.json:
-        summary = {"version": SUMMARY_VERSION, "rounds": ledger.rounds, "held": ledger.held}
-        screen.emit(plain(summary | {"notes": notes, "implied": list(map(attrs.asdict, rows))}))
-    else:
-        _show(screen, ledger.rounds, rows, notes)
-    return 0 if ledger.held else 1
-
-
-def _opened(path: Path, allow_code: bool) -> tuple[Game, Recorder | None]:
-    """The game at its end, and its rounds if the file has them."""
-    from scenarios.combining.forecaster import Forecaster
-    from scenarios.replaying import replay
-
-    if path.is_dir():
-        witness = path / "witness.json"
-        path = witness if witness.exists() else path / "transcript.json"
-    if _is_state(path):
-        return Forecaster.load(path, compiled=False).game, None
-    result = replay(path, allow_code=allow_code)
-    return result.game, result.recorder
-
-
-def _is_state(path: Path) -> bool:
-    if not path.is_file():  # a pipe can be read only once
-        return False
-    with path.open("rb") as file:
-        opening = file.read(2000).replace(b"\0", b"")  # so that UTF-16 reads as ASCII
-    return f'"{stamp("state")["format"]}"'.encode() in opening
-
-
-def _notes(game: Game, rows: list[Implied]) -> list[str]:
-    notes = []
-    if not game.ledger.held:
-        notes.append("A guarantee of the game itself was violated, so these bounds may fail too.")
-    if any(row.regret_error for row in rows):
-        notes.append(
-            "The file does not hold every round, so the regret is read from the books, to within "
-            "the approximation term. The transcript of a whole game gives it exactly."
-        )
-    if any(row.approximation == INF for row in rows):
-        notes.append(
-            "An unbounded loss that was not in the game has a finite bound only if every round "
-            "is known, and Learner's own loss is finite."
-        )
-    if any(row.approximation for row in rows) and not folded_bands(game.protocol):
-        notes.append("Play with the loss all to make the approximation term small.")
-    return notes
-
-
-def _show(screen: Screen, rounds: int, rows: list[Implied], notes: list[str]) -> None:
-    say, console = terminal.say, screen.console
-    say(console, f"After {counted(rounds, 'round')}, the game's guarantees imply these:", "bold")
-    shown = rows
-    if len(rows) > _MOST:
-        shown = sorted(rows, key=lambda row: -(row.regret or 0.0))[:_MOST]
-    table = [
-        [
-            row.expert,
-            row.loss,
-            "unknown" if row.regret is None else figure(row.regret),
-            *map(figure, (row.bound, row.steady, row.approximation)),
-        ]
-        for row in shown
-    ]
-    header = ["expert", "loss", "regret", "bound", "= steady", "+ approximation"]
-    terminal.grid(console, header, table, 2)
-    if len(shown) < len(rows):
-        say(console, f"These are the {_MOST} largest of {len(rows):,} regrets; --json has all.")
-    for note in notes:
-        say(console, note, "dim")
-
-
-__all__ = [
-    "audit",
-    "campaign",
-    "catalogue",
-    "check",
-    "combine",
-    "regret",
-    "replay",
-    "run",
-    "stress",
-]
-
-
-def combine(
-    screen: Screen,
-    table: str,
-    outcome: str | None,
-    loss: str | None,
-    state: Path | None,
-    repeats: bool,
-    delay: int,
-    out: Path | None,
-    **flags: Any,
-) -> int:
-    from scenarios.combining.batch import Job
-
-    job = Job(table, outcome, as_names(loss), as_options(flags), state, repeats, delay)
-    with screen.progress("Combining") as progress:
-        result = job.run(out, keep=False, progress=progress)
-    try:
-        return screen.show(result)
-    except OSError as error:
-        if state is None or isinstance(error, BrokenPipeError):
-            raise
-        raise InputError(
-            f"the result could not be printed ({error.strerror}), but the rows were played and "
-            f"{state} was saved, so do not send them as new again"
-        ) from None
-
-
-def audit(
-    screen: Screen,
-    table: str,
-    outcome: str | None,
-    forecast: str,
-    loss: str | None,
-    alpha: float,
-    out: Path | None,
-    **flags: Any,
-) -> int:
-    from scenarios.auditing import audited
-
-    losses, options = as_names(loss), as_options(flags)
-    with (
-        output(out, table, flags["outcomes_file"]) as folder,
-        screen.progress("Auditing") as progress,
-    ):
-        result = audited(table, outcome, forecast, losses, alpha, options, folder, False, progress)
-        if folder:
-            result.write_report(folder)
-    return screen.show(result)
-
-
-def _load(name: str, allow_code: bool, seed: int | None) -> files.Scenario:
-    scenario = files.load(name, allow_code).single()
-    if seed is None:
-        return scenario
-    values = scenario.top.without("expect").values | {"seed": seed}
-    return files.Scenario(attrs.evolve(scenario.top, values=values))
-
-
-def _note_expectations(scenario: files.Scenario, result: Any) -> None:
-    if "expect" in scenario.top.values:
-        misses = result.facts["unmet"] = unmet(scenario.top.child("expect"), result.summary())
-        result.notes += [f"Not as expected: {miss}." for miss in misses]
-
-
-def run(screen: Screen, scenario: str, seed: int | None, allow_code: bool, out: Path | None) -> int:
-    loaded = _load(scenario, allow_code, seed)
-    match = loaded.match()
-    with output(out, scenario, loaded.table_path) as folder, screen.progress("Playing") as progress:
-        result = play(loaded.name, match, loaded.rounds, folder, False, progress)
-        if "stress" not in loaded.top.values:
-            _note_expectations(loaded, result)
-        if folder:
-            result.write_report(folder)
-    return screen.show(result)
-
-
-def stress(
-    screen: Screen,
-    scenario: str,
-    seconds: float | None,
-    steps: int | None,
-    methods: str | None,
-    seed: int | None,
-    allow_code: bool,
-    out: Path | None,
-    margin: float | None,
-) -> int:
-    from scenarios.stressing.attack import Attack
-
-    loaded = _load(scenario, allow_code, seed)
-    attack = Attack.of(loaded).overridden(None, seconds, steps, as_names(methods), None, margin)
-    with (
-        output(out, scenario, loaded.table_path) as folder,
-        screen.progress("Searching") as progress,
-    ):
-        verdict = attack.run(progress)
-        if "stress" in loaded.top.values:
-            _note_expectations(loaded, verdict)
-        if folder:
-            verdict.write_rounds(folder)
-            verdict.write_report(folder)
-        elif verdict.verdict != "not-found":
-            verdict.save_witness(_free_name(loaded.name, verdict.witness_bytes()))
-    return screen.show(verdict)
-
-
-def _free_name(stem: str, content: bytes) -> Path:
-    """A name in the current folder that writes over no other witness."""
-    paths = (
-        Path(f"{stem}-witness-{n}.json" if n > 1 else f"{stem}-witness.json") for n in count(1)
-    )
-    return next(p for p in paths if not p.exists() or (p.is_file() and p.read_bytes() == content))
-
-
-def replay(
-    screen: Screen, file: Path, against: str | None, allow_code: bool, out: Path | None
-) -> int:
-    from scenarios.replaying import replayed
-
-    learner = sceptic = None
-    if against is not None:
-        scenario = files.load(against, allow_code)
-        learner, sceptic = scenario.learner(), scenario.sceptic()
-    with output(out, file) as folder:
-        result = replayed(file, learner, None, allow_code, sceptic, folder, keep=False)
-        if folder:
-            result.write_report(folder)
-    return screen.show(result)
-
-
-def campaign(
-    screen: Screen,
-    scenario: str,
-    out: Path,
-    workers: int | None,
-    scheduler: str | None,
-    allow_code: bool,
-) -> int:
-    from scenarios.campaigns.campaign import swept
-
-    with screen.progress("Playing cells") as progress:
-        result = swept(scenario, out, workers, scheduler, allow_code, progress)
-    if screen.json:
-        screen.emit(result.summary())
-    else:
-        terminal.show_campaign(screen.console, result)
-        terminal.say(screen.console, f"The table is {out / 'results.csv'}.")
-    return result.status

@@ -13,6 +13,7 @@ from protocols.losses.binary import Mirrored
 from protocols.losses.names import NAMED
 from scenarios.cli.screen import Screen
 from scenarios.display.terminal import say
+from scenarios.options import LISTED, Source
 from scenarios.scenario import scenario as files
 from scenarios.scenario.kinds import KINDS, Parameter, described, parameters
 from scenarios.tables import Layout
@@ -57,6 +58,12 @@ def _about(thing: Any) -> str:
     return (inspect.getdoc(thing) or "").split("\n")[0]
 
 
+def _keys_of_a_table() -> dict[str, str]:
+    types = _entry(Layout)["parameters"]
+    taken = [each.name for each in LISTED if Source.SCENARIO in each.sources]
+    return {"path": "text"} | {name: types[name] for name in taken if name in types}
+
+
 def entries() -> dict[str, dict[str, Any]]:
     own = {"about": "A class or function of your own.", "parameters": {"target": '"mine.py:Name"'}}
     skipped = {"protocol": parameters(Protocol)[0]}
@@ -83,13 +90,11 @@ def entries() -> dict[str, dict[str, Any]]:
         name: {"about": _about(maker), "parameters": {}}
         for name, maker in (NAMED | {"mirrored": Mirrored}).items()
     }
-    of_a_table = _entry(Layout)["parameters"]
-    del of_a_table["due"], of_a_table["lag"]  # which only `combine` takes
     listing["keys"] = {
         "every protocol": _entry(Protocol) | {"about": ""},
         **{name: {"about": "", "parameters": keys} for name, keys in _KEYS.items()},
         "awake": _entry(experts.Sleeping),
-        "[table]": {"about": "", "parameters": {"path": "text"} | of_a_table},
+        "[table]": {"about": "", "parameters": _keys_of_a_table()},
     }
     listing["search method"] = {
         name: {"about": _about(method), "parameters": {}} for name, (method, _) in METHODS.items()

@@ -1,6 +1,6 @@
 """Combining a whole table of forecasts, from the start or from a saved state."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -13,23 +13,13 @@ from protocols import InputError
 from protocols.core.errors import counted
 from protocols.losses.names import LossLike
 from scenarios.combining.feeding import Feeder
-from scenarios.combining.forecaster import Forecaster, Settings, check_keywords, settings_among
+from scenarios.combining.forecaster import Forecaster, settings_among
 from scenarios.combining.held_back import HeldBack
 from scenarios.combining.old_rows.recognising import Fresh, key_of
-from scenarios.combining.quantile_game import (
-    QUANTILE_OPTIONS,
-    asks_for_quantiles,
-    combine_quantiles,
-)
-from scenarios.combining.resuming import (
-    Memory,
-    Reading,
-    Saved,
-    bare_outcomes,
-    layout_from,
-    with_recalled,
-)
-from scenarios.combining.sources import LAYOUT_OPTIONS, as_table, in_table, is_tabular, or_columns
+from scenarios.combining.resuming import Memory, Reading, SavedRun, bare_outcomes, with_recalled
+from scenarios.combining.sources import as_table, in_table, is_tabular, layout_of, or_columns
+from scenarios.option_values import to_columns
+from scenarios.options import OPTIONS, GameOptions, Source, check_keywords, check_suitable, in_use
 from scenarios.results.recorder import Progress, Recorder
 from scenarios.results.result import Result
 from scenarios.storage.files import PathLike, locked
@@ -82,60 +72,71 @@ def combine(
         ([0.4, 0.5], True)
     """
     outcomes = or_columns(outcomes, advice, options)
-    return Job(advice, outcomes, losses, options, state, repeats, delay, compiled).run()
+    check_keywords(options, Source.COMBINE)
+    named = {"losses": losses, "state": state, "repeats": repeats, "delay": delay}
+    return Job(advice, outcomes, options | named | {"compiled": compiled}).run()
 
 
-@attrs.define
 class Job:
-    advice: Any
-    outcomes: Any
-    losses: Sequence[LossLike] | None
-    options: dict[str, Any]
-    state: PathLike | None = None
-    repeats: bool = False
-    delay: int = 0
-    compiled: bool | None = None
+    """One run of `combine`. `given` has its options by name, where None is as good as absent."""
+
+    def __init__(self, advice: Any, outcomes: Any, given: Mapping[str, Any]) -> None:
+        self._advice = advice
+        self._outcomes = outcomes
+        self._given = {name: value for name, value in given.items() if value is not None}
+        if isinstance(outcomes, str) and outcomes:
+            self._given["outcome"] = outcomes
+        self._options = GameOptions.among(self._given)  # a state adds those that it remembers
 
     def run(
         self, out: PathLike | None = None, keep: bool = True, progress: Progress | None = None
     ) -> Result:
-        check_keywords(
-            self.options, [*LAYOUT_OPTIONS, *Settings.__annotations__, *QUANTILE_OPTIONS]
-        )
-        options = {key: value for key, value in self.options.items() if value is not None}
-        if isinstance(self.outcomes, str) and self.outcomes:
-            options["outcome"] = self.outcomes
-        if self.delay < 0 or (self.delay and (self.state or "id" in options)):
-            raise InputError("a delay is 0 or more rounds, and goes with neither ids nor a state")
-        if options.get("switching") and (self.delay or options.keys() & {"id", "due"}):
-            raise InputError("switching and late outcomes have no bound together")
-        if asks_for_quantiles(options):
-            options |= {"losses": self.losses, "state": self.state, "delay": self.delay}
-            return combine_quantiles(self.advice, self.outcomes, options, out, keep, progress)
-        if self.delay and "due" in options:
+        self._check_lateness()
+        used = in_use(self._given)
+        if any(not OPTIONS[name].sources & Source.PLAIN for name in used):
+            # It imports Polars, which takes long, and arrays of probabilities do without it.
+            from scenarios.combining.quantile_game import combine_quantiles
+
+            return combine_quantiles(self._advice, self._outcomes, used, out, keep, progress)
+        if in_table(self._outcomes):
+            check_suitable(used, Source.TABLE)
+        else:  # `as_table` checks the table's options, with those that a state adds
+            check_suitable(used.keys() & attrs.fields_dict(GameOptions), Source.ARRAYS)
+        if self._options.delay and "due" in self._given:
             raise InputError("--due and --delay each say when an outcome is learnt; drop one")
-        with nullcontext() if self.state is None else locked(self.state):
-            with output(out, self.advice, self.state, options.get("outcomes_file")) as files:
-                result, saved = self._play(options, files, keep, progress)
+        state = self._options.state
+        with nullcontext() if state is None else locked(state):
+            with output(out, self._advice, state, self._given.get("outcomes_file")) as files:
+                result, saved = self._play(files, keep, progress)
                 if files:
                     result.write_report(files)
-            if self.state is not None:  # last, so that a run that fails can be made again
+            if state is not None:  # last, so that a run that fails can be made again
                 saved.memory.totals = result.recorder.totals
                 saved.memory.totals.worst_ledger = result.recorder.worst_learner.saved()
-                saved.save(self.state)
+                saved.save(state)
         return result
 
+    def _check_lateness(self) -> None:
+        options = self._options
+        if options.delay < 0 or (options.delay and (options.state or "id" in self._given)):
+            raise InputError("a delay is 0 or more rounds, and goes with neither ids nor a state")
+        if options.switching and (options.delay or self._given.keys() & {"id", "due"}):
+            raise InputError("switching and late outcomes have no bound together")
+
     def _play(
-        self, options: dict[str, Any], files: Output | None, keep: bool, progress: Progress | None
-    ) -> tuple[Result, Saved]:
-        if self.state is not None and Path(self.state).exists():
-            saved, layout, table = self._resume(self.state, options)
+        self, files: Output | None, keep: bool, progress: Progress | None
+    ) -> tuple[Result, SavedRun]:
+        state = self._options.state
+        if state is not None and Path(state).exists():
+            saved, layout, table = self._resume(state)
         else:
-            saved, layout, table = self._start(options)
-        forecaster, standing = saved.forecaster, saved.standing(table.experts)
-        by_id, columns = layout.id is not None, self._columns(layout)
-        if self.state is not None or by_id:
-            fresh = saved.memory.history.fresh(table, layout, standing, self.repeats)
+            saved, layout, table = self._start()
+        forecaster = saved.forecaster
+        standing = saved.standing(table.experts)
+        by_id = layout.id is not None
+        columns = self._columns(layout)
+        if state is not None or by_id:
+            fresh = saved.memory.history.fresh(table, layout, standing, self._options.repeats)
         else:
             fresh = Fresh(table.chunks(), table.rows, [])
         if files:
@@ -143,39 +144,41 @@ class Job:
             files.columns = [*columns, *(OWN + title for title in own)]
         recorder = Recorder(standing.game, fresh.rows, files, keep, progress, standing.totals)
         forecaster.runner.expect(fresh.rows)
-        feeder = Feeder(forecaster, table, recorder, columns, by_id, self.delay)
-        feeder.play(fresh.chunks, goes_on=self.state is not None)
-        found = layout.experts is None and in_table(self.outcomes)
+        feeder = Feeder(forecaster, table, recorder, columns, by_id, self._options)
+        feeder.play(fresh.chunks, goes_on=state is not None)
+        found = layout.experts is None and in_table(self._outcomes)
         result = _result(table, forecaster, feeder, recorder, found)
         result.notes += fresh.notes + _notes_on_due(forecaster)
         return result, saved
 
     def _read(self, habits: Habits, layout: Layout) -> Table:
-        return as_table(self.advice, self.outcomes, layout, habits=habits, delay=self.delay)
+        delay = self._options.delay
+        return as_table(self._advice, self._outcomes, layout, habits=habits, delay=delay)
 
-    def _start(self, options: dict[str, Any]) -> tuple[Saved, Layout, Table]:
-        layout, habits = self._with_ids(layout_from(options)), Habits()
+    def _start(self) -> tuple[SavedRun, Layout, Table]:
+        options = self._options
+        layout = self._with_ids(layout_of(self._given))
+        habits = Habits()
         table = self._read(habits, layout)
         if not table.experts:
             raise InputError(f"{table.name}: no column holds forecasts; name them with --experts")
-        founders = _founders(table) if options.get("newcomers") else table.experts
-        forecaster = Forecaster(
-            founders, self.losses, compiled=self.compiled, **settings_among(options, table.experts)
-        )
+        founders = _founders(table) if options.newcomers else table.experts
+        settings = settings_among(self._given, table.experts)
+        forecaster = Forecaster(founders, options.losses, compiled=options.compiled, **settings)
         if layout.due is not None:
             forecaster.held_back = HeldBack()
-        reading = Reading.of(layout, self.advice, detected=layout.experts is None)
-        return Saved(forecaster, Memory(reading, habits=habits)), layout, table
+        reading = Reading.of(layout, options, self._advice, detected=layout.experts is None)
+        return SavedRun(forecaster, Memory(reading, habits=habits)), layout, table
 
     def _with_ids(self, layout: Layout) -> Layout:
         """A state knows by its id each forecast whose outcome is not due yet."""
-        if self.state is None or layout.time is None or layout.due is None or layout.id:
+        if self._options.state is None or layout.time is None or layout.due is None or layout.id:
             return layout
         if layout.one_per:
             return attrs.evolve(layout, id=layout.one_per)
         if layout.long:
             names = {fold(name): name for name in (*layout.long[:-2], layout.time, layout.due)}
-            return attrs.evolve(layout, id=tuple(names.values()))
+            return attrs.evolve(layout, id=to_columns(tuple(names.values())))
         identity = self._read(Habits(), layout).identity
         example = ",".join(map(plain, identity.columns if identity else ()))
         raise InputError(
@@ -183,30 +186,34 @@ class Job:
             f"columns that identify a row, as in --id {example}"
         )
 
-    def _resume(self, path: PathLike, given: dict[str, Any]) -> tuple[Saved, Layout, Table]:
-        saved = Saved.load(path, self.losses, given, self.compiled)
-        options = saved.inherited(self.advice, in_table(self.outcomes)) | given
+    def _resume(self, path: PathLike) -> tuple[SavedRun, Layout, Table]:
+        given = self._given
+        saved = SavedRun.load(path, given)
+        memory = saved.memory
+        merged = saved.inherited(self._advice, in_table(self._outcomes)) | given
+        self._options = GameOptions.among(saved.settings | merged)
         if "due" in given and saved.forecaster.held_back is None:
             raise InputError(
                 f"{path}: it was saved without --due, and may have learnt outcomes that were not "
                 "due yet. Run the whole table with a new state"
             )
-        if "due" not in saved.memory.reading.options:
+        if "due" not in memory.reading.options:
             # The releases before that option played such events, and would miss them if resent.
-            saved.memory.habits.plays_empty_events = True
-        layout, read = layout_from(options), partial(self._read, saved.memory.habits)
+            memory.habits.plays_empty_events = True
+        layout = layout_of(merged)
+        read = partial(self._read, memory.habits)
         try:
-            table = saved.roster.table(read, layout, is_tabular(self.advice))
+            table = saved.roster.table(read, layout, is_tabular(self._advice))
         except InputError as error:
-            if (bare := bare_outcomes(read, options, given)) is None:
-                raise with_recalled(error, options, given) from None
+            if (bare := bare_outcomes(read, merged, given)) is None:
+                raise with_recalled(error, merged, given) from None
             return saved, *bare
-        if in_table(self.outcomes):
-            saved.memory.reading = saved.memory.reading.after(layout, self.advice)
+        if in_table(self._outcomes):
+            memory.reading = memory.reading.after(layout, self._options, self._advice)
         return saved, layout, table
 
     def _columns(self, layout: Layout) -> dict[str, str]:
-        if not in_table(self.outcomes):
+        if not in_table(self._outcomes):
             return {}
         label = key_of(layout)
         return {"row": "lines"} | ({label: "labels"} if label else {})

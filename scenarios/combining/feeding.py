@@ -13,6 +13,7 @@ from protocols import Advice, InputError, Moves
 from protocols.core.numerics import Array, Outcome
 from scenarios.combining.forecaster import Forecaster
 from scenarios.combining.held_back import HeldBack, Id, Queue
+from scenarios.options import GameOptions
 from scenarios.results.recorder import Recorder
 from scenarios.storage.output_folder import OWN
 from scenarios.tables import Chunk, Table
@@ -29,12 +30,14 @@ class Feeder:
         recorder: Recorder,
         columns: dict[str, str],
         by_id: bool,
-        delay: int,
+        options: GameOptions,
     ) -> None:
         """`columns` maps each identifying column of the output to its attribute of a chunk."""
         self._forecaster, self._table = forecaster, table
         self._recorder = recorder
-        self._by_id, self._delay, self._columns = by_id, delay, columns
+        self._columns = columns
+        self._by_id = by_id
+        self._delay = options.delay
         self._delayed: deque[tuple[int, float]] = deque()
         self._trial: _Trial | None = None
         self._unrecorded: deque[dict[int, Outcome]] = deque()  # late, but known to the runner

@@ -1,9 +1,10 @@
 """Combining forecasts as they arrive."""
 
 import copy
+import inspect
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, Self, TypedDict, Unpack
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -22,58 +23,26 @@ from protocols import (
     Multiobjective,
 )
 from protocols.core.errors import counted, suggest
-from protocols.core.expert_names import Priors
 from protocols.core.numerics import Array, Forecast, Outcome
 from protocols.core.saved_forms import Saved
 from protocols.losses.names import LossLike
-from protocols.multiobjective import Relation
 from scenarios.combining import state
 from scenarios.combining.held_back import HeldBack, Id
+from scenarios.options import OPTIONS, GameOptions, Source, check_keywords, keywords
 from scenarios.results.recorder import moves_of
 from scenarios.scenario.describing import describe, with_blends
 from scenarios.storage.files import PathLike, locked, undamaged
 from scenarios.storage.migrations import current_settings, current_state
 from scenarios.tables.layout import fold
 
-# What a combination of forecasts is asked to guarantee.
-
-
-class Settings(TypedDict, total=False):
-    """The keywords of `Forecaster` and `combine`; `Forecaster` explains them."""
-
-    etas: Sequence[float | None] | None
-    priors: Priors
-    relation: Relation | None
-    classes: int | Sequence[str] | None
-    range: tuple[float, float] | None
-    blend: bool | str
-    switching: float
-    newcomers: bool
-    unchecked: bool
-    discount: float
-    real: bool
-
-
-def check_keywords(given: Iterable[str], valid: Iterable[str]) -> None:
-    valid = list(valid)
-    for key in given:
-        if key not in valid:
-            raise InputError(f"there is no option {key!r}; {suggest(key, valid)}")
-
-
-def settings_among(options: Mapping[str, Any], experts: Sequence[str]) -> dict[str, Any]:
-    """The options that are settings, with experts' names spelt as the table spells them."""
-    settings = {key: options[key] for key in Settings.__annotations__ if key in options}
-    for key in ("priors", "relation"):
-        if isinstance(settings.get(key), Mapping):
-            spelt = {fold(name): name for name in experts}
-            settings[key] = {spelt.get(fold(str(k)), k): v for k, v in settings[key].items()}
-    return settings
+_NOBODY: tuple[str, ...] = ()
+_OF_THE_PROTOCOL = inspect.signature(Multiobjective).parameters.keys()
 
 
 class Setup(NamedTuple):
     """What plays a combination: `asked` is the protocol as it was set, without the blends."""
 
+    options: GameOptions
     asked: Multiobjective
     protocol: Multiobjective
     learner: Learner
@@ -83,49 +52,33 @@ class Setup(NamedTuple):
 def set_up(
     experts: int | Iterable[str], losses: Sequence[LossLike] | None, settings: Mapping[str, Any]
 ) -> Setup:
-    check_keywords(settings, Settings.__annotations__)
-    rules = {key: value for key, value in settings.items() if key != "blend"}
+    """Those `settings` that are keywords of the protocol are passed on to it."""
+    check_keywords(settings, Source.FORECASTER)
+    options = GameOptions.among({**settings, "losses": losses})
+    rules = {name: value for name, value in settings.items() if name in _OF_THE_PROTOCOL}
     if losses is None:
-        losses = (
-            ["square"] if rules.get("real") or rules.get("range") is not None else ["log", "square"]
-        )
+        numeric = rules.get("real") or rules.get("range") is not None
+        losses = ["square"] if numeric else ["log", "square"]
     # Allowing late outcomes costs nothing until one is late.
-    asked = Multiobjective(experts, losses, sleep=True, late=not rules.get("switching"), **rules)
+    asked = Multiobjective(experts, losses, sleep=True, late=not options.switching, **rules)
     learner = ScaleFree() if rules.get("real") else Defensive()
-    if not (blend := settings.get("blend")):
-        return Setup(asked, asked, learner, None)
-    blender = blender_for(asked, len(asked.experts), blend if isinstance(blend, str) else None)
-    return Setup(asked, Multiobjective(**with_blends(asked, blender.shares)), learner, blender)
+    if not options.blend:
+        return Setup(options, asked, asked, learner, None)
+    which = options.blend if isinstance(options.blend, str) else None
+    blender = blender_for(asked, len(asked.experts), which)
+    blended = Multiobjective(**with_blends(asked, blender.shares))
+    return Setup(options, asked, blended, learner, blender)
 
 
-def differences(saved: Multiobjective, wanted: Multiobjective) -> list[str]:
-    """In what two protocols for the same founders differ."""
-
-    def rows(protocol: Multiobjective) -> dict[tuple[str, str], tuple[float, float]]:
-        panel = protocol.panel
-        columns = zip(panel.expert, panel.loss, panel.eta, panel.prior, strict=True)
-        return {
-            (protocol.experts[expert], str(panel.losses[loss])): (eta, float(f"{prior:.12g}"))
-            for expert, loss, eta, prior in columns
-        }
-
-    def facts(protocol: Multiobjective) -> dict[str, Any]:
-        return {
-            "losses": sorted(map(str, protocol.panel.losses)),
-            "outcomes": protocol.space.keywords or "0 and 1",
-            "switching": protocol.switching,
-            "discount": protocol.discount,
-            "newcomers": protocol.newcomers,
-        }
-
-    was, now = facts(saved), facts(wanted)
-    changed = [f"{key} {was[key]}, not {now[key]}" for key in was if was[key] != now[key]]
-    if not changed and rows(saved) != rows(wanted):
-        changed = ["other priors, etas or relation"]
-    return changed
-
-
-_NOBODY: tuple[str, ...] = ()
+def settings_among(given: Mapping[str, Any], experts: Sequence[str]) -> dict[str, Any]:
+    """The options that a Forecaster takes, with experts' names spelt as the table spells them."""
+    settings = {name: given[name] for name in keywords(Source.FORECASTER) if name in given}
+    for name in ("priors", "relation"):
+        if isinstance(settings.get(name), Mapping):
+            spelt = {fold(expert): expert for expert in experts}
+            by_expert = settings[name].items()
+            settings[name] = {spelt.get(fold(str(who)), who): value for who, value in by_expert}
+    return settings
 
 
 class Forecaster:
@@ -167,7 +120,7 @@ class Forecaster:
         losses: Sequence[LossLike] | None = None,
         *,
         compiled: bool | None = None,
-        **settings: Unpack[Settings],
+        **settings: Any,
     ) -> None:
         self.setup = setup = set_up(experts, losses, settings)
         self.runner = runner_for(
@@ -281,11 +234,15 @@ class Forecaster:
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments that make it anew."""
+        described = describe(self.setup.asked).items()
+        settings = {key: value for key, value in described if key not in ("kind", "sleep", "late")}
+        for name in keywords(Source.FORECASTER):
+            if name not in _OF_THE_PROTOCOL:
+                value = getattr(self.setup.options, name)
+                if value != OPTIONS[name].default:
+                    settings[name] = value
         blender = self.setup.blender
-        settings = describe(self.setup.asked) | {"blend": blender.which if blender else False}
-        return {
-            key: value for key, value in settings.items() if key not in ("kind", "sleep", "late")
-        }
+        return settings | {"blend": blender.which if blender else False}
 
     def announce(self, row: Array, joining: Sequence[str], id: Id | None) -> Moves:
         """Play a round as far as Learner's forecast, and with an id leave it open."""

@@ -1,4 +1,4 @@
-"""A season of quantile forecasts, played as one game."""
+"""Combining quantile forecasts: a season is read, scheduled as rounds, and played as one game."""
 
 import os
 from collections import defaultdict
@@ -18,96 +18,65 @@ from protocols.core.numerics import Array
 from protocols.core.signals import Signal
 from protocols.quantiles import Quantiles
 from scenarios.combining.sources import is_tabular, layout_of
+from scenarios.option_values import split_names
+from scenarios.options import GameOptions, Source, check_suitable
 from scenarios.results.quantile_result import QuantileResult
 from scenarios.results.recorder import Progress, Recorder
 from scenarios.results.result import Result
 from scenarios.storage.files import PathLike
 from scenarios.storage.output_folder import Output, output
-from scenarios.tables.layout import Layout, split_names
+from scenarios.tables.hubs.hub import read_hub
 from scenarios.tables.quantiles.choosing import Choice
 from scenarios.tables.quantiles.disagreements import codes, disagreements
 from scenarios.tables.quantiles.events import Events, Season
+from scenarios.tables.quantiles.from_array import read_arrays
+from scenarios.tables.quantiles.long_table import read_long
 from scenarios.tables.quantiles.whole_sets import QuantileAdvice
 from scenarios.tables.table import Integers
 
-# The options of `combine` that ask for quantiles, and which of the others go with each source.
-
-
-QUANTILE_OPTIONS = ("quantiles", "levels", "hub", "target", "exclude")
-_OF_A_HUB = {"hub", "target", "levels", "experts", "exclude", "outcomes_file", "lag", "missing"}
-_OF_AN_ARRAY = {"levels", "experts", "delay", "missing"}
-_OF_A_TABLE = {
-    *("quantiles", "levels", "long", "outcome", "outcomes_file", "key", "experts", "exclude"),
-    *("time", "due", "lag", "delay", "missing", "date_format", "sheet", "encoding", "no_header"),
-}
-_FLAGS = {"outcomes_file": "--outcomes", "losses": "--loss", "etas": "--eta"}
-
-
-def asks_for_quantiles(options: Mapping[str, object]) -> bool:
-    return bool(_given(options).keys() & set(QUANTILE_OPTIONS))
+_SMALL_GAME = 5_000_000  # numbers, which may be as empty as they like
+_EMPTIEST = 200  # numbers in a larger game for each quantile that is given
 
 
 def combine_quantiles(
     source: Any,
     outcomes: Any,
-    options: Mapping[str, Any],
+    given: Mapping[str, Any],
     out: PathLike | None,
     keep: bool,
     progress: Progress | None,
 ) -> Result:
-    # These import Polars, which takes long, and most commands do without it.
-    from scenarios.tables.hubs.hub import read_hub
-    from scenarios.tables.quantiles.from_array import read_arrays
-    from scenarios.tables.quantiles.long_table import read_long
-
-    given, advance = _given(options), progress or (lambda share: None)
-    levels, second = _levels(given.get("levels")), given.get("outcomes_file")
-    with output(out, source, second) as files:
+    options = GameOptions.among(given)
+    advance = progress or (lambda share: None)
+    levels = _levels(options.levels)
+    with output(out, source, given.get("outcomes_file")) as files:
         if "hub" in given:
             _check_hub(source, given)
-            folder, choice = Path(source), _choice(given)
-            target = str(given["target"]) if "target" in given else None
-            layout = _layout(given, "outcomes_file", "lag", "missing")
-            season = read_hub(folder, target, levels, choice, layout, lambda at: advance(at / 2))
+            choice = _choice(given, options)
+            layout = layout_of({**given, "experts": None})  # who are models, and not columns
+            season = read_hub(
+                Path(source), options.target, levels, choice, layout, lambda at: advance(at / 2)
+            )
         elif is_tabular(source):
             _check_table(given)
-            layout = attrs.evolve(layout_of(given), outcome=given["outcome"])
-            season = read_long(source, layout, given["quantiles"], levels, _choice(given))
+            layout = layout_of(given)
+            season = read_long(source, layout, given["quantiles"], levels, _choice(given, options))
         else:
-            _allow(given, _OF_AN_ARRAY, "an array of quantiles, whose `levels` are a list")
-            missing = _layout(given, "missing").missing_numbers
+            check_suitable(given, Source.ARRAY_QUANTILES)
+            missing = layout_of({**given, "experts": None}).missing_numbers
             season = read_arrays(source, outcomes, levels or (), given.get("experts"), missing)
-        if "delay" in given:
-            season = attrs.evolve(season, events=season.events.delayed(given["delay"]))
-        result = play(season, files, keep, lambda share: advance((1 + share) / 2))
+        if options.delay:
+            season = attrs.evolve(season, events=season.events.delayed(options.delay))
+        result = _play(season, files, keep, lambda share: advance((1 + share) / 2))
         if files:
             result.write_report(files)
     return result
 
 
-def _given(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that are not left at None, false or 0. A code for a missing value may be 0."""
-    return {
-        key: value
-        for key, value in options.items()
-        if value is not None and (key == "missing" or not isinstance(value, int) or value)
-    }
-
-
-def _layout(given: Mapping[str, Any], *options: str) -> Layout:
-    return layout_of({option: given.get(option) for option in options})
-
-
-def _allow(given: Mapping[str, object], allowed: set[str], what: str) -> None:
-    for key in sorted(given.keys() - allowed):
-        flag = _FLAGS.get(key, "--" + key.replace("_", "-"))
-        raise InputError(f"{flag} does not go with {what}; drop it")
-
-
-def _check_hub(source: object, given: Mapping[str, object]) -> None:
-    _allow(given, _OF_A_HUB, "--hub")
-    if not isinstance(source, str | os.PathLike) or not Path(source).is_dir():
-        raise InputError(f"{source!s:.200}: --hub needs a hub's folder; unpack it if it is packed")
+def _check_hub(folder: object, given: Mapping[str, object]) -> None:
+    check_suitable(given, Source.HUB)
+    if not isinstance(folder, str | os.PathLike) or not Path(folder).is_dir():
+        raise InputError(f"{folder!s:.200}: --hub needs a hub's folder; unpack it if it is packed")
 
 
 def _check_table(given: Mapping[str, object]) -> None:
@@ -116,19 +85,19 @@ def _check_table(given: Mapping[str, object]) -> None:
             "a table of quantiles needs --long EVENT,...,FORECASTER,FORECAST, --quantiles with the "
             "column of levels, and --outcome; a hub's folder needs --hub"
         )
-    _allow(given, _OF_A_TABLE, "--quantiles")
+    check_suitable(given, Source.LONG_QUANTILES)
     if "due" in given and ("time" not in given or "delay" in given):
         raise InputError("--due needs --time, the time of the forecast, and replaces --delay")
     if given.get("lag") and "due" not in given:
         raise InputError("--lag counts from --due; add that, which may name the column of --time")
 
 
+def _choice(given: Mapping[str, Any], options: GameOptions) -> Choice:
+    return Choice(_names(given.get("experts", ())), _names(options.exclude))
+
+
 def _names(given: str | Sequence[str]) -> list[str]:
     return split_names(given) if isinstance(given, str) else [str(name) for name in given]
-
-
-def _choice(given: Mapping[str, Any]) -> Choice:
-    return Choice(_names(given.get("experts", ())), _names(given.get("exclude", ())))
 
 
 def _levels(given: str | Sequence[float] | None) -> list[float] | None:
@@ -141,14 +110,50 @@ def _levels(given: str | Sequence[float] | None) -> list[float] | None:
         raise InputError(f"--levels takes numbers such as 0.1,0.5,0.9, not {given!r:.80}") from None
 
 
-# Events as rounds: who is forecast together, and when each outcome reaches Learner.
+def _play(
+    season: Season, files: Output | None, keep: bool, progress: Progress | None
+) -> QuantileResult:
+    events, advice = season.events, season.advice
+    advised = np.bincount(advice.event, minlength=len(events.time)) > 0
+    events = attrs.evolve(events, outcomes=np.where(advised, events.outcomes, np.nan))
+    schedule, learner = _Schedule(events, advice), QuantileMean()
+    if season.shape == (-1,):  # an array holds its gaps already
+        schedule.check_size(season.title)
+    levels = advice.levels.tolist()
+    protocol = Quantiles(advice.experts, levels, schedule.series, sleep=True, late=True)
+    match = Match(protocol, learner)
+    if files:
+        files.by_round = False
+    recorder = Recorder(match.game, schedule.rounds, files, keep, progress)
+    quantiles = np.empty((len(advised), len(levels)))
+    left_out = np.zeros(len(advice.event), np.bool_)
+    for step in schedule:
+        forecast = match.offer(step.advice, step.signal)
+        round = match.round
+        match.reveal(step.outcomes)
+        recorder.played(Moves(round.advice, forecast, step.outcomes, round.signal))
+        quantiles[step.events] = forecast[: len(step.events)]
+        left_out[step.sets] = learner.left_out[advice.expert[step.sets], step.series]
+        if match.game.ledger.rounds >= recorder.trace.due:
+            recorder.trace.add(_glance(match, learner))
+    recorder.finish(match.game)
+    recorder.trace.add(_glance(match, learner))
+    quantiles[~advised] = np.nan
+    recorder.last_forecast = quantiles[step.events]
+    result = QuantileResult(season, match.game.fork(), recorder, quantiles)
+    result.notes += codes(season) + disagreements(season, left_out)
+    if files:
+        result.write_table(files)
+    return result
 
 
-_SMALL_GAME = 5_000_000  # numbers, which may be as empty as they like
-_EMPTIEST = 200  # numbers in a larger game for each quantile that is given
+def _glance(match: Match, learner: QuantileMean) -> Glance:
+    """The books, with the weights that Learner has just used in place of Sceptic's."""
+    with np.errstate(divide="ignore"):
+        return Glance.at(match.game)._replace(log_weights=np.log(learner.shares.sum(axis=1)))
 
 
-class Step(NamedTuple):
+class _Step(NamedTuple):
     """A round's signal and advice, its events, and the rounds that are settled at its end.
 
     `sets` are the rows of all the advice that belong to it, and `series` has the series of each.
@@ -162,7 +167,7 @@ class Step(NamedTuple):
     series: Integers
 
 
-class Schedule:
+class _Schedule:
     """A round for each time. Its events, in their own order, are the first of its `series`.
 
     A round is settled once all of its events are past. Until then a signal shows the outcomes
@@ -198,7 +203,7 @@ class Schedule:
                 "that the columns of the time and the forecaster are the right ones"
             )
 
-    def __iter__(self) -> Iterator[Step]:
+    def __iter__(self) -> Iterator[_Step]:
         advice, shown, settled = self._advice, self._shown, self._settled
         for now, sets in enumerate(self._sets):
             said = np.full((len(advice.experts), self.series, len(advice.levels)), np.nan)
@@ -207,7 +212,7 @@ class Schedule:
             early = {str(past + 1): self._known(past, now) for past in shown[now]}
             outcomes = {past + 1: self._known(past, now + 1) for past in settled[now + 1]}
             signal = {EARLY: early} if early else None
-            yield Step(signal, said, self._members[now], outcomes, sets, series)
+            yield _Step(signal, said, self._members[now], outcomes, sets, series)
 
     def _calendar(self) -> tuple[dict[int, list[int]], dict[int, list[int]]]:
         """Before each round: the open rounds that have news, and the rounds that are settled."""
@@ -237,46 +242,3 @@ def _groups(labels: Integers, count: int) -> list[Integers]:
     """The indices that have each label from 0 to count − 1."""
     ends = np.bincount(labels, minlength=count).cumsum()
     return np.split(np.argsort(labels, kind="stable"), ends[:-1])
-
-
-def play(
-    season: Season, files: Output | None, keep: bool, progress: Progress | None
-) -> QuantileResult:
-    events, advice = season.events, season.advice
-    advised = np.bincount(advice.event, minlength=len(events.time)) > 0
-    events = attrs.evolve(events, outcomes=np.where(advised, events.outcomes, np.nan))
-    schedule, learner = Schedule(events, advice), QuantileMean()
-    if season.shape == (-1,):  # an array holds its gaps already
-        schedule.check_size(season.title)
-    levels = advice.levels.tolist()
-    protocol = Quantiles(advice.experts, levels, schedule.series, sleep=True, late=True)
-    match = Match(protocol, learner)
-    if files:
-        files.by_round = False
-    recorder = Recorder(match.game, schedule.rounds, files, keep, progress)
-    quantiles = np.empty((len(advised), len(levels)))
-    left_out = np.zeros(len(advice.event), np.bool_)
-    for step in schedule:
-        forecast = match.offer(step.advice, step.signal)
-        round = match.round
-        match.reveal(step.outcomes)
-        recorder.played(Moves(round.advice, forecast, step.outcomes, round.signal))
-        quantiles[step.events] = forecast[: len(step.events)]
-        left_out[step.sets] = learner.left_out[advice.expert[step.sets], step.series]
-        if match.game.ledger.rounds >= recorder.trace.due:
-            recorder.trace.add(_glance(match, learner))
-    recorder.finish(match.game)
-    recorder.trace.add(_glance(match, learner))
-    quantiles[~advised] = np.nan
-    recorder.last_forecast = quantiles[step.events]
-    result = QuantileResult(season, match.game.fork(), recorder, quantiles)
-    result.notes += codes(season) + disagreements(season, left_out)
-    if files:
-        result.write_table(files)
-    return result
-
-
-def _glance(match: Match, learner: QuantileMean) -> Glance:
-    """The books, with the weights that Learner has just used in place of Sceptic's."""
-    with np.errstate(divide="ignore"):
-        return Glance.at(match.game)._replace(log_weights=np.log(learner.shares.sum(axis=1)))

@@ -13,34 +13,28 @@ import attrs
 import cattrs
 import numpy as np
 
-from protocols import InputError
+from protocols import InputError, Multiobjective
 from protocols.core.numerics import Array
 from protocols.core.saved_forms import count, floats
-from protocols.losses.names import LossLike
-from scenarios.combining.forecaster import Forecaster, differences, set_up, settings_among
+from scenarios.combining.forecaster import Forecaster, Setup, set_up, settings_among
 from scenarios.combining.old_rows.by_label import Outstanding
 from scenarios.combining.old_rows.old_formats import current_history
 from scenarios.combining.old_rows.recognising import GameSoFar, PastRows
 from scenarios.combining.sources import layout_of
+from scenarios.options import LISTED, OPTIONS, GameOptions, InState, Source, names_with
 from scenarios.results.accuracy import Errors
 from scenarios.results.trace import BINS, Totals
 from scenarios.storage.files import PathLike, undamaged
 from scenarios.tables import Layout, Table
 from scenarios.tables.layout import Habits, fold, fold_outcome
 
-# How a state's tables are read: the options that it remembers, and the columns of its experts.
-
-
-# A later run may give these anew: they say where things stand in one file, or which of its rows
-# to skip. Every other field of Layout changes what a cell means, and so stays as it was.
-_OF_A_FORMAT = {"sheet", "encoding", "no_header"}
-_OF_A_FILE = _OF_A_FORMAT | {"experts", "time", "due", "date_format", "long", "id", "signals"}
-_OF_A_FILE |= {"outcome", "outcomes_file", "key", "void", "skip_bad_odds", "missing"}
-_OF_THE_PROTOCOL = {"classes", "range", "real"}  # which the Forecaster keeps
-
-
-def layout_from(options: dict[str, Any]) -> Layout:
-    return attrs.evolve(layout_of(options), outcome=options.get("outcome"))
+# The options that a run may give anew, and all that are remembered but not by the Forecaster.
+_CHANGEABLE = names_with(InState.MAY_CHANGE, InState.FOR_TABLES, InState.FOR_FORMAT)
+_REMEMBERED = [
+    each.name
+    for each in LISTED
+    if each.in_state is not InState.FORGOTTEN and Source.FORECASTER not in each.sources
+]
 
 
 def _suffix(source: object) -> str | None:
@@ -49,25 +43,26 @@ def _suffix(source: object) -> str | None:
 
 @attrs.frozen
 class Reading:
-    """The fields of the last table's Layout, and the `suffix` of its file."""
+    """The `options` with which the last table was played, and the `suffix` of its file."""
 
     options: dict[str, Any] = attrs.Factory(dict)
     suffix: str | None = None
     detected: bool = False  # whether the experts were found, not named
 
     @classmethod
-    def of(cls, layout: Layout, source: object, detected: bool) -> Self:
-        options = attrs.asdict(layout, filter=lambda field, _: field.name not in _OF_THE_PROTOCOL)
+    def of(cls, layout: Layout, game: GameOptions, source: object, detected: bool) -> Self:
+        values = attrs.asdict(layout, recurse=False) | attrs.asdict(game, recurse=False)
+        options = {name: values[name] for name in _REMEMBERED}
         if layout.outcomes_file is not None:
             # Joined by position, it would pair old outcomes with new rows.
             by_key = layout.key or layout.id or layout.long or layout.one_per
             options["outcomes_file"] = os.path.abspath(layout.outcomes_file) if by_key else None
         return cls(options, _suffix(source), detected)
 
-    def after(self, layout: Layout, source: object) -> Self:
+    def after(self, layout: Layout, game: GameOptions, source: object) -> Self:
         """Once another table has been read. Experts who were named stay so."""
         named = layout.experts or self.options.get("experts")
-        new = self.of(layout, source, self.detected and not named)
+        new = self.of(layout, game, source, self.detected and not named)
         return attrs.evolve(new, options=new.options | {"experts": named})
 
     def changed(self, given: dict[str, Any]) -> list[str]:
@@ -75,15 +70,18 @@ class Reading:
         return [
             f"{key} {was!r}, not {given[key]!r}"
             for key, was in self.options.items()
-            if key in given.keys() - _OF_A_FILE and _meaning(given[key]) != _meaning(was)
+            if key in given.keys() - _CHANGEABLE and _meaning(given[key]) != _meaning(was)
         ]
 
     def inherited(self, source: object, in_table: bool) -> dict[str, Any]:
         """The options that apply to the next table, which may be of another kind, or arrays."""
-        unfit = _OF_A_FORMAT if _suffix(source) != self.suffix else set()
-        unfit = unfit if in_table else _OF_A_FILE - {"id", "void", "missing"}
-        kept = self.options.keys() - unfit - {"experts"}
-        return {key: self.options[key] for key in kept if self.options[key] is not None}
+        unfit = {"experts"}  # whom the Roster finds
+        if not in_table:
+            unfit |= names_with(InState.FOR_TABLES, InState.FOR_FORMAT)
+        elif _suffix(source) != self.suffix:
+            unfit |= names_with(InState.FOR_FORMAT)
+        kept = {key: value for key, value in self.options.items() if key not in unfit}
+        return {key: value for key, value in kept.items() if value is not None}
 
 
 def _meaning(value: object) -> list[str]:
@@ -141,12 +139,12 @@ def bare_outcomes(
     read: Callable[[Layout], Table], options: dict[str, Any], given: dict[str, Any]
 ) -> tuple[Layout, Table] | None:
     """The table, if it has ids and outcomes alone, and so lacks columns that the state recalls."""
-    of_forecasts = {"time", "due", "lag", "date_format", "long", "one_per", "keep"}
+    of_forecasts = {name for name, each in OPTIONS.items() if each.of_forecasts}
     recalled = options.keys() & of_forecasts - given.keys()
     if "id" not in options or not recalled:
         return None
     try:
-        layout = layout_from({key: value for key, value in options.items() if key not in recalled})
+        layout = layout_of({key: value for key, value in options.items() if key not in recalled})
         table = read(layout)
     except InputError:
         return None
@@ -199,7 +197,7 @@ class Memory:
 
 
 @attrs.frozen
-class Saved:
+class SavedRun:
     """A Forecaster, with the memory of the tables that it has been given."""
 
     forecaster: Forecaster
@@ -209,16 +207,15 @@ class Saved:
     def load(
         cls,
         path: PathLike,
-        losses: Sequence[LossLike] | None,
-        options: dict[str, Any],
-        compiled: bool | None,
+        given: dict[str, Any],
     ) -> Self:
-        """It refuses `losses` and `options` that would change the game."""
-        forecaster = Forecaster.load(path, losses, compiled=compiled)
+        """It refuses `given` options that would change the game."""
+        options = GameOptions.among(given)
+        forecaster = Forecaster.load(path, options.losses, compiled=options.compiled)
         forecaster.retract()
         with undamaged(path):
             memory = Memory.load(forecaster.tables, math.prod(forecaster.setup.asked.space.shape))
-        changed = _changed_settings(forecaster, losses, options) + memory.reading.changed(options)
+        changed = _changed_settings(forecaster, given) + memory.reading.changed(given)
         if changed:
             raise InputError(
                 f"{path}: it was saved with {'; '.join(changed)}. Leave those options out to go on "
@@ -232,9 +229,14 @@ class Saved:
         self.forecaster.write(path)
 
     def inherited(self, source: object, in_table: bool) -> dict[str, Any]:
-        """The table options that a run takes from the state unless it gives its own."""
+        """The options that a run takes from the state unless it gives its own."""
         space = self.forecaster.setup.asked.space
         return self.memory.reading.inherited(source, in_table) | space.keywords
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The options that the Forecaster keeps."""
+        return attrs.asdict(self.forecaster.setup.options, recurse=False)
 
     @property
     def roster(self) -> Roster:
@@ -264,17 +266,49 @@ class Saved:
         }
 
 
-def _changed_settings(
-    forecaster: Forecaster, losses: Sequence[LossLike] | None, options: dict[str, Any]
-) -> list[str]:
-    saved, asked = forecaster.settings, forecaster.setup.asked
-    founders, _ = saved.pop("experts"), saved.pop("losses")
-    settings = saved | settings_among(options, founders)
+def _changed_settings(forecaster: Forecaster, given: dict[str, Any]) -> list[str]:
+    saved = forecaster.settings
+    founders = saved.pop("experts")
+    del saved["losses"]
+    losses = given.get("losses") or forecaster.setup.asked.losses
+    settings = saved | settings_among(given, founders)
     try:
-        changed = differences(asked, set_up(founders, losses or asked.losses, settings).asked)
+        changed = _differences(forecaster.setup, set_up(founders, losses, settings))
     except InputError as error:
         changed = [f"settings that these do not fit ({error})"]
-    was, now = saved["blend"], settings["blend"]
+    was = saved["blend"]
+    now = settings["blend"]
     if bool(now) != bool(was) or (isinstance(now, str) and now and now != was):
         changed.append(f"{was} blends" if was else "no blends")
     return changed
+
+
+def _differences(saved: Setup, wanted: Setup) -> list[str]:
+    """In what two games for the same founders differ."""
+    was = _facts(saved)
+    now = _facts(wanted)
+    changed = [f"{key} {was[key]}, not {now[key]}" for key in was if was[key] != now[key]]
+    if not changed and _guarantees(saved.asked) != _guarantees(wanted.asked):
+        changed = ["other priors, etas or relation"]
+    return changed
+
+
+def _facts(setup: Setup) -> dict[str, object]:
+    facts: dict[str, object] = {
+        "losses": sorted(map(str, setup.asked.panel.losses)),
+        "outcomes": setup.asked.space.keywords or "0 and 1",
+    }
+    for name, each in OPTIONS.items():
+        if each.in_state is InState.MUST_MATCH and Source.FORECASTER in each.sources:
+            facts[name] = getattr(setup.options, name)
+    return facts
+
+
+def _guarantees(protocol: Multiobjective) -> dict[tuple[str, str], tuple[float, float]]:
+    """The η and the prior of each pair of an expert and a loss."""
+    panel = protocol.panel
+    columns = zip(panel.expert, panel.loss, panel.eta, panel.prior, strict=True)
+    return {
+        (protocol.experts[expert], str(panel.losses[loss])): (eta, float(f"{prior:.12g}"))
+        for expert, loss, eta, prior in columns
+    }

@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -16,19 +16,142 @@ from protocols.core.expert_names import expert_names
 from protocols.core.numerics import Array
 from protocols.spaces import BINARY, space_of
 from protocols.spaces.reals import LARGEST
+from scenarios.options import (
+    NEEDS_COLUMNS,
+    OPTIONS,
+    InState,
+    Source,
+    TableOptions,
+    check_suitable,
+    check_together,
+    names_with,
+)
 from scenarios.tables import Chunk, Layout, Table, read_table
 from scenarios.tables.columns.labels import VOID, Labels, class_order
 from scenarios.tables.columns.missing_codes import code_warning, suspect_codes
 from scenarios.tables.layout import Habits, fold, fold_outcome
 from scenarios.tables.reading import marks_outcomes
 
-# Advice and outcomes that are given as arrays, made into a table.
-
-
 _VOID = "correct it, or pass over such rounds with `void`"
 
 
-def table_of(
+def layout_of(given: Mapping[str, Any]) -> Layout:
+    """The options for the table, out of all the keywords that are given."""
+    fields: dict[str, Any] = {}
+    for name in attrs.fields_dict(TableOptions):
+        if (value := given.get(name)) is not None:
+            read = OPTIONS[name].from_keyword
+            fields[name] = read(value, name) if read else value
+    layout = Layout(**fields)
+    check_together({name: given.get(name) for name in OPTIONS})  # those of the game too
+    return layout
+
+
+def is_tabular(advice: Any) -> bool:
+    return isinstance(advice, (str, os.PathLike)) or hasattr(type(advice), "columns")
+
+
+def _columns(frame: Any) -> tuple[str, ...]:
+    """A lazy Polars frame warns if it is asked for its `columns`."""
+    lazy = hasattr(type(frame), "collect_schema")
+    return tuple(map(str, frame.collect_schema() if lazy else frame.columns))
+
+
+def or_columns(outcomes: Any, advice: Any, given: Mapping[str, Any]) -> Any:
+    """The outcomes as they are, or as one text if they are a column's label or a list of such."""
+    if not is_tabular(advice):
+        return outcomes
+    if isinstance(outcomes, int | np.integer):
+        return str(outcomes)
+    if not isinstance(outcomes, list | tuple) or not all(isinstance(o, str) for o in outcomes):
+        return outcomes
+    if not 0 < len(outcomes) == len(set(map(fold, outcomes))):
+        return outcomes
+    form = {name: given[name] for name in names_with(InState.FOR_FORMAT) if given.get(name)}
+    layout = layout_of(form | {"outcome": outcomes})
+    return layout.outcome if marks_outcomes(advice, list(outcomes), layout) else outcomes
+
+
+def in_table(outcomes: Any) -> bool:
+    """Whether the table's layout says what the outcomes are, as against their being given."""
+    return outcomes is None or isinstance(outcomes, str)
+
+
+def as_table(
+    advice: Any,
+    outcomes: Any,
+    layout: Layout,
+    audited: str | None = None,
+    habits: Habits | None = None,
+    delay: int | None = None,
+) -> Table:
+    """`outcomes` is a column's name, the outcomes themselves, or None if the layout gives them."""
+    if in_table(outcomes):
+        layout = attrs.evolve(layout, outcome=outcomes or layout.outcome)
+        if not is_tabular(advice):
+            raise InputError("outcomes can be a column's name only for a file or a data frame")
+        if not layout.has_outcomes:
+            raise InputError(
+                "name the column of outcomes with --outcome, or their file with --outcomes, or "
+                "give --constant-outcome"
+            )
+        return read_table(advice, layout, audited, habits, delay)
+    if layout.has_outcomes:
+        raise InputError("the outcomes are given twice; pass None or a column's name for them")
+    fields = attrs.asdict(layout, recurse=False)
+    used = [name for name, value in fields.items() if value and value != OPTIONS[name].default]
+    check_suitable(used, Source.ARRAYS)
+    if layout.odds and not is_tabular(advice):
+        raise InputError(NEEDS_COLUMNS)
+    outcomes, names, notes = _unmarked(_aligned(outcomes, advice), layout), layout.experts, {}
+    if is_tabular(advice):
+        if names is None and layout.classes is None and not isinstance(advice, str | os.PathLike):
+            names = _columns(advice)
+        cells = attrs.evolve(layout, experts=names, positive=None, void=None)
+        table = read_table(advice, cells, audited)
+        names, advice = table.experts, np.concatenate([each.advice for each in table.chunks()])
+        notes = dict(table.notes_by_subject)
+    labels = Labels(layout, habits or Habits())
+    return _array_table(advice, outcomes, names, labels, notes, gaps=audited is not None)
+
+
+def _unmarked(outcomes: Any, layout: Layout) -> Any:
+    """The classes' labels, if the outcomes have a 0/1 column for each, as from `get_dummies`."""
+    classes = layout.classes
+    if classes is None or np.shape(outcomes)[1:] != (len(classes),):
+        return outcomes
+    marks = np.asarray(outcomes)
+    if is_tabular(outcomes):
+        marks = marks[:, class_order(_columns(outcomes), classes)]
+    ones = marks == 1
+    if (wrong := (ones.sum(axis=1) > 1) | ~(ones | (marks == 0) | (marks != marks)).all(1)).any():
+        raise InputError(f"the outcomes, round {wrong.argmax() + 1}: mark one class with 1")
+    return np.where(ones.any(axis=1), np.array(classes)[ones.argmax(axis=1)], "")
+
+
+def _aligned(outcomes: Any, advice: Any) -> Any:
+    """pandas outcomes in the order of the advice's index, if it has one."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(advice, pandas.DataFrame):
+        return outcomes
+    if not isinstance(outcomes, pandas.Series | pandas.DataFrame):
+        return outcomes
+    wanted, given = advice.index, outcomes.index
+    if wanted.equals(given):
+        return outcomes
+    shared = wanted.isin(given) if wanted.nlevels == given.nlevels else np.zeros(1, dtype=bool)
+    if shared.all() and given.is_unique:
+        return outcomes.loc[wanted]
+    unlabelled = any(index.equals(pandas.RangeIndex(len(index))) for index in (wanted, given))
+    if unlabelled and not shared.any():
+        return outcomes
+    raise InputError(
+        "the outcomes' index does not match that of the advice; give them the same index, or "
+        "pass outcomes.to_numpy() to pair them by position"
+    )
+
+
+def _array_table(
     advice: Any,
     outcomes: Any,
     names: Sequence[str] | None,
@@ -128,130 +251,3 @@ def _code(text: str, labels: Labels) -> float:
             pass  # it may still be a mark of a missing outcome
     code = labels.code(text)
     return math.inf if code is None else code
-
-
-LAYOUT_OPTIONS = [field.name for field in attrs.fields(Layout) if field.name != "outcome"]
-_NEED_COLUMNS = ("long", "time", "id", "one_per", "signals", "lag")
-
-
-def layout_of(options: dict[str, Any]) -> Layout:
-    given = {key: options[key] for key in LAYOUT_OPTIONS if options.get(key) is not None}
-    if "classes" in given:
-        given["classes"] = space_of(given["classes"], None).keywords["classes"]
-    if "range" in given:
-        given["range"] = tuple(given["range"])
-    for key in {"experts", "long", "signals"} & given.keys():
-        if isinstance(given[key], str):
-            raise InputError(f"{key} must be a list of names")
-        given[key] = tuple(map(str, given[key]))
-    if "outcomes_file" in given:
-        if not isinstance(given["outcomes_file"], str | os.PathLike):
-            raise InputError("outcomes_file must be a path; join two frames before passing them")
-        given["outcomes_file"] = os.fspath(given["outcomes_file"])
-    return Layout(**given)
-
-
-def is_tabular(advice: Any) -> bool:
-    return isinstance(advice, (str, os.PathLike)) or hasattr(type(advice), "columns")
-
-
-def _columns(frame: Any) -> tuple[str, ...]:
-    """A lazy Polars frame warns if it is asked for its `columns`."""
-    lazy = hasattr(type(frame), "collect_schema")
-    return tuple(map(str, frame.collect_schema() if lazy else frame.columns))
-
-
-def or_columns(outcomes: Any, advice: Any, options: dict[str, Any]) -> Any:
-    """The outcomes as they are, or as one text if they are a column's label or a list of such."""
-    if not is_tabular(advice):
-        return outcomes
-    if isinstance(outcomes, int | np.integer):
-        return str(outcomes)
-    if not isinstance(outcomes, list | tuple) or not all(isinstance(o, str) for o in outcomes):
-        return outcomes
-    if not 0 < len(outcomes) == len(set(map(fold, outcomes))):
-        return outcomes
-    form = {key: options[key] for key in ("sheet", "encoding", "no_header") if options.get(key)}
-    layout = attrs.evolve(Layout(**form), outcome=tuple(outcomes))
-    return layout.outcome if marks_outcomes(advice, list(outcomes), layout) else outcomes
-
-
-def in_table(outcomes: Any) -> bool:
-    """Whether the table's layout says what the outcomes are, as against their being given."""
-    return outcomes is None or isinstance(outcomes, str)
-
-
-def as_table(
-    advice: Any,
-    outcomes: Any,
-    layout: Layout,
-    audited: str | None = None,
-    habits: Habits | None = None,
-    delay: int | None = None,
-) -> Table:
-    """`outcomes` is a column's name, the outcomes themselves, or None if the layout gives them."""
-    if in_table(outcomes):
-        layout = attrs.evolve(layout, outcome=outcomes or layout.outcome)
-        if not is_tabular(advice):
-            raise InputError("outcomes can be a column's name only for a file or a data frame")
-        if not layout.has_outcomes:
-            raise InputError(
-                "name the column of outcomes with --outcome, or their file with --outcomes, or "
-                "give --constant-outcome"
-            )
-        return read_table(advice, layout, audited, habits, delay)
-    if layout.has_outcomes:
-        raise InputError("the outcomes are given twice; pass None or a column's name for them")
-    if any(getattr(layout, key) for key in _NEED_COLUMNS) or (
-        layout.odds and not is_tabular(advice)
-    ):
-        raise InputError(
-            "long, time, due, lag, id, one_per and odds need a table that holds the outcome's "
-            "column"
-        )
-    outcomes, names, notes = _unmarked(_aligned(outcomes, advice), layout), layout.experts, {}
-    if is_tabular(advice):
-        if names is None and layout.classes is None and not isinstance(advice, str | os.PathLike):
-            names = _columns(advice)
-        cells = attrs.evolve(layout, experts=names, positive=None, void=None)
-        table = read_table(advice, cells, audited)
-        names, advice = table.experts, np.concatenate([each.advice for each in table.chunks()])
-        notes = dict(table.notes_by_subject)
-    labels = Labels(layout, habits or Habits())
-    return table_of(advice, outcomes, names, labels, notes, gaps=audited is not None)
-
-
-def _unmarked(outcomes: Any, layout: Layout) -> Any:
-    """The classes' labels, if the outcomes have a 0/1 column for each, as from `get_dummies`."""
-    classes = layout.classes
-    if classes is None or np.shape(outcomes)[1:] != (len(classes),):
-        return outcomes
-    marks = np.asarray(outcomes)
-    if is_tabular(outcomes):
-        marks = marks[:, class_order(_columns(outcomes), classes)]
-    ones = marks == 1
-    if (wrong := (ones.sum(axis=1) > 1) | ~(ones | (marks == 0) | (marks != marks)).all(1)).any():
-        raise InputError(f"the outcomes, round {wrong.argmax() + 1}: mark one class with 1")
-    return np.where(ones.any(axis=1), np.array(classes)[ones.argmax(axis=1)], "")
-
-
-def _aligned(outcomes: Any, advice: Any) -> Any:
-    """pandas outcomes in the order of the advice's index, if it has one."""
-    pandas = sys.modules.get("pandas")
-    if pandas is None or not isinstance(advice, pandas.DataFrame):
-        return outcomes
-    if not isinstance(outcomes, pandas.Series | pandas.DataFrame):
-        return outcomes
-    wanted, given = advice.index, outcomes.index
-    if wanted.equals(given):
-        return outcomes
-    shared = wanted.isin(given) if wanted.nlevels == given.nlevels else np.zeros(1, dtype=bool)
-    if shared.all() and given.is_unique:
-        return outcomes.loc[wanted]
-    unlabelled = any(index.equals(pandas.RangeIndex(len(index))) for index in (wanted, given))
-    if unlabelled and not shared.any():
-        return outcomes
-    raise InputError(
-        "the outcomes' index does not match that of the advice; give them the same index, or "
-        "pass outcomes.to_numpy() to pair them by position"
-    )

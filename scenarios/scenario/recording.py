@@ -8,6 +8,7 @@ import numpy as np
 
 from protocols.core.numerics import Array
 from protocols.core.signals import Signal
+from scenarios.options import LISTED, Source
 from scenarios.scenario.sections import Section
 from scenarios.tables import Layout, read_table
 
@@ -26,9 +27,11 @@ class Recording:
 
     @classmethod
     def read(cls, section: Section) -> "Recording":
-        for key in sorted(section.values.keys() & {"due", "lag"}):
-            problem = "a scenario gives each outcome in its own round; use `evaluators combine`"
-            raise section.error(problem, key)
+        known = {each.name: each for each in LISTED if each.known_to(Source.SCENARIO)}
+        for key in sorted(section.values.keys() & known.keys()):
+            if reason := known[key].refused.get(Source.SCENARIO):
+                raise section.error(reason, key)
+        section.only([*known, "path"])
         layout = section.make(Layout, ["path"])
         if "path" not in section.values or not layout.has_outcomes:
             raise section.error("a table needs `path` and `outcome`")
@@ -40,12 +43,12 @@ class Recording:
             chunks = list(table.chunks())
         advice = np.concatenate([chunk.advice for chunk in chunks])
         outcomes = np.concatenate([chunk.outcomes for chunk in chunks])
-        known = ~np.isnan(outcomes)
-        if not known.any():
+        scored = ~np.isnan(outcomes)
+        if not scored.any():
             raise section.error("no row has an outcome")
         spaces = {"classes": layout.classes, "range": layout.range, "real": layout.real}
         needs = {key: value for key, value in spaces.items() if value}
         shown = [signal for chunk in chunks for signal in chunk.signals or ()]
         return cls(
-            table.experts, advice[known], outcomes[known], needs, list(compress(shown, known))
+            table.experts, advice[scored], outcomes[scored], needs, list(compress(shown, scored))
         )

@@ -1,39 +1,20 @@
-"""What the user says about a table."""
+"""What the user says about a table, and when two names or two labels count as the same."""
 
 import math
-import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable
 from contextlib import suppress
-from numbers import Real
 from pathlib import Path
 
 import attrs
 import numpy as np
 
 from protocols.core.errors import InputError
+from scenarios.option_values import Names
+from scenarios.option_values import split_names as split_names
+from scenarios.options import TableOptions, check_together
 
 _TRUTH = {"true": "1.0", "yes": "1.0", "false": "0.0", "no": "0.0"}
-_CHOICES = {"odds": ("decimal", "american", "fractional"), "keep": ("first", "last")}
-_NEEDS = {
-    "date_format": "time",
-    "skip_bad_odds": "odds",
-    "key": "outcomes_file",
-    "keep": "one_per",
-    "due": "time",
-}
-_CLASHES = (
-    ("range", "classes"),
-    ("range", "odds"),
-    ("range", "positive"),
-    *(("real", other) for other in ("range", "classes", "odds", "positive", "constant_outcome")),
-    ("classes", "positive"),
-    ("constant_outcome", "outcome"),
-    ("constant_outcome", "outcomes_file"),
-    ("constant_outcome", "range"),
-)
-
-_Names = tuple[str, ...]
 
 
 def fold(name: str) -> str:
@@ -50,103 +31,20 @@ def fold_outcome(label: str) -> str:
         return _TRUTH.get(label, label)
 
 
-def split_names(text: str) -> list[str]:
-    """The parts between commas; one in quotes or brackets may hold commas itself."""
-    parts = re.findall(r'(?:"[^"]*"|\([^)]*\)|[^,])+', text)
-    return [part.strip().strip('"') for part in parts]
-
-
-def _one_text(names: str | tuple[str, ...] | None) -> str | None:
-    """Several columns as the command line takes them, so that a state knows one spelling."""
-    if not isinstance(names, tuple | list):
-        return None if names is None else str(names)
-    return ",".join(f'"{name}"' if "," in str(name) else str(name) for name in names)
-
-
-def _label(label: str | int | None) -> str | None:
-    return None if label is None else str(label)
-
-
-def _labels(labels: tuple[str | int | float, ...] | str | int | float | None) -> _Names | None:
-    if labels is None:
-        return None
-    if isinstance(labels, str) or not isinstance(labels, Iterable):
-        return (str(labels),)
-    return tuple(map(str, labels))
-
-
-def _codes(codes: tuple[str | int | float, ...] | str | int | float | None) -> _Names | None:
-    return _labels(tuple(split_names(codes)) if isinstance(codes, str) else codes) or None
-
-
-def _days(lag: float | None) -> float | None:
-    if lag is None:
-        return None
-    if isinstance(lag, bool) or not isinstance(lag, Real) or not 0 <= lag < 1e300:
-        raise InputError(f"--lag needs a number of days, 0 or more, not {lag!r:.80}")
-    return float(lag)
-
-
 @attrs.frozen(kw_only=True)
-class Layout:
-    """Which columns mean what. Each field is the command-line option of the same name.
-
-    The exceptions are `outcomes_file`, which is --outcomes, and `signals`, which only a scenario
-    has. `outcome`, `id`, `key` and `one_per` may name several columns, with commas between them.
-    """
-
-    outcome: str | None = attrs.field(default=None, converter=_one_text)
-    experts: tuple[str, ...] | None = None
-    positive: str | None = attrs.field(default=None, converter=_label)
-    time: str | None = attrs.field(default=None, converter=_one_text)
-    date_format: str | None = None
-    classes: tuple[str, ...] | None = None
-    odds: str | None = None
-    range: tuple[float, float] | None = None
-    long: tuple[str, ...] | None = None
-    id: str | None = attrs.field(default=None, converter=_one_text)
-    sheet: str | None = None
-    encoding: str | None = None
-    no_header: bool = False
-    void: tuple[str, ...] | None = attrs.field(default=None, converter=_labels)
-    skip_bad_odds: bool = False
-    constant_outcome: str | None = attrs.field(default=None, converter=_label)
-    outcomes_file: str | None = None
-    key: str | None = attrs.field(default=None, converter=_one_text)
-    one_per: str | None = attrs.field(default=None, converter=_one_text)
-    keep: str | None = None
-    signals: tuple[str, ...] | None = None
-    real: bool = False
-    due: str | None = attrs.field(default=None, converter=_one_text)
-    lag: float | None = attrs.field(default=None, converter=_days)
-    missing: tuple[str, ...] | None = attrs.field(default=None, converter=_codes)
+class Layout(TableOptions):
+    """Which columns mean what: the options for a table, checked to go together."""
 
     def __attrs_post_init__(self) -> None:
-        for option, names, key, least, count in (
-            ("--experts", self.experts, fold, 1, "one or more"),
-            ("--classes", self.classes, fold_outcome, 2, "two or more"),
-            ("--long", self.long, fold, 3, "three or more (event, forecaster, forecast)"),
-            ("signals", self.signals, fold, 1, "one or more"),
-        ):
-            if names is not None and not least <= len(names) == len(set(map(key, names)) - {""}):
-                raise InputError(f"{option} needs {count} different names, not {list(names)}")
-        for field, choices in _CHOICES.items():
-            if (value := getattr(self, field)) not in (None, *choices):
-                raise InputError(f"--{field} {value!r} is not known; use {' or '.join(choices)}")
+        _check_names("--experts", self.experts, 1, "one or more")
+        _check_names("--classes", self.classes, 2, "two or more", fold_outcome)
+        _check_names("--long", self.long, 3, "three or more (event, forecaster, forecast)")
+        _check_names("signals", self.signals, 1, "one or more")
         if self.range is not None and not (
             len(self.range) == 2 and -math.inf < self.range[0] < self.range[1] < math.inf
         ):
             raise InputError(f"--range needs two finite numbers, the lower first, not {self.range}")
-        for field, needed in _NEEDS.items():
-            if self._gives(field) and not self._gives(needed):
-                raise InputError(f"{_flag(field)} needs {_flag(needed)}; add that, or drop it")
-        for first, second in _CLASHES:
-            if self._gives(first) and self._gives(second):
-                raise InputError(f"{_flag(first)} and {_flag(second)} do not go together; drop one")
-
-    def _gives(self, field: str) -> bool:
-        value = getattr(self, field)
-        return value is not None and value is not False
+        check_together(attrs.asdict(self, recurse=False))
 
     @property
     def numeric(self) -> bool:
@@ -155,7 +53,8 @@ class Layout:
 
     @property
     def has_outcomes(self) -> bool:
-        return any(map(self._gives, ("outcome", "constant_outcome", "outcomes_file")))
+        places = (self.outcome, self.constant_outcome, self.outcomes_file)
+        return any(place is not None for place in places)
 
     @property
     def named(self) -> frozenset[str]:
@@ -186,6 +85,13 @@ class Layout:
         return attrs.evolve(self, outcomes_file=str(folder / self.outcomes_file))
 
 
+def _check_names(
+    option: str, names: Names | None, least: int, count: str, key: Callable[[str], str] = fold
+) -> None:
+    if names is not None and not least <= len(names) == len(set(map(key, names)) - {""}):
+        raise InputError(f"{option} needs {count} different names, not {list(names)}")
+
+
 @attrs.define
 class Habits:
     """What a table has shown of how its owner writes. Reading adds to it, and a state keeps it."""
@@ -194,7 +100,3 @@ class Habits:
     date_order: str | None = None
     plays_empty_events: bool = False  # whether an event that nobody forecast is a round
     thousands: str | None = None  # the mark between thousands
-
-
-def _flag(field: str) -> str:
-    return "--outcomes" if field == "outcomes_file" else "--" + field.replace("_", "-")
