@@ -1,7 +1,7 @@
 """What people run: combining forecasts, scenario files, stress tests and campaigns."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from protocols import __version__ as __version__
@@ -44,7 +44,7 @@ _HOMES = {
 
 if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
         if name == "__version__":
             return import_module("protocols").__version__
         if name in _HOMES:

@@ -21,7 +21,7 @@ from scenarios.results.recorder import Progress, Recorder, moves_of
 from scenarios.results.result import Result, figure
 from scenarios.storage.files import SUMMARY_VERSION, plain
 from scenarios.storage.output_folder import Output
-from scenarios.tables import Table
+from scenarios.tables import Layout, Table
 from scenarios.tables.layout import fold
 from scenarios.tables.quoting import plain as plain_name
 
@@ -73,10 +73,11 @@ class Audit(Result):
 
     @property
     def status(self) -> int:
-        return int(self.rejected)
+        return 1 if self.rejected else 0
 
     def in_words(self) -> list[str]:
-        facts, level = self.facts, f"at level {self.alpha:g}"
+        facts = self.facts
+        level = f"at level {self.alpha:g}"
         huge = 20 < self.log_evidence < INF
         grown = f"e^{self.log_evidence:,.1f}" if huge else figure(math.exp(self.log_evidence))
         parts = ", ".join(
@@ -131,40 +132,24 @@ def audit(
     return audited(advice, outcomes, forecast, alpha, options | {"losses": losses})
 
 
-class _Column(Learner):
-    said: Forecast = None
-
-    def predict(self, round: Round) -> Forecast:
-        return self.said
-
-
 def audited(
-    advice: Any,
-    outcomes: Any,
+    advice: object,
+    outcomes: object,
     forecast: str | int,
     alpha: float,
-    given: Mapping[str, Any],
+    given: Mapping[str, object],
     output: Output | None = None,
     keep: bool = True,
     progress: Progress | None = None,
 ) -> Audit:
+    """`audit`, for options that are known by name. Only with `keep` are the rounds remembered."""
     if not 0 < alpha < 1:
         raise InputError(f"alpha must lie between 0 and 1, not {alpha}")
     given = {name: value for name, value in given.items() if value is not None}
     check_suitable(given, Source.AUDIT)
     options = GameOptions.among(given)
     layout = layout_of(given)
-    named = forecast if isinstance(forecast, str) else None
-    if layout.constant_outcome is not None:
-        raise InputError(
-            "an audit cannot take --constant-outcome: in a table that lists the winner first, the "
-            "order gives the outcome away, and even true forecasts would be rejected. Order the "
-            "sides by something known beforehand, such as their names, and add an outcome column"
-        )
-    if layout.experts and named and fold(named) not in map(fold, layout.experts):
-        layout = attrs.evolve(layout, experts=(named, *layout.experts))
-    # Without a name for him the table is still read as for an audit, with its warnings.
-    table = as_table(advice, outcomes, layout, audited=named or "")
+    table = _read(advice, outcomes, forecast, layout)
     column = _position(table, forecast)
     others = [name for at, name in enumerate(table.experts) if at != column]
     space = {"classes": layout.classes, "range": layout.range}
@@ -173,15 +158,23 @@ def audited(
     if others:
         bets["others"] = sceptics.Regret()
     shares = dict.fromkeys(bets, (1 - _ON_SURPRISE) / len(bets))
-    bets["surprise"], shares["surprise"] = Surprise(), _ON_SURPRISE
-    learner, sceptic = _Column(), sceptics.Mixture(list(bets.values()), list(shares.values()))
+    bets["surprise"] = Surprise()
+    shares["surprise"] = _ON_SURPRISE
+    learner = _AuditedColumn()
+    sceptic = sceptics.Mixture(list(bets.values()), list(shares.values()))
     match = Match(protocol, learner, sceptic=sceptic)
     if output:
         output.columns = ["row"]
     recorder = Recorder(match.game, table.rows, output, keep, progress)
     recorder.worst_learner.dismiss()
-    facts: dict[str, Any] = {"forecast": table.experts[column], "rejected_at": None, "reason": None}
-    best, skipped, finding = 0.0, 0, None
+    facts: dict[str, object] = {
+        "forecast": table.experts[column],
+        "rejected_at": None,
+        "reason": None,
+    }
+    best = 0.0
+    skipped = 0
+    finding = None
     for line, row, outcome in _rows(table):
         if np.isnan(outcome) or np.isnan(row[column]).all():
             skipped += 1
@@ -204,7 +197,9 @@ def audited(
             facts["rejected_at"] = line
     recorder.finish(match.game)
     result = Audit(Path(table.name).name, match.game, recorder)
-    result.alpha, result.log_evidence, result.finding = alpha, best, finding
+    result.alpha = alpha
+    result.log_evidence = best
+    result.finding = finding
     result.facts = facts | {
         "others": others,
         "log_capital": dict(zip(bets, sceptic.log_growth, strict=True)),
@@ -216,6 +211,29 @@ def audited(
             f"Passed over: {counted(skipped, 'row')} without its forecast or an outcome."
         )
     return result
+
+
+class _AuditedColumn(Learner):
+    """Announces whatever the column under test has said."""
+
+    said: Forecast = None
+
+    def predict(self, round: Round) -> Forecast:
+        return self.said
+
+
+def _read(advice: object, outcomes: object, forecast: str | int, layout: Layout) -> Table:
+    named = forecast if isinstance(forecast, str) else None
+    if layout.constant_outcome is not None:
+        raise InputError(
+            "an audit cannot take --constant-outcome: in a table that lists the winner first, the "
+            "order gives the outcome away, and even true forecasts would be rejected. Order the "
+            "sides by something known beforehand, such as their names, and add an outcome column"
+        )
+    if layout.experts and named and fold(named) not in map(fold, layout.experts):
+        layout = attrs.evolve(layout, experts=(named, *layout.experts))
+    # Without a name for him the table is still read as for an audit, with its warnings.
+    return as_table(advice, outcomes, layout, audited=named or "")
 
 
 def _position(table: Table, forecast: str | int) -> int:

@@ -29,8 +29,6 @@ from scenarios.storage.output_folder import Output
 from scenarios.stressing.randomness import Replays
 from scenarios.stressing.verdict import Verdict
 
-# Scoring a saved game again, or playing its advice and outcomes against another Learner.
-
 
 def replay(
     path: PathLike,
@@ -61,20 +59,24 @@ def replay(
 
 def replayed(
     path: PathLike,
-    learner: Any,
+    learner: object,
     protocol: Protocol | None,
     allow_code: bool,
     sceptic: Sceptic | None = None,
     output: Output | None = None,
     keep: bool = True,
 ) -> Result:
+    """`replay`, with a Sceptic for the new Learner, and a folder to write the rounds to."""
     transcript, top = transcripts.read(path, protocol, allow_code)
-    title, witness = Path(path).name, top.values["format"].endswith("witness")
+    title = Path(path).name
     with undamaged(path):
-        failure, seed = top.get("failure", str | None), top.get("seed", int, 0)
-        unanswered = "unanswered" in top.values and transcripts.load_advice(top.child("unanswered"))
-        replays = top.get("replays", dict[str, int] | None)
-        again = replays and Replays(replays["plays"], replays["broken"])
+        failure = top.get("failure", str | None)
+        seed = top.get("seed", int, 0)
+        unanswered = None
+        if "unanswered" in top.values:
+            unanswered = transcripts.load_advice(top.child("unanswered"))
+        counts = top.get("replays", dict[str, int] | None)
+        replays = Replays(counts["plays"], counts["broken"]) if counts else None
         signal = frozen(restored_signal(top.values.get("signal")))
     try:
         if learner is not None:
@@ -82,19 +84,21 @@ def replayed(
                 raise InputError(f"{path}: it begins in mid-game, where no new Learner can start")
             match = Match(transcript.start.protocol, as_learner(learner), None, None, sceptic, seed)
             recorder = Recorder(match.game, 0, output, keep)
-            game = _answer(match, transcript.moves, unanswered or None, signal, recorder)
+            game = _answer(match, transcript.moves, unanswered, signal, recorder)
             return Result(title, game, recorder)
-        if not witness:
+        if not top.values["format"].endswith("witness"):
             return Result(title, *rescored(transcript, output, keep))
         verdict = Verdict.of(title, Transcript(transcript.start, list(transcript.moves)))
     except IllegalMove as error:
         if learner is not None and error.player in ("Learner", "Sceptic"):
             raise
         raise InputError(f"{path}: it holds an illegal move: {error}") from None
-    verdict.failure, verdict.unanswered, verdict.seed = failure, unanswered or None, seed
+    verdict.failure = failure
+    verdict.unanswered = unanswered
+    verdict.seed = seed
     verdict.signal = signal
-    if again:
-        verdict.take_replays(again)
+    if replays:
+        verdict.take_replays(replays)
     if verdict.verdict == "not-found":
         verdict.notes.append("This witness does not show the violation that it was saved for.")
     if output:
@@ -105,10 +109,12 @@ def replayed(
 def _answer(
     match: Match, moves: Iterable[Moves], last: Advice | None, signal: Signal, recorder: Recorder
 ) -> Game:
+    """Let the match's Learner answer the recorded advice and outcomes."""
     for each in moves:
+        round = None
         if each.advice is not None:
             match.offer(each.advice, each.signal)
-        round = None if each.advice is None else match.round
+            round = match.round
         recorder.played(moves_of(match.reveal(each.outcome), round))
         recorder.trace.watch(match.game)
     game = match.game.fork()
@@ -116,9 +122,6 @@ def _answer(
         match.offer(last, signal)
     recorder.finish(game)
     return game
-
-
-# Asking after a game about a loss that need not have been in it.
 
 
 def regret_under(played: Result | Forecaster, loss: LossLike) -> tuple[Implied, ...]:

@@ -1,7 +1,6 @@
 """What each command does. Each returns the exit status."""
 
 import tomllib
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from scenarios.options import OPTIONS
 from scenarios.results.band_summary import folded_bands
 from scenarios.results.implied import Implied, implied
 from scenarios.results.recorder import Recorder
+from scenarios.results.result import Result
 from scenarios.running import play
 from scenarios.scenario import scenario as files
 from scenarios.scenario.expectations import unmet
@@ -101,9 +101,10 @@ def _load(name: str, allow_code: bool, seed: int | None) -> files.Scenario:
     return files.Scenario(attrs.evolve(scenario.top, values=values))
 
 
-def _note_expectations(scenario: files.Scenario, result: Any) -> None:
+def _note_expectations(scenario: files.Scenario, result: Result) -> None:
     if "expect" in scenario.top.values:
-        misses = result.facts["unmet"] = unmet(scenario.top.child("expect"), result.summary())
+        misses = unmet(scenario.top.child("expect"), result.summary())
+        result.facts["unmet"] = misses
         result.notes += [f"Not as expected: {miss}." for miss in misses]
 
 
@@ -152,10 +153,12 @@ def stress(
 
 def _free_name(stem: str, content: bytes) -> Path:
     """A name in the current folder that writes over no other witness."""
-    paths = (
-        Path(f"{stem}-witness-{n}.json" if n > 1 else f"{stem}-witness.json") for n in count(1)
-    )
-    return next(p for p in paths if not p.exists() or (p.is_file() and p.read_bytes() == content))
+    path = Path(f"{stem}-witness.json")
+    number = 1
+    while path.exists() and not (path.is_file() and path.read_bytes() == content):
+        number += 1
+        path = Path(f"{stem}-witness-{number}.json")
+    return path
 
 
 def replay(
@@ -166,7 +169,8 @@ def replay(
     learner = sceptic = None
     if against is not None:
         scenario = files.load(against, allow_code)
-        learner, sceptic = scenario.learner(), scenario.sceptic()
+        learner = scenario.learner()
+        sceptic = scenario.sceptic()
     with output(out, file) as folder:
         result = replayed(file, learner, None, allow_code, sceptic, folder, keep=False)
         if folder:
@@ -180,7 +184,8 @@ def regret(screen: Screen, file: Path, loss: str, allow_code: bool) -> int:
         raise InputError("--loss: name a proper loss, such as beta(2,2)")
     game, recorder = _opened(file, allow_code)
     rows = [row for each in losses for row in implied(game, each, recorder)]
-    notes, ledger = _notes_on_regrets(game, rows), game.ledger
+    notes = _notes_on_regrets(game, rows)
+    ledger = game.ledger
     if screen.json:
         summary = {"version": SUMMARY_VERSION, "rounds": ledger.rounds, "held": ledger.held}
         screen.emit(plain(summary | {"notes": notes, "implied": list(map(attrs.asdict, rows))}))
@@ -231,8 +236,10 @@ def _notes_on_regrets(game: Game, rows: list[Implied]) -> list[str]:
 
 
 def _show_regrets(screen: Screen, rounds: int, rows: list[Implied], notes: list[str]) -> None:
-    say, console = terminal.say, screen.console
-    say(console, f"After {counted(rounds, 'round')}, the game's guarantees imply these:", "bold")
+    console = screen.console
+    terminal.say(
+        console, f"After {counted(rounds, 'round')}, the game's guarantees imply these:", "bold"
+    )
     shown = rows
     if len(rows) > _MOST_REGRETS:
         shown = sorted(rows, key=lambda row: -(row.regret or 0.0))[:_MOST_REGRETS]
@@ -248,12 +255,12 @@ def _show_regrets(screen: Screen, rounds: int, rows: list[Implied], notes: list[
     header = ["expert", "loss", "regret", "bound", "= steady", "+ approximation"]
     terminal.grid(console, header, table, 2)
     if len(shown) < len(rows):
-        say(
+        terminal.say(
             console,
             f"These are the {_MOST_REGRETS} largest of {len(rows):,} regrets; --json has all.",
         )
     for note in notes:
-        say(console, note, "dim")
+        terminal.say(console, note, "dim")
 
 
 def campaign(
@@ -285,17 +292,22 @@ def check(screen: Screen, scenarios: list[str], allow_code: bool) -> int:
     if not names:
         raise InputError(f"there is no scenario file in {', '.join(scenarios)}")
     checks = []
+    worst = 0
     for name in names:
         status, problems = _checked(name, allow_code)
         checks.append({"scenario": name, "status": status, "problems": problems})
+        worst = max(worst, status)
         if not screen.json:
-            word = "FAIL" if status else "skip" if problems else "ok  "
-            why = f": {'; '.join(problems)}" if problems else ""
-            terminal.say(screen.console, f"{word} {name}{why}")
-    worst = max(int(each["status"]) for each in checks)  # type: ignore[call-overload]
+            terminal.say(screen.console, _check_line(name, status, problems))
     if screen.json:
         screen.emit({"passed": not worst, "scenarios": checks})
-    return int(worst)
+    return worst
+
+
+def _check_line(name: str, status: int, problems: list[str]) -> str:
+    if not problems:
+        return f"ok   {name}"
+    return f"{'FAIL' if status else 'skip'} {name}: {'; '.join(problems)}"
 
 
 def _scenarios_in(folder: Path) -> list[Path]:
@@ -312,6 +324,7 @@ def _scenarios_in(folder: Path) -> list[Path]:
 
 
 def _checked(name: str, allow_code: bool) -> tuple[int, list[str]]:
+    """A scenario's exit status, and why it failed or was skipped."""
     from scenarios.stressing.attack import Attack
 
     try:
@@ -323,8 +336,10 @@ def _checked(name: str, allow_code: bool) -> tuple[int, list[str]]:
         else:
             summary = play(scenario.name, scenario.match(), scenario.rounds, keep=False).summary()
         misses = unmet(scenario.top.child("expect"), summary)
-    except (InputError, PlayerError) as error:
-        return 2 if isinstance(error, InputError) else 3, [str(error)]
+    except InputError as error:
+        return 2, [str(error)]
+    except PlayerError as error:
+        return 3, [str(error)]
     if misses and summary.get("failure"):
         return 3, [summary["failure"]]
-    return int(bool(misses)), misses
+    return (1 if misses else 0), misses

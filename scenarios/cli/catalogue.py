@@ -1,9 +1,10 @@
-"""`evaluators list`."""
+"""`evaluators list`: every kind that a scenario can name, with its keys."""
 
 import inspect
 import json
 import textwrap
-from typing import Any
+from collections.abc import Callable, Container
+from typing import TypedDict
 
 from players import experts
 from players.adversaries.search import METHODS
@@ -17,6 +18,12 @@ from scenarios.options import LISTED, Source
 from scenarios.scenario import scenario as files
 from scenarios.scenario.kinds import KINDS, Parameter, described, parameters
 from scenarios.tables import Layout
+
+
+class _Entry(TypedDict):
+    about: str
+    parameters: dict[str, str]
+
 
 _SUPPLIED = {"experts", "expert", "reality", "learner", "sceptic"}  # by the rest of the file
 _KEYS = {
@@ -39,7 +46,7 @@ _KEYS = {
 }
 
 
-def _entry(maker: Any, skipped: Any = ()) -> dict[str, Any]:
+def _entry(maker: Callable[..., object], skipped: Container[str] = ()) -> _Entry:
     keys = {
         name: described(each.hint) + _default(each)
         for name, each in parameters(maker)[0].items()
@@ -54,7 +61,7 @@ def _default(parameter: Parameter) -> str:
     return "" if parameter.required else " (optional)"
 
 
-def _about(thing: Any) -> str:
+def _about(thing: object) -> str:
     return (inspect.getdoc(thing) or "").split("\n")[0]
 
 
@@ -64,8 +71,11 @@ def _keys_of_a_table() -> dict[str, str]:
     return {"path": "text"} | {name: types[name] for name in taken if name in types}
 
 
-def entries() -> dict[str, dict[str, Any]]:
-    own = {"about": "A class or function of your own.", "parameters": {"target": '"mine.py:Name"'}}
+def _entries() -> dict[str, dict[str, _Entry]]:
+    own: _Entry = {
+        "about": "A class or function of your own.",
+        "parameters": {"target": '"mine.py:Name"'},
+    }
     skipped = {"protocol": parameters(Protocol)[0]}
     listing = {
         role: {kind: _entry(maker, skipped.get(role, ())) for kind, maker in kinds.items()}
@@ -108,9 +118,9 @@ def entries() -> dict[str, dict[str, Any]]:
 
 def catalogue(screen: Screen) -> int:
     if screen.json:
-        screen.emit(entries())
+        screen.emit(_entries())
         return 0
-    for heading, kinds in entries().items():
+    for heading, kinds in _entries().items():
         say(screen.console, heading.upper(), "bold")
         for kind, entry in kinds.items():
             width = max(screen.console.width, 50)

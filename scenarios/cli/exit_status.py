@@ -11,9 +11,13 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, suppress
-from typing import Any, NoReturn, TextIO, cast
+from typing import NoReturn, TextIO, cast
 
-BAD_INPUT, PLAYER_FAILED, PROGRAM_FAILED, INTERRUPTED, PIPE_CLOSED = 2, 3, 4, 130, 141
+BAD_INPUT = 2
+PLAYER_FAILED = 3
+PROGRAM_FAILED = 4
+INTERRUPTED = 130
+PIPE_CLOSED = 141
 
 
 class _Finished(SystemExit):
@@ -38,11 +42,11 @@ def launch(app: Callable[[], None]) -> NoReturn:
     sys.exit(status)
 
 
-def guarded(command: str, **arguments: Any) -> None:
+def guarded(command: str, json: bool, **arguments: object) -> None:
     """Run an action, and exit with its status."""
     usual = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
     try:
-        status = _status(command, arguments)
+        status = _status(command, json, arguments)
     except BaseException as error:
         status = _stopped_by(error)
     finally:
@@ -50,14 +54,14 @@ def guarded(command: str, **arguments: Any) -> None:
     raise _Finished(status)
 
 
-def _status(command: str, arguments: dict[str, Any]) -> int:
+def _status(command: str, json: bool, arguments: dict[str, object]) -> int:
     import scenarios.cli.actions as actions
     from protocols import InputError, PlayerError
     from protocols.core.errors import raised
     from scenarios.cli.screen import Screen
     from scenarios.user_code.references import came_from_user
 
-    screen = Screen(arguments.pop("json"))
+    screen = Screen(json)
     try:
         with screen.quiet():
             status: int = getattr(actions, command)(screen, **arguments)
@@ -115,7 +119,7 @@ class _Forgiving:
         with suppress(OSError):
             self._stream.flush()
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self._stream, name)
 
 
@@ -128,7 +132,8 @@ def _streams() -> Iterator[None]:
             setattr(sys, name, io.StringIO())
         elif isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    stdout, stderr = sys.stdout, sys.stderr
+    stdout = sys.stdout
+    stderr = sys.stderr
     with redirect_stderr(cast(TextIO, _Forgiving(stderr))):
         yield
     _flush_or_discard(stdout)

@@ -2,14 +2,14 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
 
 from rich.console import Console
 
 from scenarios.display import terminal
 from scenarios.display.wording import encodable, printable
+from scenarios.results.result import Result
 from scenarios.storage.files import dumps
 
 
@@ -31,15 +31,15 @@ class Screen:
         with redirect_stdout(sys.stderr):
             yield
 
-    def emit(self, summary: dict[str, Any]) -> None:
+    def emit(self, summary: Mapping[str, object]) -> None:
         print(dumps(summary), file=self._stdout, flush=True)
 
-    def show(self, result: Any) -> int:
+    def show(self, result: Result) -> int:
         if self.json:
             self.emit(result.summary())
         else:
             terminal.show(self.console, result)
-        return int(result.status)
+        return result.status
 
     def refuse(self, error: object, status: int) -> int:
         """Say why there is no verdict. The message keeps its own line breaks."""
@@ -59,7 +59,8 @@ class Screen:
         from rich.progress import Progress  # here, since a script has no use for it
 
         bar = Progress(console=Console(stderr=True), transient=True, auto_refresh=False)
-        task, due = bar.add_task(label, total=1.0), time.monotonic() + 0.5
+        task = bar.add_task(label, total=1.0)
+        due = time.monotonic() + 0.5
 
         def advance(share: float) -> None:
             nonlocal due

@@ -80,7 +80,7 @@ def combine(
 class Job:
     """One run of `combine`. `given` has its options by name, where None is as good as absent."""
 
-    def __init__(self, advice: Any, outcomes: Any, given: Mapping[str, Any]) -> None:
+    def __init__(self, advice: object, outcomes: object, given: Mapping[str, Any]) -> None:
         self._advice = advice
         self._outcomes = outcomes
         self._given = {name: value for name, value in given.items() if value is not None}

@@ -7,12 +7,13 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from players.runners.runner import Glance, Stretch
 from protocols import Advice, InputError, Moves
 from protocols.core.numerics import Array, Outcome
 from scenarios.combining.forecaster import Forecaster
-from scenarios.combining.held_back import HeldBack, Id, Queue
+from scenarios.combining.held_back import DueQueue, HeldBack, Id
 from scenarios.options import GameOptions
 from scenarios.results.recorder import Recorder
 from scenarios.storage.output_folder import OWN
@@ -33,7 +34,8 @@ class Feeder:
         options: GameOptions,
     ) -> None:
         """`columns` maps each identifying column of the output to its attribute of a chunk."""
-        self._forecaster, self._table = forecaster, table
+        self._forecaster = forecaster
+        self._table = table
         self._recorder = recorder
         self._columns = columns
         self._by_id = by_id
@@ -42,17 +44,19 @@ class Feeder:
         self._trial: _Trial | None = None
         self._unrecorded: deque[dict[int, Outcome]] = deque()  # late, but known to the runner
         self._plays_late = False
-        self.provisional: list[dict[str, Any]] = []
+        self.provisional: list[dict[str, object]] = []
         self._queue = None
         if forecaster.held_back is not None and table.timing is not None:
-            self._queue = Queue(forecaster.held_back, table.timing)
+            self._queue = DueQueue(forecaster.held_back, table.timing)
         self._map_columns()
 
     def _map_columns(self) -> None:
         """Find each expert's column, −1 if he has none, and the columns that have yet to join."""
         forecaster = self._trial.forecaster if self._trial else self._forecaster
-        experts, names = forecaster.experts, self._table.experts
-        self._order, self._waiting = None, []
+        experts = forecaster.experts
+        names = self._table.experts
+        self._order = None
+        self._waiting = []
         if experts != names:
             column = {fold(name): at for at, name in enumerate(names)}
             self._order = [column.pop(fold(name), -1) for name in experts]
@@ -66,7 +70,9 @@ class Feeder:
 
     def play(self, chunks: Iterable[Chunk], goes_on: bool) -> None:
         """If the game `goes_on` in a later run, outcomes that are held back stay so."""
-        for chunk in _in_whole_turns(chunks, self._delay + 1) if self._delay else chunks:
+        if self._delay:
+            chunks = _in_whole_turns(chunks, self._delay + 1)
+        for chunk in chunks:
             self._feed(chunk)
         self._reveal_delayed(0)
         if (held := self._forecaster.held_back) is not None and not goes_on:
@@ -76,20 +82,21 @@ class Feeder:
     def _feed(self, chunk: Chunk) -> None:
         self._check_outcomes(chunk)
         unknown = np.isnan(chunk.outcomes)
-        at, known = 0, len(unknown) - int(np.count_nonzero(unknown))
+        known = len(unknown) - int(np.count_nonzero(unknown))
         if known > self._delay > 0 and not (self._waiting or self._plays_late):
             self._plays_late = self._forecaster.runner.plays_late()
         late = self._forecaster.held_back is not None or (self._delay and not self._plays_late)
         columns = self._identifiers(chunk)
+        at = 0
         while at < len(chunk.outcomes):
             if not (late or unknown[at] or self._forecaster.round_of):
                 stop = at + int(unknown[at:].argmax()) if unknown[at:].any() else len(unknown)
                 if stop < len(unknown):  # single rows go on from the first lane
                     stop -= (stop - at) % (self._delay + 1)
-                at = self._together(chunk, at, self._next_newcomer(chunk, at, stop), columns)
+                at = self._play_stretch(chunk, at, self._next_newcomer(chunk, at, stop), columns)
             if at < len(chunk.outcomes):
                 try:
-                    self._one(chunk, at, {key: cells[at] for key, cells in columns.items()})
+                    self._play_row(chunk, at, {key: cells[at] for key, cells in columns.items()})
                 except InputError as error:
                     place = f"{self._table.name}, row {chunk.lines[at]}"
                     raise InputError(f"{place}: {error}") from None
@@ -117,12 +124,14 @@ class Feeder:
         joins = _awake(chunk.advice[start:stop, self._waiting]).any(axis=1)
         return start + int(joins.argmax()) if joins.any() else stop
 
-    def _together(self, chunk: Chunk, start: int, stop: int, columns: dict[str, Any]) -> int:
+    def _play_stretch(self, chunk: Chunk, start: int, stop: int, columns: dict[str, Any]) -> int:
         """Play rows up to `stop`, or to advice that is not legal, and say where that ended."""
-        runner, recorder = self._forecaster.runner, self._recorder
-        advice, outcomes = self._aligned(chunk.advice[start:stop], []), chunk.outcomes[start:stop]
+        runner = self._forecaster.runner
+        recorder = self._recorder
+        advice = self._aligned(chunk.advice[start:stop], [])
+        outcomes = chunk.outcomes[start:stop]
         scored = runner.round.number - 1
-        watcher = _Watcher(recorder, scored)
+        watcher = _TraceWatcher(recorder, scored)
         stretch = runner.play_many(advice, outcomes, watcher, self._delay)
         done = len(stretch.outcomes)
         columns = {key: cells[start : start + done] for key, cells in columns.items()}
@@ -136,7 +145,8 @@ class Feeder:
 
     def _record_late(self, stretch: Stretch, columns: dict[str, Any], first: int) -> None:
         """Record the moves in the order of the game, in which outcomes come late."""
-        recorder, space = self._recorder, self._forecaster.setup.protocol.space
+        recorder = self._recorder
+        space = self._forecaster.setup.protocol.space
         forecasts = list(stretch.forecasts) if space.shape else stretch.forecasts.tolist()
         for at, outcome in enumerate(stretch.outcomes.tolist()):
             named = {key: column[at] for key, column in columns.items()}
@@ -145,12 +155,14 @@ class Feeder:
             if len(self._unrecorded) > self._delay:
                 recorder.played(Moves(None, None, self._unrecorded.popleft()))
 
-    def _one(self, chunk: Chunk, at: int, columns: dict[str, Any]) -> None:
-        forecaster, outcome = self._forecaster, float(chunk.outcomes[at])
+    def _play_row(self, chunk: Chunk, at: int, columns: dict[str, object]) -> None:
+        forecaster = self._forecaster
+        outcome = float(chunk.outcomes[at])
         held = forecaster.held_back
         new = [each for each in self._waiting if not np.isnan(chunk.advice[at, each]).all()]
         row = self._aligned(chunk.advice[at : at + 1], new)[0]
-        joining, line = [self._table.experts[each] for each in new], int(chunk.lines[at])
+        joining = [self._table.experts[each] for each in new]
+        line = int(chunk.lines[at])
         id = chunk.labels[at] if self._by_id and chunk.labels else None
         if id is not None and id in forecaster.round_of:  # it was forecast in an earlier run
             self._recorder.name(forecaster.round_of[id], columns)
@@ -210,7 +222,7 @@ class Feeder:
     def _reveal(self, id: Id, outcome: float) -> None:
         self._note(self._forecaster.resolve(outcome, id), None)
 
-    def _note(self, moves: Moves, columns: dict[str, Any] | None) -> None:
+    def _note(self, moves: Moves, columns: dict[str, object] | None) -> None:
         self._recorder.played(moves, columns)
         self._recorder.trace.watch(self._forecaster.game)
 
@@ -265,11 +277,12 @@ def _joined(first: Chunk, second: Chunk) -> Chunk:
     )
 
 
-class _Watcher:
+class _TraceWatcher:
     """Passes glances on to the recorder's trace, and reports progress as they come."""
 
     def __init__(self, recorder: Recorder, rounds: int) -> None:
-        self._recorder, self._rounds = recorder, rounds
+        self._recorder = recorder
+        self._rounds = rounds
 
     @property
     def due(self) -> int:
@@ -284,5 +297,5 @@ class _Watcher:
         self._rounds = rounds
 
 
-def _awake(advice: Array) -> Any:
+def _awake(advice: Array) -> NDArray[np.bool_]:
     return ~np.isnan(advice.reshape(*advice.shape[:2], -1)[..., 0])

@@ -1,4 +1,4 @@
-"""Combining forecasts as they arrive."""
+"""Combining forecasts as they arrive, and the game that a Forecaster's settings ask for."""
 
 import copy
 import inspect
@@ -146,7 +146,8 @@ class Forecaster:
         """
         bare = type(advice) is np.ndarray and advice.dtype == float and advice.ndim == 1
         if bare and len(advice) == len(self._experts) and not self.setup.protocol.space.shape:
-            row, joining = advice, _NOBODY
+            row = advice
+            joining = _NOBODY
         else:
             row, joining = self._aligned(advice)
         if id is None:
@@ -221,8 +222,8 @@ class Forecaster:
         return forecaster
 
     def __repr__(self) -> str:
-        experts, rounds = counted(len(self.experts), "expert"), counted(self.rounds, "round")
-        return f"<Forecaster of {experts} after {rounds}>"
+        experts = counted(len(self.experts), "expert")
+        return f"<Forecaster of {experts} after {counted(self.rounds, 'round')}>"
 
     # What follows serves `combine`, and is not public.
 
@@ -233,7 +234,7 @@ class Forecaster:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The arguments that make it anew."""
+        """The arguments that make it anew. The protocol describes those that are its own."""
         described = describe(self.setup.asked).items()
         settings = {key: value for key, value in described if key not in ("kind", "sleep", "late")}
         for name in keywords(Source.FORECASTER):
@@ -260,7 +261,8 @@ class Forecaster:
 
     def resolve(self, outcome: Outcome, id: Id | None) -> Moves:
         """Settle the forecast with this id, and return Reality's move."""
-        pending, round = self._pending, self.runner.round
+        pending = self._pending
+        round = self.runner.round
         if id not in self.round_of and not (pending and id is None):
             what = "no forecast" if id is None else f"no forecast with the id {id!r}"
             raise InputError(f"{what} is waiting for an outcome")
@@ -279,7 +281,8 @@ class Forecaster:
     def retract(self) -> None:
         """Take back the forecast that has no id, if there is one."""
         self.runner.retract()
-        self._pending, self._joining = False, ()
+        self._pending = False
+        self._joining = ()
 
     def fork(self) -> Self:
         """An independent forecaster in the same position."""
@@ -302,7 +305,8 @@ class Forecaster:
     def _restore(self, saved: Saved) -> None:
         self.runner.restore(saved)
         game = self.game
-        self.round_of, self.tables = dict(saved["ids"]), dict(saved["tables"])
+        self.round_of = dict(saved["ids"])
+        self.tables = dict(saved["tables"])
         self._experts += game.protocol.experts[game.protocol.founder_count :]
         if sorted(self.round_of.values()) != sorted(game.outstanding.rounds):
             raise ValueError("its ids and its open rounds do not agree")
@@ -326,21 +330,25 @@ class Forecaster:
             if replaced:
                 self._offer(*replaced, None)
             raise InputError(error.cause) from None
-        self._pending, self._joining = True, joining
+        self._pending = True
+        self._joining = joining
         return forecast
 
     def _pending_row(self) -> Array:
-        announced, blender = self.runner.round.advice.forecasts, self.setup.blender
+        announced = self.runner.round.advice.forecasts
+        blender = self.setup.blender
         return announced if blender is None else np.array(blender.apart(list(announced)))
 
     def _let_stand(self) -> None:
         if self._joining:
             self._experts += tuple(self._joining)
-        self._pending, self._joining = False, ()
+        self._pending = False
+        self._joining = ()
 
     def _aligned(self, advice: Any) -> tuple[Array, tuple[str, ...]]:
         """The advice as an array in the experts' order, and the names of any who are new."""
-        experts, space = self.experts, self.setup.asked.space
+        experts = self.experts
+        space = self.setup.asked.space
         joining: tuple[str, ...] = ()
         try:
             if hasattr(advice, "keys"):

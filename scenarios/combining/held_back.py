@@ -39,7 +39,8 @@ class HeldBack:
 
     @classmethod
     def restored(cls, saved: Saved) -> Self:
-        rows, latest = saved["rows"], saved["latest"]
+        rows = saved["rows"]
+        latest = saved["latest"]
         return cls(
             {id: Times(_time(made), _time(due)) for id, made, due, _ in rows},
             {id: float(outcome) for id, _, _, outcome in rows if outcome is not None},
@@ -58,11 +59,12 @@ def _time(saved: object) -> Time:
     return tuple(floats(saved, (2,)).tolist())
 
 
-class Queue:
+class DueQueue:
     """Lets the outcomes through, as the rows of one table are forecast in the order of time."""
 
     def __init__(self, held: HeldBack, timing: Timing) -> None:
-        self._held, self._timing = held, timing
+        self._held = held
+        self._timing = timing
         earlier = np.array(list(held.times.values())).reshape(-1, 2, 2)
         made = np.concatenate([timing.made, earlier[:, 0]])
         due = np.concatenate([timing.due, earlier[:, 1]])
@@ -75,11 +77,13 @@ class Queue:
 
     def admit(self, id: Id, line: int) -> list[Id]:
         """Take in the row that is forecast next, and name the outcomes that it is first to use."""
-        held, timing = self._held, self._timing
+        held = self._held
+        timing = self._timing
         row = int(np.searchsorted(timing.lines, line))
         times = Times(tuple(timing.made[row].tolist()), tuple(timing.due[row].tolist()))
         self._check(times)
-        now, freed = int(self._timetable.made[row]), []
+        now = int(self._timetable.made[row])
+        freed = []
         for place in range(self._now, now):
             freed += self._hidden_until.pop(place, [])
         self._now = now

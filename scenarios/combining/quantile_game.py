@@ -113,10 +113,12 @@ def _levels(given: str | Sequence[float] | None) -> list[float] | None:
 def _play(
     season: Season, files: Output | None, keep: bool, progress: Progress | None
 ) -> QuantileResult:
-    events, advice = season.events, season.advice
+    events = season.events
+    advice = season.advice
     advised = np.bincount(advice.event, minlength=len(events.time)) > 0
     events = attrs.evolve(events, outcomes=np.where(advised, events.outcomes, np.nan))
-    schedule, learner = _Schedule(events, advice), QuantileMean()
+    schedule = _Schedule(events, advice)
+    learner = QuantileMean()
     if season.shape == (-1,):  # an array holds its gaps already
         schedule.check_size(season.title)
     levels = advice.levels.tolist()
@@ -127,19 +129,19 @@ def _play(
     recorder = Recorder(match.game, schedule.rounds, files, keep, progress)
     quantiles = np.empty((len(advised), len(levels)))
     left_out = np.zeros(len(advice.event), np.bool_)
-    for step in schedule:
-        forecast = match.offer(step.advice, step.signal)
+    for scheduled in schedule:
+        forecast = match.offer(scheduled.advice, scheduled.signal)
         round = match.round
-        match.reveal(step.outcomes)
-        recorder.played(Moves(round.advice, forecast, step.outcomes, round.signal))
-        quantiles[step.events] = forecast[: len(step.events)]
-        left_out[step.sets] = learner.left_out[advice.expert[step.sets], step.series]
+        match.reveal(scheduled.outcomes)
+        recorder.played(Moves(round.advice, forecast, scheduled.outcomes, round.signal))
+        quantiles[scheduled.events] = forecast[: len(scheduled.events)]
+        left_out[scheduled.sets] = learner.left_out[advice.expert[scheduled.sets], scheduled.series]
         if match.game.ledger.rounds >= recorder.trace.due:
             recorder.trace.add(_glance(match, learner))
     recorder.finish(match.game)
     recorder.trace.add(_glance(match, learner))
     quantiles[~advised] = np.nan
-    recorder.last_forecast = quantiles[step.events]
+    recorder.last_forecast = quantiles[scheduled.events]
     result = QuantileResult(season, match.game.fork(), recorder, quantiles)
     result.notes += codes(season) + disagreements(season, left_out)
     if files:
@@ -148,12 +150,12 @@ def _play(
 
 
 def _glance(match: Match, learner: QuantileMean) -> Glance:
-    """The books, with the weights that Learner has just used in place of Sceptic's."""
+    """The ledger, with the weights that Learner has just used in place of Sceptic's."""
     with np.errstate(divide="ignore"):
         return Glance.at(match.game)._replace(log_weights=np.log(learner.shares.sum(axis=1)))
 
 
-class _Step(NamedTuple):
+class _ScheduledRound(NamedTuple):
     """A round's signal and advice, its events, and the rounds that are settled at its end.
 
     `sets` are the rows of all the advice that belong to it, and `series` has the series of each.
@@ -175,7 +177,8 @@ class _Schedule:
     """
 
     def __init__(self, events: Events, advice: QuantileAdvice) -> None:
-        self._events, self._advice = events, advice
+        self._events = events
+        self._advice = advice
         round_of = events.time
         self.rounds = int(round_of.max()) + 1
         self._members = _groups(round_of, self.rounds)
@@ -190,7 +193,8 @@ class _Schedule:
 
     def check_size(self, source: str) -> None:
         """Refuse a large game that is nearly all gaps, as it would cost far more than its table."""
-        experts, levels = len(self._advice.experts), len(self._advice.levels)
+        experts = len(self._advice.experts)
+        levels = len(self._advice.levels)
         signals = sum(map(len, self._shown.values()))
         numbers = (self.rounds * experts * levels + signals) * self.series
         if numbers > max(_SMALL_GAME, _EMPTIEST * self._advice.quantiles.size):
@@ -203,16 +207,16 @@ class _Schedule:
                 "that the columns of the time and the forecaster are the right ones"
             )
 
-    def __iter__(self) -> Iterator[_Step]:
-        advice, shown, settled = self._advice, self._shown, self._settled
+    def __iter__(self) -> Iterator[_ScheduledRound]:
+        advice = self._advice
         for now, sets in enumerate(self._sets):
             said = np.full((len(advice.experts), self.series, len(advice.levels)), np.nan)
             series = self._slot[advice.event[sets]]
             said[advice.expert[sets], series] = advice.quantiles[sets]
-            early = {str(past + 1): self._known(past, now) for past in shown[now]}
-            outcomes = {past + 1: self._known(past, now + 1) for past in settled[now + 1]}
+            early = {str(past + 1): self._known(past, now) for past in self._shown[now]}
+            outcomes = {past + 1: self._known(past, now + 1) for past in self._settled[now + 1]}
             signal = {EARLY: early} if early else None
-            yield _Step(signal, said, self._members[now], outcomes, sets, series)
+            yield _ScheduledRound(signal, said, self._members[now], outcomes, sets, series)
 
     def _calendar(self) -> tuple[dict[int, list[int]], dict[int, list[int]]]:
         """Before each round: the open rounds that have news, and the rounds that are settled."""
@@ -221,7 +225,8 @@ class _Schedule:
         next_scored = self.rounds + 1  # when the first of the later rounds is scored: so far, never
         for past in reversed(range(self.rounds)):
             members = self._members[past]
-            usable, known = self._usable[members], ~np.isnan(self._events.outcomes[members])
+            usable = self._usable[members]
+            known = ~np.isnan(self._events.outcomes[members])
             end = int(usable.max())
             if known.any():
                 next_scored = min(next_scored, end)

@@ -1,9 +1,12 @@
-"""What `combine` keeps in a state file besides the Forecaster, and the checks on continuing."""
+"""Continuing from a state: what `combine` keeps there besides the Forecaster, and the checks.
+
+It keeps the options and the habits of its tables, the rows that it has had, and their totals.
+"""
 
 import math
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -15,7 +18,7 @@ import numpy as np
 
 from protocols import InputError, Multiobjective
 from protocols.core.numerics import Array
-from protocols.core.saved_forms import count, floats
+from protocols.core.saved_forms import Saved, count, floats
 from scenarios.combining.forecaster import Forecaster, Setup, set_up, settings_among
 from scenarios.combining.old_rows.by_label import Outstanding
 from scenarios.combining.old_rows.old_formats import current_history
@@ -35,10 +38,6 @@ _REMEMBERED = [
     for each in LISTED
     if each.in_state is not InState.FORGOTTEN and Source.FORECASTER not in each.sources
 ]
-
-
-def _suffix(source: object) -> str | None:
-    return Path(source).suffix.lower() if isinstance(source, str | os.PathLike) else None
 
 
 @attrs.frozen
@@ -65,7 +64,7 @@ class Reading:
         new = self.of(layout, game, source, self.detected and not named)
         return attrs.evolve(new, options=new.options | {"experts": named})
 
-    def changed(self, given: dict[str, Any]) -> list[str]:
+    def changed(self, given: Mapping[str, object]) -> list[str]:
         """The given options that would make it another game."""
         return [
             f"{key} {was!r}, not {given[key]!r}"
@@ -73,7 +72,7 @@ class Reading:
             if key in given.keys() - _CHANGEABLE and _meaning(given[key]) != _meaning(was)
         ]
 
-    def inherited(self, source: object, in_table: bool) -> dict[str, Any]:
+    def inherited(self, source: object, in_table: bool) -> dict[str, object]:
         """The options that apply to the next table, which may be of another kind, or arrays."""
         unfit = {"experts"}  # whom the Roster finds
         if not in_table:
@@ -82,6 +81,10 @@ class Reading:
             unfit |= names_with(InState.FOR_FORMAT)
         kept = {key: value for key, value in self.options.items() if key not in unfit}
         return {key: value for key, value in kept.items() if value is not None}
+
+
+def _suffix(source: object) -> str | None:
+    return Path(source).suffix.lower() if isinstance(source, str | os.PathLike) else None
 
 
 def _meaning(value: object) -> list[str]:
@@ -106,7 +109,8 @@ class Roster:
             table = self._with_columns_found(read, layout)
         else:
             table = read(attrs.evolve(layout, experts=self.experts))
-        was, now = set(map(fold, self.experts)), set(map(fold, table.experts))
+        was = set(map(fold, self.experts))
+        now = set(map(fold, table.experts))
         if not self.open and (now - was or (layout.experts is not None and was - now)):
             raise InputError(
                 f"{table.name}: the state's experts are {', '.join(self.experts)}, not "
@@ -153,7 +157,7 @@ def bare_outcomes(
     return (layout, table) if bare and in_order else None
 
 
-def with_recalled(error: InputError, options: dict[str, Any], given: dict[str, Any]) -> InputError:
+def with_recalled(error: InputError, options: Iterable[str], given: Container[str]) -> InputError:
     """The error, saying where an option comes from if it names one that the user did not give."""
     flags = (f"--{key.replace('_', '-')}" for key in options if key not in given)
     named = [flag for flag in flags if re.search(rf"{flag}(?![\w-])", str(error))]
@@ -162,12 +166,14 @@ def with_recalled(error: InputError, options: dict[str, Any], given: dict[str, A
 
 @attrs.define
 class Memory:
+    """All that a state knows of the tables that it has been given."""
+
     reading: Reading = attrs.Factory(Reading)
     history: PastRows = attrs.Factory(PastRows)
     totals: Totals = attrs.Factory(Totals)
     habits: Habits = attrs.Factory(Habits)
 
-    def dump(self) -> dict[str, Any]:
+    def dump(self) -> Saved:
         errors = self.totals.errors
         return {
             "reading": attrs.asdict(self.reading),
@@ -177,7 +183,7 @@ class Memory:
         }
 
     @classmethod
-    def load(cls, saved: dict[str, Any], events: int) -> Self:
+    def load(cls, saved: Saved, events: int) -> Self:
         """A round has so many `events` in the calibration table, which version 1 counts by."""
         if not saved:  # the state of a live Forecaster
             return cls()
@@ -204,11 +210,7 @@ class SavedRun:
     memory: Memory = attrs.Factory(Memory)
 
     @classmethod
-    def load(
-        cls,
-        path: PathLike,
-        given: dict[str, Any],
-    ) -> Self:
+    def load(cls, path: PathLike, given: Mapping[str, object]) -> Self:
         """It refuses `given` options that would change the game."""
         options = GameOptions.among(given)
         forecaster = Forecaster.load(path, options.losses, compiled=options.compiled)
@@ -228,13 +230,13 @@ class SavedRun:
         self.forecaster.tables = self.memory.dump()
         self.forecaster.write(path)
 
-    def inherited(self, source: object, in_table: bool) -> dict[str, Any]:
+    def inherited(self, source: object, in_table: bool) -> dict[str, object]:
         """The options that a run takes from the state unless it gives its own."""
         space = self.forecaster.setup.asked.space
         return self.memory.reading.inherited(source, in_table) | space.keywords
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """The options that the Forecaster keeps."""
         return attrs.asdict(self.forecaster.setup.options, recurse=False)
 
@@ -266,7 +268,7 @@ class SavedRun:
         }
 
 
-def _changed_settings(forecaster: Forecaster, given: dict[str, Any]) -> list[str]:
+def _changed_settings(forecaster: Forecaster, given: Mapping[str, Any]) -> list[str]:
     saved = forecaster.settings
     founders = saved.pop("experts")
     del saved["losses"]

@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from protocols import InputError
 from protocols.core.errors import counted
@@ -32,8 +32,6 @@ from scenarios.tables.columns.missing_codes import code_warning, suspect_codes
 from scenarios.tables.layout import Habits, fold, fold_outcome
 from scenarios.tables.reading import marks_outcomes
 
-_VOID = "correct it, or pass over such rounds with `void`"
-
 
 def layout_of(given: Mapping[str, Any]) -> Layout:
     """The options for the table, out of all the keywords that are given."""
@@ -47,7 +45,7 @@ def layout_of(given: Mapping[str, Any]) -> Layout:
     return layout
 
 
-def is_tabular(advice: Any) -> bool:
+def is_tabular(advice: object) -> bool:
     return isinstance(advice, (str, os.PathLike)) or hasattr(type(advice), "columns")
 
 
@@ -57,7 +55,7 @@ def _columns(frame: Any) -> tuple[str, ...]:
     return tuple(map(str, frame.collect_schema() if lazy else frame.columns))
 
 
-def or_columns(outcomes: Any, advice: Any, given: Mapping[str, Any]) -> Any:
+def or_columns(outcomes: object, advice: object, given: Mapping[str, object]) -> object:
     """The outcomes as they are, or as one text if they are a column's label or a list of such."""
     if not is_tabular(advice):
         return outcomes
@@ -72,7 +70,7 @@ def or_columns(outcomes: Any, advice: Any, given: Mapping[str, Any]) -> Any:
     return layout.outcome if marks_outcomes(advice, list(outcomes), layout) else outcomes
 
 
-def in_table(outcomes: Any) -> bool:
+def in_table(outcomes: object) -> bool:
     """Whether the table's layout says what the outcomes are, as against their being given."""
     return outcomes is None or isinstance(outcomes, str)
 
@@ -103,19 +101,22 @@ def as_table(
     check_suitable(used, Source.ARRAYS)
     if layout.odds and not is_tabular(advice):
         raise InputError(NEEDS_COLUMNS)
-    outcomes, names, notes = _unmarked(_aligned(outcomes, advice), layout), layout.experts, {}
+    outcomes = _unmarked(_aligned(outcomes, advice), layout)
+    names = layout.experts
+    notes: dict[str, str] = {}
     if is_tabular(advice):
         if names is None and layout.classes is None and not isinstance(advice, str | os.PathLike):
             names = _columns(advice)
         cells = attrs.evolve(layout, experts=names, positive=None, void=None)
         table = read_table(advice, cells, audited)
-        names, advice = table.experts, np.concatenate([each.advice for each in table.chunks()])
+        names = table.experts
+        advice = np.concatenate([each.advice for each in table.chunks()])
         notes = dict(table.notes_by_subject)
     labels = Labels(layout, habits or Habits())
     return _array_table(advice, outcomes, names, labels, notes, gaps=audited is not None)
 
 
-def _unmarked(outcomes: Any, layout: Layout) -> Any:
+def _unmarked(outcomes: ArrayLike, layout: Layout) -> ArrayLike:
     """The classes' labels, if the outcomes have a 0/1 column for each, as from `get_dummies`."""
     classes = layout.classes
     if classes is None or np.shape(outcomes)[1:] != (len(classes),):
@@ -124,7 +125,9 @@ def _unmarked(outcomes: Any, layout: Layout) -> Any:
     if is_tabular(outcomes):
         marks = marks[:, class_order(_columns(outcomes), classes)]
     ones = marks == 1
-    if (wrong := (ones.sum(axis=1) > 1) | ~(ones | (marks == 0) | (marks != marks)).all(1)).any():
+    legal = ones | (marks == 0) | (marks != marks)
+    wrong = (ones.sum(axis=1) > 1) | ~legal.all(axis=1)
+    if wrong.any():
         raise InputError(f"the outcomes, round {wrong.argmax() + 1}: mark one class with 1")
     return np.where(ones.any(axis=1), np.array(classes)[ones.argmax(axis=1)], "")
 
@@ -136,7 +139,8 @@ def _aligned(outcomes: Any, advice: Any) -> Any:
         return outcomes
     if not isinstance(outcomes, pandas.Series | pandas.DataFrame):
         return outcomes
-    wanted, given = advice.index, outcomes.index
+    wanted = advice.index
+    given = outcomes.index
     if wanted.equals(given):
         return outcomes
     shared = wanted.isin(given) if wanted.nlevels == given.nlevels else np.zeros(1, dtype=bool)
@@ -152,8 +156,8 @@ def _aligned(outcomes: Any, advice: Any) -> Any:
 
 
 def _array_table(
-    advice: Any,
-    outcomes: Any,
+    advice: ArrayLike,
+    outcomes: ArrayLike,
     names: Sequence[str] | None,
     labels: Labels,
     notes: dict[str, str],
@@ -177,14 +181,17 @@ def _array_table(
     if len(experts) != table.shape[1]:
         raise InputError(f"{len(experts)} experts are named, and the advice has {table.shape[1]}")
     known = _outcomes(outcomes, len(table), labels, gaps)
-    for values in (table, np.where(known == VOID, np.nan, known)) if layout.numeric else ():
-        if suspects := suspect_codes(values):
-            place = f"round {np.argwhere(values == suspects[0])[0, 0] + 1}"
-            notes.setdefault("codes", code_warning(suspects, place))
-    lines: Any = range(1, len(table) + 1)
+    if layout.numeric:
+        for values in (table, np.where(known == VOID, np.nan, known)):
+            if suspects := suspect_codes(values):
+                place = f"round {np.argwhere(values == suspects[0])[0, 0] + 1}"
+                notes.setdefault("codes", code_warning(suspects, place))
+    lines: Any = range(1, len(table) + 1)  # which serves as an array, and takes no memory
     if layout.void and (void := known == VOID).any():
         notes["void"] = f"passed over {counted(int(void.sum()), 'row')} whose outcome is void"
-        table, known, lines = table[~void], known[~void], np.flatnonzero(~void) + 1
+        table = table[~void]
+        known = known[~void]
+        lines = np.flatnonzero(~void) + 1
 
     def chunks() -> Iterator[Chunk]:
         yield Chunk(table, known, lines, None, None, lambda: [""] * len(table))
@@ -192,24 +199,29 @@ def _array_table(
     return Table("the advice", experts, {}, len(table), notes, chunks)
 
 
-def _outcomes(given: Any, rounds: int, labels: Labels, gaps: bool) -> Array:
+def _outcomes(given: ArrayLike, rounds: int, labels: Labels, gaps: bool) -> Array:
     """As floats, with NaN for those that are not known: the last ones, or with `gaps` any."""
-    listed, layout = np.asarray(given), labels.layout
+    layout = labels.layout
+    listed = np.asarray(given)
     if listed.shape not in ((rounds,), (rounds, 1)):
         raise InputError(
             f"there are {rounds} rounds of advice, and outcomes of shape {listed.shape}"
         )
-    listed, kind = listed.reshape(rounds), space_of(layout.classes, layout.range, layout.real)
+    listed = listed.reshape(rounds)
+    space = space_of(layout.classes, layout.range, layout.real)
     values = _codes(listed, labels)
-    low, high = (-LARGEST, LARGEST) if layout.real else (kind.corners[0], kind.corners[-1])
-    legal = (
-        (values == low) | (values == high) if kind == BINARY else (values >= low) & (values <= high)
-    )
+    if space == BINARY:
+        legal = (values == 0) | (values == 1)
+    elif layout.real:
+        legal = (values >= -LARGEST) & (values <= LARGEST)
+    else:
+        legal = (values >= space.corners[0]) & (values <= space.corners[-1])
     if layout.classes:
         legal &= values == np.floor(values)
     waiting = np.isnan(values)
     if layout.void:
-        legal, waiting = legal | (values == VOID), waiting | (values == VOID)
+        legal |= values == VOID
+        waiting |= values == VOID
     if gaps:
         legal |= waiting
     first = rounds if legal.all() else int(legal.argmin())
@@ -219,14 +231,16 @@ def _outcomes(given: Any, rounds: int, labels: Labels, gaps: bool) -> Array:
     cause = f"{outcome!r} {labels.problem()}"
     if layout.positive is None or waiting[first]:
         try:
-            kind.check_outcome(math.nan if waiting[first] else outcome)
+            space.check_outcome(math.nan if waiting[first] else outcome)
         except ValueError as error:
-            remedy = "only the last rounds may lack theirs" if waiting[first] else _VOID
-            cause = f"{error}; {remedy}"
+            if waiting[first]:
+                cause = f"{error}; only the last rounds may lack theirs"
+            else:
+                cause = f"{error}; correct it, or pass over such rounds with `void`"
     raise InputError(f"the outcomes, round {first + 1}: {cause}")
 
 
-def _codes(listed: NDArray[Any], labels: Labels) -> Array:
+def _codes(listed: NDArray[np.generic], labels: Labels) -> Array:
     """What each outcome means; infinite if it means nothing."""
     layout = labels.layout
     if listed.dtype.kind not in "biuf" or layout.positive is not None:

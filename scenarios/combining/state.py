@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from protocols import InputError, as_loss
 from protocols.core.saved_forms import Saved
@@ -22,7 +22,7 @@ from scenarios.storage.files import (
     write,
 )
 
-MAX_BYTES = 500_000_000
+_MAX_BYTES = 500_000_000
 
 
 class StateFile(NamedTuple):
@@ -32,7 +32,7 @@ class StateFile(NamedTuple):
     checksum: str
 
 
-class Stored(NamedTuple):
+class StoredState(NamedTuple):
     body: Saved
     version: int
     origin: StateFile
@@ -48,20 +48,20 @@ def save(body: Saved, path: PathLike, origin: StateFile | None) -> StateFile:
     body = plain(body)
     checksum = _checksum(body)
     text = dumps(stamp("state") | {"checksum": checksum, "state": body})
-    if len(text) >= MAX_BYTES:
-        raise InputError(f"{path}: a state may have at most {MAX_BYTES // 10**6} MB")
+    if len(text) >= _MAX_BYTES:
+        raise InputError(f"{path}: a state may have at most {_MAX_BYTES // 10**6} MB")
     write(path, text + "\n")
     return StateFile(real, checksum)
 
 
-def load(path: PathLike) -> Stored:
+def load(path: PathLike) -> StoredState:
     with undamaged(path):
-        document = json.loads(read_text(path, MAX_BYTES, "a state file"))
+        document = json.loads(read_text(path, _MAX_BYTES, "a state file"))
         check_stamp(document, path, "state")
         if _checksum(document["state"]) != document["checksum"]:
             raise ValueError("its content does not match its checksum")
     origin = StateFile(os.path.realpath(path), document["checksum"])
-    return Stored(document["state"], document["version"], origin)
+    return StoredState(document["state"], document["version"], origin)
 
 
 def _checksum(body: Saved) -> str:
@@ -69,7 +69,9 @@ def _checksum(body: Saved) -> str:
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
 
-def with_own_losses(saved: Any, given: Sequence[LossLike] | None) -> Any:
+def with_own_losses(
+    saved: str | list[str | Saved], given: Sequence[LossLike] | None
+) -> list[LossLike]:
     """The saved losses, with the user's own in place of those that a file cannot hold."""
     saved = [saved] if isinstance(saved, str) else saved
     own = [as_loss(each) for each in given or () if not isinstance(each, str)]

@@ -1,7 +1,6 @@
 """A scenario's [table], held in memory."""
 
 from itertools import compress
-from typing import Any
 
 import attrs
 import numpy as np
@@ -22,7 +21,7 @@ class Recording:
     names: tuple[str, ...]
     advice: Array
     outcomes: Array
-    needs: dict[str, Any]
+    needs: dict[str, object]  # the keywords that give a protocol the table's space
     signals: list[Signal]
 
     @classmethod
@@ -47,7 +46,7 @@ class Recording:
         if not scored.any():
             raise section.error("no row has an outcome")
         spaces = {"classes": layout.classes, "range": layout.range, "real": layout.real}
-        needs = {key: value for key, value in spaces.items() if value}
+        needs: dict[str, object] = {key: value for key, value in spaces.items() if value}
         shown = [signal for chunk in chunks for signal in chunk.signals or ()]
         return cls(
             table.experts, advice[scored], outcomes[scored], needs, list(compress(shown, scored))
