@@ -9,7 +9,6 @@ import pytest
 
 from protocols import InputError
 from scenarios import Forecaster, audit, combine, replay
-from scenarios.tables import Layout, read_table
 
 DUE = {"time": "cutoff", "due": "ds"}
 ID = "unique_id,ds,cutoff"
@@ -70,9 +69,16 @@ def test_the_forecasts_join_back_to_the_table_and_replay(cli, here):
     assert (here / "saved/forecasts.csv").read_text() == (here / "out/forecasts.csv").read_text()
 
 
-def test_a_single_column_that_names_the_rounds_is_not_repeated():
+def test_a_single_column_that_names_the_rounds_is_not_repeated(here):
     frame = pl.DataFrame({"day": [1, 2], "wind": [3.5, 7], "y": [0, 1], "a": [0.2, 0.3]})
-    assert read_table(frame, Layout(outcome="y", time="day")).identity is None
+    combine(frame, "y", time="day").save("out")
+    assert pl.read_csv("out/forecasts.csv").columns == [
+        "round",
+        "row",
+        "time",
+        "forecast",
+        "outcome",
+    ]
 
 
 def test_in_the_long_format_the_times_tell_events_apart():

@@ -8,10 +8,8 @@ from pathlib import Path
 import pytest
 import typer
 
-from protocols import InputError
 from scenarios import combine
 from scenarios.cli import main
-from scenarios.cli.exit_status import launch
 
 GAME = """rounds = 3
 protocol = { kind = "standard", loss = %s }
@@ -98,27 +96,22 @@ def test_nothing_that_a_users_code_raises_exits_1(status, place, deed):
 
 
 def test_a_fault_of_the_program_has_a_status_of_its_own(cli, monkeypatch):
-    monkeypatch.setattr("scenarios.scenario.scenario.load", lambda *_: 1 / 0)
+    monkeypatch.setattr("tomllib.loads", lambda *_: 1 / 0)
     assert "ZeroDivisionError" in cli("run", "standard", "--json", status=4)["error"]
 
 
-def test_clicks_abort_is_an_interruption():
-    app = typer.Typer()
-
-    @app.command()
-    def abort():
+def test_clicks_abort_is_an_interruption(status, monkeypatch):
+    def abort(*_):
         raise typer.Abort
 
-    with pytest.raises(SystemExit, match="130"):
-        launch(lambda: app([]))
+    monkeypatch.setattr(typer, "echo", abort)
+    assert status("--version") == 130
 
 
-def test_an_error_keeps_its_line_breaks_and_escapes_other_controls(cli, monkeypatch):
-    def refuse(*_):
-        raise InputError("first\nsecond\x1b[2J\r")
-
-    monkeypatch.setattr("scenarios.scenario.scenario.load", refuse)
-    assert cli("run", "standard", status=2) == "error: first\n  second\\x1b[2J\\r\n"
+def test_an_error_keeps_its_line_breaks_and_escapes_other_controls(cli):
+    said = cli("replay", "first\nsecond\x1b[2J\r", status=2)
+    assert said.startswith("error: first\n  second\\x1b[2J\\r: ")
+    assert said.count("\n") == 2
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])

@@ -11,7 +11,6 @@ import pytest
 
 from protocols import InputError
 from scenarios import Forecaster, combine
-from scenarios.storage.files import locked
 from tests.helpers import figures, noisy, write_table
 
 ADVICE, OUTCOMES = noisy(60, 3, asleep=0.1)
@@ -152,8 +151,15 @@ def test_a_damaged_or_newer_state_is_refused(refused, here, change, reason):
 
 
 def test_a_second_writer_is_refused(refused):
-    with locked("s.json"):
-        refused("another run is using it")
+    class Advice:
+        """It is read while the first run holds the state."""
+
+        def __array__(self, dtype=None, copy=None):
+            refused("another run is using it")
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        combine(Advice(), OUTCOMES, state="s.json")
 
 
 def test_a_bad_row_leaves_the_state_as_it_was(refused, here):
