@@ -40,7 +40,7 @@ class WeightedAverage(Reweighting):
         0.622
     """
 
-    def _mix(self, round: Round, log_weights: Array) -> Forecast:
+    def mixed_forecast(self, round: Round, log_weights: Array) -> Forecast:
         log_weights, forecasts, confidence = _awake(round, log_weights)
         if log_weights.max(initial=-INF) == -INF:
             return mean_of(round, forecasts, confidence)
@@ -64,7 +64,7 @@ class FollowTheLeader(Reweighting):
         0.6
     """
 
-    def _mix(self, round: Round, log_weights: Array) -> Forecast:
+    def mixed_forecast(self, round: Round, log_weights: Array) -> Forecast:
         log_weights, forecasts, _ = _awake(round, log_weights)
         return forecasts[log_weights.argmax()] if len(forecasts) else round.protocol.space.centre
 

@@ -33,7 +33,7 @@ class Reweighting(Learner):
 
     def predict(self, round: Round) -> Forecast:
         round = self._seen(round)
-        return self._mix(round, self._accounts.at(round).value)
+        return self.mixed_forecast(round, self._accounts.at(round).value)
 
     def update(self, round: Round) -> None:
         seen = self._seen(round)
@@ -46,7 +46,7 @@ class Reweighting(Learner):
         self._accounts = self._accounts.after(seen, gain, scores.finite)
 
     @abstractmethod
-    def _mix(self, round: Round, log_weights: Array) -> Forecast:
+    def mixed_forecast(self, round: Round, log_weights: Array) -> Forecast:
         """The forecast, given ln of a weight for each of the round's evaluations."""
 
     def _adopt(self, protocol: Protocol) -> None:
@@ -104,7 +104,7 @@ class Aggregating(Reweighting):
         probabilistic(protocol.space, "the Aggregating Algorithm")
         _only_loss(self._rules)
 
-    def _mix(self, round: Round, log_weights: Array) -> Forecast:
+    def mixed_forecast(self, round: Round, log_weights: Array) -> Forecast:
         forecasts = round.evaluations.forecast
         bets = [
             stake(loss, eta, log_weights[rows], forecasts[rows])
