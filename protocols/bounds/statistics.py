@@ -9,7 +9,7 @@ from protocols.core.numerics import TINY, Array, Forecast, Outcome, Tally, padde
 from protocols.core.saved_forms import Saved, count, sizes
 
 
-class ScoredRound(NamedTuple):
+class Origin(NamedTuple):
     """The round that was scored."""
 
     number: int
@@ -33,7 +33,7 @@ class Scores:
     def __init__(self, table: Array, finite: bool) -> None:
         self.table = table
         self.finite = finite
-        self.origin: ScoredRound | None = None
+        self.origin: Origin | None = None
         self.moved: Scores | None = None
 
     @property

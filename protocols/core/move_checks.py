@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from protocols.bounds.statistics import ScoredRound, Scores
+from protocols.bounds.statistics import Origin, Scores
 from protocols.core.bets import NO_BET, Bet
 from protocols.core.betting_terms import FAIR
 from protocols.core.errors import BrokenRules, IllegalMove, InputError, PlayerError, raised
@@ -213,7 +213,7 @@ def scored(round: Round, outcome: Outcome) -> Scores:
 
 def _scores(round: Round, evaluations: Evaluations, forecast: Forecast, outcome: Outcome) -> Scores:
     scores = evaluations.score(forecast, outcome)
-    scores.origin = ScoredRound(round.number, round.lane, forecast, outcome)
+    scores.origin = Origin(round.number, round.lane, forecast, outcome)
     return scores
 
 
