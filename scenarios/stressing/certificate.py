@@ -32,7 +32,7 @@ class Certificate:
     excess: float
 
 
-class _ScoredRound(NamedTuple):
+class _HistoryEntry(NamedTuple):
     """A round that was scored, and the referee's ledger after it."""
 
     round: Round
@@ -64,19 +64,19 @@ def _precision() -> Iterator[None]:
         iv.prec = before
 
 
-def _history(transcript: Transcript) -> Iterator[_ScoredRound]:
+def _history(transcript: Transcript) -> Iterator[_HistoryEntry]:
     ledger = transcript.start.ledger
     for _, settled, game in transcript.replayed():
         for round in settled[:-1]:  # a game shows its ledger only after a move's last outcome
             ledger = ledger.widened(game.protocol.panel, game.protocol.rule, game.ledger.lanes)
             ledger = ledger.after(round.scores, round.number)
-            yield _ScoredRound(round, ledger)
+            yield _HistoryEntry(round, ledger)
         ledger = game.ledger
         if settled:
-            yield _ScoredRound(settled[-1], ledger)
+            yield _HistoryEntry(settled[-1], ledger)
 
 
-def _suspects(history: Sequence[_ScoredRound], protocol: Protocol) -> list[list[int]]:
+def _suspects(history: Sequence[_HistoryEntry], protocol: Protocol) -> list[list[int]]:
     """Batches of the rows that the floats accuse, the earliest and worst first."""
     if protocol.switching:  # a sequence may pass through any row
         return [list(range(len(history[-1].ledger.broken)))]
@@ -90,7 +90,7 @@ def _suspects(history: Sequence[_ScoredRound], protocol: Protocol) -> list[list[
 
 
 def _first_violation(
-    history: Sequence[_ScoredRound], intervals: "_IntervalLedger"
+    history: Sequence[_HistoryEntry], intervals: "_IntervalLedger"
 ) -> Certificate | None:
     for round, ledger in history:
         intervals.enter(round, ledger)
