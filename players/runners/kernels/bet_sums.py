@@ -7,15 +7,13 @@ import numpy as np
 
 from players.runners.kernels.backend import Backend, Floats, Integers, kernel, rare_kernel
 from players.runners.kernels.loss_formulas import (
-    BETA,
     HELLINGER,
     LOG,
-    NO_FORMULA,
-    SPHERICAL,
     SQUARE,
     curve,
     loss,
     rise_from_edge,
+    worst_losses,
 )
 from players.runners.kernels.plan import Plan
 from protocols.core.numerics import INF
@@ -78,12 +76,13 @@ def sum_bet(
         return inward(small, lean > 0.0), rate * total / (small * (1.0 - small) + 1e-9)
     if kind == HELLINGER:
         return moment / total, total
-    at_zero = at_one = rate  # the worst losses
-    if kind == BETA:
-        at_zero *= loss(kind, a, b, 1.0, 0.0, 1.0)
-        at_one *= loss(kind, a, b, 0.0, 1.0, 0.0)
-    elif kind != SQUARE and kind != SPHERICAL:
-        raise NotImplementedError(NO_FORMULA)
+    at_zero = at_one = rate  # η times the worst losses
+    if not square:
+        at_zero, at_one = worst_losses(kind, a, b)
+        at_zero *= rate
+        at_one *= rate
+        if at_zero + at_one == INF:
+            return moment / total, 4.0 * total
     upper = 2.0 * lean > at_one - at_zero
     rise = at_one - lean if upper else at_zero + lean
     if rise < NEAR and at_zero + at_one < 200:

@@ -1,11 +1,17 @@
 """The named losses of two outcomes, for one forecast at a time.
 
 A forecast is given as its two probabilities, `zero` and `one`, so that the smaller keeps its
-digits. `a` and `b` are the parameters of a beta loss, or the ends of a band.
+digits. `a` and `b` are the parameters of the loss, in the order of its fields.
+
+To be played here, a proper mixable loss needs a kind, a row in `_KINDS` and a block in `_formula`.
+Log, square and band losses are spelt out in the other kernels instead, because most games are
+played under them. A loss with no row takes the general path.
 """
 
 from math import gamma, log, log1p, nan, sqrt
 from typing import NamedTuple
+
+import attrs
 
 from players.runners.kernels.backend import kernel, rare_kernel
 from protocols import Criterion
@@ -30,6 +36,7 @@ _KINDS: dict[type, int] = {
     classes_and_range.Brier: SQUARE,
     classes_and_range.RangeSquare: SQUARE,
 }
+_VALUE, _WEIGHT, _RISE = range(3)
 
 
 class Form(NamedTuple):
@@ -42,24 +49,67 @@ class Form(NamedTuple):
 
 
 def form_of(criterion: Criterion) -> Form | None:
-    loss, rate = criterion.loss, criterion.eta or nan
+    """None if the kernels cannot play it."""
+    loss = criterion.loss
+    rate = criterion.eta or nan
     while isinstance(loss, Scaled):
-        rate, loss = rate * loss.factor, loss.loss
-    if type(loss) not in _KINDS:
+        rate *= loss.factor
+        loss = loss.loss
+    if loss is None or type(loss) not in _KINDS:
         return None
-    if isinstance(loss, Beta):
-        return Form(BETA, rate, loss.a, loss.b) if min(loss.a, loss.b) >= 0.01 else None
-    if isinstance(loss, Band):
-        return Form(BAND, rate, loss.a, loss.b) if rate < 100 else None
-    return Form(_KINDS[type(loss)], rate)
+    fields = [field.name for field in attrs.fields(type(loss)) if field.name != "space"]
+    form = Form(_KINDS[type(loss)], rate, *(float(getattr(loss, name)) for name in fields))
+    if form.kind == BETA and min(form.a, form.b) < 0.01:
+        return None
+    if form.kind == BAND and not rate < 100:
+        return None
+    return form
+
+
+@rare_kernel
+def _formula(
+    kind: int, wanted: int, a: float, b: float, right: float, wrong: float, outcome: float
+) -> float:
+    """What is `wanted` of a loss, at a forecast that gives the outcome the probability `right`.
+
+    _VALUE: the loss. `right` or `wrong` may be 0, and an infinite loss is returned as `INF`.
+    _WEIGHT: the Schervish weight times right·wrong, where neither is 0.
+    _RISE: the Schervish weight's integral from the outcome to the forecast, with all its digits
+        even where `wrong` is tiny. It is asked only of a loss that is never infinite.
+    """
+    if kind == SPHERICAL:
+        squared = right * right + wrong * wrong
+        length = sqrt(squared)
+        if wanted == _VALUE:
+            return wrong * wrong / (length * (length + right))
+        if wanted == _WEIGHT:
+            return right * wrong / (squared * length)
+        if wanted == _RISE:
+            return wrong * wrong / (length * (length + right)) + wrong / length
+    elif kind == BETA:
+        if outcome:
+            a, b = b, a
+        if wanted == _VALUE:
+            return _incomplete_beta(a + 1, b, wrong, right)
+        if wanted == _WEIGHT:
+            return float(wrong**a * right**b)
+        if wanted == _RISE:
+            return _incomplete_beta(a, b, wrong, right)
+    elif kind == HELLINGER and wanted == _VALUE:  # it is improper, and so has no weight
+        return 1 - sqrt(right)
+    elif kind == TRIVIAL and wanted == _VALUE:
+        return a
+    raise NotImplementedError(NO_FORMULA)
 
 
 @kernel
 def loss(kind: int, a: float, b: float, zero: float, one: float, outcome: float) -> float:
     if outcome:
-        right, wrong = one, zero
+        right = one
+        wrong = zero
     else:
-        right, wrong = zero, one
+        right = zero
+        wrong = one
     if kind == SQUARE:
         return wrong * wrong
     if kind == LOG:
@@ -71,22 +121,13 @@ def loss(kind: int, a: float, b: float, zero: float, one: float, outcome: float)
         if outcome:
             return (b - inside) / (b - a) * (((1 - inside) + (1 - b)) / 2)
         return (inside - a) / (b - a) * ((inside + a) / 2)
-    return _other_loss(kind, a, b, right, wrong, outcome)
+    return _formula(kind, _VALUE, a, b, right, wrong, outcome)
 
 
-@rare_kernel
-def _other_loss(kind: int, a: float, b: float, right: float, wrong: float, outcome: float) -> float:
-    if kind == SPHERICAL:
-        length = sqrt(right * right + wrong * wrong)
-        return wrong * wrong / (length * (length + right))
-    if kind == HELLINGER:
-        return 1 - sqrt(right)
-    if kind == BETA:
-        a, b = (b, a) if outcome else (a, b)
-        return _incomplete_beta(a + 1, b, wrong, right)
-    if kind == TRIVIAL:
-        return 0.0
-    raise NotImplementedError(NO_FORMULA)
+@kernel
+def worst_losses(kind: int, a: float, b: float) -> tuple[float, float]:
+    """λ(0, 1) and λ(1, 0), for a loss that has a block in `_formula`."""
+    return _formula(kind, _VALUE, a, b, 0.0, 1.0, 1.0), _formula(kind, _VALUE, a, b, 0.0, 1.0, 0.0)
 
 
 @kernel
@@ -105,47 +146,39 @@ def curve(
         if one < 0.5:
             return -log1p(-one), -log(one), one, zero
         return -log(zero), -log1p(-zero), one, zero
-    on_zero, on_one = (
-        _other_loss(kind, a, b, zero, one, 0.0),
-        _other_loss(kind, a, b, one, zero, 1.0),
-    )
+    on_zero = _formula(kind, _VALUE, a, b, zero, one, 0.0)
+    on_one = _formula(kind, _VALUE, a, b, one, zero, 1.0)
     if kind == HELLINGER:
         return on_zero, on_one, one * sqrt(zero) / 2, zero * sqrt(one) / 2
-    if kind == SPHERICAL:
-        squared = zero * zero + one * one
-        c = zero * one / (squared * sqrt(squared))
-    elif kind == BETA:
-        c = one**a * zero**b
-    else:
-        raise NotImplementedError(NO_FORMULA)
+    c = _formula(kind, _WEIGHT, a, b, zero, one, 0.0)
     return on_zero, on_one, one * c, zero * c
 
 
-@rare_kernel
+@kernel
 def rise_from_edge(kind: int, a: float, b: float, near: float, far: float, upper: bool) -> float:
     """As `Bounded.rise_from_edge`, for a forecast `near` to that edge and `far` from the other."""
     if kind == SQUARE:
         return 2 * near
-    if kind == SPHERICAL:
-        return loss(kind, a, b, far, near, 0.0) + near / sqrt(near * near + far * far)
-    if kind == BETA:
-        a, b = (b, a) if upper else (a, b)
-        return _incomplete_beta(a, b, near, far)
-    raise NotImplementedError(NO_FORMULA)
+    return _formula(kind, _RISE, a, b, far, near, 1.0 if upper else 0.0)
 
 
 @rare_kernel
 def _incomplete_beta(p: float, q: float, x: float, rest: float) -> float:
     """∫₀ˣ t^(p−1)·(1−t)^(q−1) dt with rest = 1 − x, by the continued fraction of DLMF 8.17.22."""
-    whole, sign = 0.0, 1.0
-    if x > (p + 1) / (p + q + 2):
-        whole, sign = gamma(p) * gamma(q) / gamma(p + q), -1.0
-        p, q, x, rest = q, p, rest, x
-    fraction, c, d = 1.0, 1.0, 0.0
+    whole = 0.0
+    sign = 1.0
+    if x > (p + 1) / (p + q + 2):  # the fraction converges faster from the other end
+        whole = gamma(p) * gamma(q) / gamma(p + q)
+        sign = -1.0
+        p, q = q, p
+        x, rest = rest, x
+    fraction = c = 1.0
+    d = 0.0
     for n in range(1, 200):  # Lentz's method
         m = n // 2
         term = x * (-(p + m) * (p + q + m) if n % 2 else m * (q - m)) / ((p + n - 1) * (p + n))
-        c, d = 1 + term / c, 1 / (1 + term * d)
+        c = 1 + term / c
+        d = 1 / (1 + term * d)
         fraction *= c * d
         if abs(c * d - 1) <= EPSILON:
             break
