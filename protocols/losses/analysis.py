@@ -38,7 +38,8 @@ def size(loss: Scoring) -> float:
 
 def expected(table: Array, probability: Array) -> Array:
     """The expected loss, with 0·∞ = 0."""
-    zero, one = np.where(probability < 1, table[0], 0.0), np.where(probability > 0, table[1], 0.0)
+    zero = np.where(probability < 1, table[0], 0.0)
+    one = np.where(probability > 0, table[1], 0.0)
     return np.asarray((1 - probability) * zero + probability * one)
 
 
@@ -68,14 +69,19 @@ def _jump(loss: Scoring, outcome: int) -> float | None:
     def squashed(forecasts: Array) -> Array:
         return np.asarray(np.exp(-loss(forecasts, outcome) / scale))
 
-    left, right = GRID[:-1], GRID[1:]
-    at_left, at_right, changes = squashed(left), squashed(right), []
+    left = GRID[:-1]
+    right = GRID[1:]
+    at_left = squashed(left)
+    at_right = squashed(right)
+    changes = []
     for _ in range(22):
         middle = (left + right) / 2
         at_middle = squashed(middle)
         first = np.abs(at_middle - at_left) > np.abs(at_right - at_middle)
-        left, at_left = np.where(first, left, middle), np.where(first, at_left, at_middle)
-        right, at_right = np.where(first, middle, right), np.where(first, at_middle, at_right)
+        left = np.where(first, left, middle)
+        at_left = np.where(first, at_left, at_middle)
+        right = np.where(first, middle, right)
+        at_right = np.where(first, at_middle, at_right)
         changes.append(np.abs(at_right - at_left))
     jumps = (changes[-1] > 1e-7) & (changes[-1] > 0.99 * changes[-10])
     return float(left[jumps][0]) if jumps.any() else None
@@ -104,7 +110,8 @@ def _largest_eta(loss: Scoring) -> tuple[float, float]:
     if not np.isfinite(etas).any():
         return INF, 0.5
     at = int(etas.argmin())
-    hardest, least = float(forecasts[at]), float(etas[at])
+    hardest = float(forecasts[at])
+    least = float(etas[at])
     inner = etas[np.abs(forecasts - 0.5) < 0.5 - 1e-6].min(initial=INF)
     if least * size(loss) < 1e-6 or least < 0.9 * inner:  # flat, or falling to 0 toward an end
         return 0.0, hardest
@@ -123,10 +130,13 @@ def _local_etas(loss: Scoring, forecasts: Array) -> tuple[Array, Array]:
     order = np.lexsort((y, x))
     order = order[np.isfinite(x + y)[order]]
     order = order[y[order] < np.minimum.accumulate(np.append(INF, y[order]))[:-1]]  # undominated
-    x, y, scale = x[order], y[order], size(loss)
+    x = x[order]
+    y = y[order]
+    scale = size(loss)
     x_mid = x[1:-1] - 8 * EPSILON * (x[1:-1] + scale)
     y_mid = y[1:-1] - 8 * EPSILON * (y[1:-1] + scale)
-    low, high = np.full(len(x_mid), -30.0), np.full(len(x_mid), 30.0)
+    low = np.full(len(x_mid), -30.0)
+    high = np.full(len(x_mid), 30.0)
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(55):
             middle = (low + high) / 2
@@ -134,5 +144,6 @@ def _local_etas(loss: Scoring, forecasts: Array) -> tuple[Array, Array]:
             gains = np.expm1(eta * (x_mid - x[:-2])), np.expm1(eta * (y_mid - y[2:]))
             drops = np.expm1(eta * (x_mid - x[2:])) * np.expm1(eta * (y_mid - y[:-2]))
             convex = (np.minimum(*gains) <= 0) | (gains[0] * gains[1] <= drops)
-            low, high = np.where(convex, middle, low), np.where(convex, high, middle)
+            low = np.where(convex, middle, low)
+            high = np.where(convex, high, middle)
     return forecasts[order][1:-1], np.where(high < 30, np.exp(high) / scale, INF)

@@ -120,7 +120,8 @@ def _stacked(
         with np.errstate(invalid="ignore", divide="ignore"):
             halves = np.diff(values[0, near] - values[1, near]) / np.diff(grid[near])
         wanted = np.where(np.isfinite(wanted), wanted, np.where(np.isfinite(halves), halves, 0.0))
-    coefficients, heights = np.zeros(count), np.zeros(len(wanted))
+    coefficients = np.zeros(count)
+    heights = np.zeros(len(wanted))
     for at, step in sorted(steps.items(), key=lambda each: each[1].a - each[1].b):
         cells = slice(*np.searchsorted(edges, [step.a, step.b]))
         height = max((wanted[cells] - heights[cells]).min(), 0.0)
@@ -132,8 +133,11 @@ def _stacked(
 def _step_values(edges: Array, heights: Array, grid: Array) -> Array:
     """The losses on 0 and on 1 of the weight that has these heights between the edges."""
     cell = np.minimum(np.searchsorted(edges, grid, side="right") - 1, len(heights) - 1)
-    low, high, height = edges[cell], edges[cell + 1], heights[cell]
-    masses, middles = heights * np.diff(edges), (edges[:-1] + edges[1:]) / 2
+    low = edges[cell]
+    high = edges[cell + 1]
+    height = heights[cell]
+    masses = heights * np.diff(edges)
+    middles = (edges[:-1] + edges[1:]) / 2
     below = np.append(0.0, np.cumsum(masses * middles))
     above = np.append(np.cumsum((masses * (1 - middles))[::-1])[::-1], 0.0)
     on_zero = below[cell] + height * (grid - low) * (grid + low) / 2

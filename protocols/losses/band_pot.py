@@ -31,7 +31,9 @@ class Rated(NamedTuple):
         second is η times how much less it loses than the edge when the edge is wrong: on 1 for
         the lower edge, and on 0 for the upper.
         """
-        a, b, inside = self.a, self.b, self.inside(forecast)
+        a = self.a
+        b = self.b
+        inside = self.inside(forecast)
         distance = np.array([inside - a, b - inside]) / (b - a) * self.eta
         return distance, distance * np.array([(1 - a) + (1 - inside), b + inside]) / 2
 
@@ -63,7 +65,10 @@ class BandBet(Bet):
     def __init__(
         self, parts: Rated, part: NDArray[np.intp], rows: Rated, log_weights: Array, advice: Array
     ) -> None:
-        self._parts, self._rows, self._log_weights, self._advice = parts, rows, log_weights, advice
+        self._parts = parts
+        self._rows = rows
+        self._log_weights = log_weights
+        self._advice = advice
         self.bracket = extremes(advice)
         distance, gain = rows.from_edges(advice)
         count = len(parts.eta)
@@ -73,7 +78,8 @@ class BandBet(Bet):
 
     def log_returns(self, forecast: Forecast) -> Sequence[float]:
         rows = self._rows
-        own, theirs = rows.inside(forecast), rows.inside(self._advice)
+        own = rows.inside(forecast)
+        theirs = rows.inside(self._advice)
         step = (own - theirs) / (rows.b - rows.a) * rows.eta / 2
         regret = step * np.array([own + theirs, (own - 1) + (theirs - 1)])
         returns: list[float] = log_sum(self._log_weights + regret).tolist()

@@ -88,7 +88,9 @@ class BandRows(Known):
     max_eta = 1.0
 
     def __init__(self, parts: Rated, part: NDArray[np.intp]) -> None:
-        self._parts, self._part, self._rows = parts, part, parts.taken(part)
+        self._parts = parts
+        self._part = part
+        self._rows = parts.taken(part)
 
     def __call__(self, forecast: Forecast, outcome: int) -> Any:
         rows = self._rows
@@ -98,7 +100,8 @@ class BandRows(Known):
         return BandRows(self._parts, self._part[chosen])
 
     def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
-        parts, rows = self._parts, self._rows
+        parts = self._parts
+        rows = self._rows
         if eta != 1:
             parts = parts._replace(eta=eta * parts.eta)
             rows = parts.taken(self._part)

@@ -88,12 +88,13 @@ class Spherical(Bounded):
 
     def __call__(self, forecast: Forecast, outcome: int) -> Any:
         other = np.subtract(1, forecast)
-        right, wrong = (forecast, other) if outcome else (other, forecast)
+        right = forecast if outcome else other
+        wrong = other if outcome else forecast
         length = np.hypot(right, wrong)
         return np.square(wrong) / (length * (length + right))  # 1 − right / length, uncancelled
 
     def rise_from_edge(self, forecast: Forecast, upper: bool) -> Any:
-        edge = int(upper)
+        edge = 1 if upper else 0
         distance = np.abs(np.subtract(forecast, edge))
         return self(forecast, edge) + distance / np.hypot(distance, 1 - distance)
 
@@ -118,7 +119,8 @@ class Hellinger(Known):
         return Spherical()
 
     def implied_probabilities(self, forecast: float) -> Sequence[float]:
-        zero, one = math.sqrt(1 - forecast), math.sqrt(forecast)
+        zero = math.sqrt(1 - forecast)
+        one = math.sqrt(forecast)
         return zero / (zero + one), one / (zero + one)
 
 
@@ -147,7 +149,8 @@ class Boosting(Known):
     max_eta = 0.0
 
     def __call__(self, forecast: Forecast, outcome: int) -> Any:
-        one, zero = np.sqrt(forecast), np.sqrt(np.subtract(1, forecast))
+        one = np.sqrt(forecast)
+        zero = np.sqrt(np.subtract(1, forecast))
         with np.errstate(divide="ignore"):
             return zero / one if outcome else one / zero
 

@@ -12,7 +12,8 @@ from protocols.losses.bands import Band
 from protocols.losses.binary import Log, Square
 from protocols.losses.loss import Known, Loss
 
-DEPTH, DEEPEST = 5, 10
+DEPTH = 5
+DEEPEST = 10
 
 
 def _depth(value: float) -> int:

@@ -24,7 +24,9 @@ def stake(
         return -INF, NO_BET
     if least == -INF:  # the ruined have no say
         alive = log_weights > -INF
-        loss, log_weights, forecasts = loss.for_rows(alive), log_weights[alive], forecasts[alive]
+        loss = loss.for_rows(alive)
+        log_weights = log_weights[alive]
+        forecasts = forecasts[alive]
         eta = eta[alive] if isinstance(eta, np.ndarray) else eta
     relative = log_weights - top
     total = float(log_sum(relative))
@@ -44,7 +46,8 @@ class GroupBet(Bet):
     __slots__ = ("bracket", "eta", "loss", "mix")
 
     def __init__(self, loss: Scoring, eta: float, log_weights: Array, forecasts: Array) -> None:
-        self.loss, self.eta = loss, eta
+        self.loss = loss
+        self.eta = eta
         losses = loss.at_corners(forecasts)
         scaled = losses if eta == 1 else eta * losses
         self.mix: list[float] = log_sum(log_weights - scaled).tolist()
@@ -79,7 +82,8 @@ class BoundedBet(GroupBet):
 
     def _bracket(self, log_weights: Array, forecasts: Array) -> tuple[Forecast, Forecast] | None:
         loss: Any = self.loss
-        lean, (at_zero, at_one) = self.mix[1] - self.mix[0], loss.worst_losses
+        lean = self.mix[1] - self.mix[0]
+        at_zero, at_one = loss.worst_losses
         self.upper = 2 * lean > self.eta * (at_one - at_zero)
         self.rise = self.eta * at_one - lean if self.upper else self.eta * at_zero + lean
         if self.rise < NEAR and self.eta * (at_zero + at_one) < 200:
@@ -125,7 +129,8 @@ class SquareBet(GroupBet):
     def _bracket(self, log_weights: Array, forecasts: Array) -> tuple[float, float]:
         eta = self.eta
         offset = (self.mix[1] - self.mix[0]) / (2 * eta)
-        self.upper, self.small = offset > 0, 0.5 - abs(offset)
+        self.upper = offset > 0
+        self.small = 0.5 - abs(offset)
         if self.small < NEAR and eta < 100:
             # The subtraction has cancelled digits that log loss, beside this one, would feel.
             distance = 1 - forecasts if self.upper else forecasts
@@ -178,7 +183,8 @@ class ManyRates(Bet):
     """Evaluations of one loss with too many different η to be worth grouping."""
 
     def __init__(self, loss: Scoring, eta: Array, log_weights: Array, forecasts: Array) -> None:
-        self._loss, self._eta = loss, eta
+        self._loss = loss
+        self._eta = eta
         self._terms = log_weights - eta * loss.at_corners(forecasts)
         self.bracket = _span(loss, forecasts)
 

@@ -246,7 +246,9 @@ class Unanalysed(Known):
 
     loss: Loss
     space: Space = attrs.field()
-    max_eta, proper, orientation = 0.0, False, 1
+    max_eta = 0.0
+    proper = False
+    orientation = 1
 
     @cached_property
     def name(self) -> str:

@@ -20,7 +20,9 @@ class Convex(Known):
     """A loss of real numbers that is convex in the forecast. It has the adaptive bound."""
 
     space = REALS
-    max_eta, proper, orientation = 0.0, False, 1
+    max_eta = 0.0
+    proper = False
+    orientation = 1
     level = 0.5  # the quantile that a good forecast is near
 
     @abstractmethod
@@ -122,4 +124,6 @@ def only_convex(losses: tuple[Loss | None, ...]) -> Convex:
 
 
 def _sign(value: float) -> float:
-    return float(value > 0) - float(value < 0)
+    if value > 0:
+        return 1.0
+    return -1.0 if value < 0 else 0.0

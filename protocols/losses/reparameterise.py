@@ -14,14 +14,17 @@ def best_prediction(loss: Scoring, probability: ArrayLike) -> Any:
     """The forecast of least expected loss, to about ten digits."""
     p = np.asarray(probability, dtype=float)
     cell = expected(loss.at_corners(GRID), p[..., None]).argmin(axis=-1)
-    low, high = GRID[np.maximum(cell - 1, 0)], GRID[np.minimum(cell + 1, len(GRID) - 1)]
+    low = GRID[np.maximum(cell - 1, 0)]
+    high = GRID[np.minimum(cell + 1, len(GRID) - 1)]
     for _ in range(50):  # bisection on the slope; the value itself is too flat at its least
         middle = (low + high) / 2
         step = 1e-5 * np.minimum(middle, 1 - middle)
         before = expected(loss.at_corners(middle - step), p)
         falling = expected(loss.at_corners(middle + step), p) < before
-        low, high = np.where(falling, middle, low), np.where(falling, high, middle)
-    found, coarse = expected(loss.at_corners(low), p), expected(loss.at_corners(GRID[cell]), p)
+        low = np.where(falling, middle, low)
+        high = np.where(falling, high, middle)
+    found = expected(loss.at_corners(low), p)
+    coarse = expected(loss.at_corners(GRID[cell]), p)
     return np.where(found < coarse, low, GRID[cell])[()]
 
 

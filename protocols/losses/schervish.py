@@ -60,13 +60,15 @@ class Beta(Bounded):
 
     @cached_property
     def max_eta(self) -> float:
-        a, b = self.a, self.b
+        a = self.a
+        b = self.b
         return float((a + b) ** (a + b) / (a**a * b**b))
 
     def __call__(self, forecast: Forecast, outcome: int) -> Any:
         from scipy.special import beta, betainc, betaincc
 
-        a, b = self.a, self.b
+        a = self.a
+        b = self.b
         if (a if outcome else b) < 0.01:  # the beta function diverges, or nearly
             return self._by_quadrature(forecast, outcome)
         if outcome:
@@ -76,8 +78,10 @@ class Beta(Bounded):
     def rise_from_edge(self, forecast: Forecast, upper: bool) -> Any:
         from scipy.special import beta, betainc
 
-        a, b = (self.b, self.a) if upper else (self.a, self.b)
-        near, far = (1 - forecast, forecast) if upper else (forecast, 1 - forecast)
+        a = self.b if upper else self.a
+        b = self.a if upper else self.b
+        near = 1 - forecast if upper else forecast
+        far = forecast if upper else 1 - forecast
         # Each side from its own edge: SciPy loses digits at the far end when a = b = 1/2.
         return beta(a, b) * np.where(far > 1e-3, betainc(a, b, near), 1 - betainc(b, a, far))
 
@@ -99,10 +103,13 @@ class _Integral:
     LOWEST = 2.0**-300
 
     def __init__(self, weight: Callable[[Array], Array], outcome: int) -> None:
-        self.weight, self.outcome = weight, outcome
+        self.weight = weight
+        self.outcome = outcome
         edges = np.linspace(_logit(self.LOWEST), _logit(ALMOST_ONE), 500)
         for _ in range(45):  # halve the panels in which the weight jumps or bends
-            left, right, middle = edges[:-1], edges[1:], (edges[:-1] + edges[1:]) / 2
+            left = edges[:-1]
+            right = edges[1:]
+            middle = (edges[:-1] + edges[1:]) / 2
             whole = self.between(left, right)
             error = np.abs(whole - self.between(left, middle) - self.between(middle, right))
             rough = (error > 1e-14 * (whole + whole[np.abs(middle) < 3].sum())) & (middle < 20)

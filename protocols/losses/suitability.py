@@ -30,9 +30,11 @@ def checked_eta(loss: Scoring, eta: float | None, unchecked: bool = False) -> fl
     if not loss.known and loss.analysis.faults:
         raise InputError(f"the loss {loss} is not usable: {loss.analysis}{_STATED}{_UNCHECKED}")
     if loss.max_eta:
-        fact, remedy = f"is mixable only up to η = {loss.max_eta:.7g}", _UNCHECKED
+        fact = f"is mixable only up to η = {loss.max_eta:.7g}"
+        remedy = _UNCHECKED
     elif loss.space == BINARY:
-        fact, remedy = "is not mixable", _STATED + _UNCHECKED
+        fact = "is not mixable"
+        remedy = _STATED + _UNCHECKED
     else:
         raise InputError(
             f"{loss} loss has no bound on these outcomes: classes take log and square loss, a "

@@ -48,12 +48,16 @@ def balance(gap: Callable[[float], float], low: float = 0.0, high: float = 1.0) 
     """
     if low == high:
         return low
-    low, high = max(low, TINY), min(high, ALMOST_ONE)
+    low = max(low, TINY)
+    high = min(high, ALMOST_ONE)
     if low < 0.5 < high:
         middle = gap(0.5)
         if middle == 0:
             return 0.5
-        low, high = (0.5, high) if middle > 0 else (low, 0.5)
+        if middle > 0:
+            low = 0.5
+        else:
+            high = 0.5
     upper = low >= 0.5
 
     def from_edge(small: float) -> float:
@@ -65,11 +69,12 @@ def balance(gap: Callable[[float], float], low: float = 0.0, high: float = 1.0) 
         residue = (1 - nearest) - small
         if residue == 0 or small >= EDGE:
             return -gap(nearest)
-        other = math.nextafter(nearest, float(residue > 0))
+        other = math.nextafter(nearest, 1.0 if residue > 0 else 0.0)
         share = abs(residue) * 2.0**53
         return -(1 - share) * gap(nearest) - share * gap(other)
 
-    near, far = (1 - high, 1 - low) if upper else (low, high)
+    near = 1 - high if upper else low
+    far = 1 - low if upper else high
     below = from_edge(far)
     if below >= 0:
         return low if upper else high
@@ -78,9 +83,11 @@ def balance(gap: Callable[[float], float], low: float = 0.0, high: float = 1.0) 
         while far > 4 * near:  # find the order of magnitude first
             value = from_edge(between := math.sqrt(near) * math.sqrt(far))
             if value > 0:
-                near, above = between, value
+                near = between
+                above = value
             else:
-                far, below = between, value
+                far = between
+                below = value
         scale = math.ldexp(1.0, math.frexp(near)[1])  # keeps Brent's products from underflow
         known = {near / scale: above, far / scale: below}
         near = scale * root(lambda x: known.get(x) or from_edge(scale * x), *known)

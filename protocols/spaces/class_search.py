@@ -60,7 +60,8 @@ def joint_newton(room: Room, eta: float, level: float, point: Floats) -> bool:
     for _ in range(30):
         total = squares = gives = drags = give_moment = drag_moment = moved = 0.0
         for k in range(len(point)):
-            old, stake = point[k], logarithmic[k]
+            old = point[k]
+            stake = logarithmic[k]
             square = quadratic[k] * exp(eta * (length - 2.0 * old))
             slope = 2.0 * eta * square
             room_left = level - square - slope * old  # stake / p = room_left + slope·p
@@ -72,7 +73,8 @@ def joint_newton(room: Room, eta: float, level: float, point: Floats) -> bool:
                 if room_left > 0.0
                 else (root - room_left) / (2.0 * slope)
             )
-            point[k], give[k] = new, new / root
+            point[k] = new
+            give[k] = new / root
             drag[k] = give[k] * eta * square
             total += new
             squares += new * new
@@ -94,10 +96,12 @@ def joint_newton(room: Room, eta: float, level: float, point: Floats) -> bool:
             if abs(step) <= 3e-9 * point[k]:
                 point[k] += step
             elif not exact:  # a class at the very brink of the floor would never settle
-                point[k], settled = min(max(point[k] + step, 0.0), 1.0), False
+                point[k] = min(max(point[k] + step, 0.0), 1.0)
+                settled = False
         if settled:  # the next step would be about the square of this one
             return True
-        level, length = max(level + rise, level / 2), min(max(length + stretch, 0.0), 1.0)
+        level = max(level + rise, level / 2)
+        length = min(max(length + stretch, 0.0), 1.0)
     return False
 
 
@@ -117,7 +121,8 @@ def _quickly(terms: Sequence[Term], guess: Array) -> Array | None:
     squares = [term for term in terms if not term.logarithmic and 0.01 < term.eta <= 1]
     if not len(logs) == len(squares) == len(terms) - 1 == 1:
         return None
-    eta, point = squares[0].eta, (guess / guess.sum()).tolist()
+    eta = squares[0].eta
+    point = (guess / guess.sum()).tolist()
     stakes = np.exp([logs[0].log_stakes, squares[0].log_stakes + eta]).tolist()
     room = Room(stakes[0], stakes[1], point.copy(), point.copy())
     return np.maximum(point, FLOOR) if joint_newton(room, eta, 1.0, point) else None
@@ -136,7 +141,8 @@ def _safely(terms: Sequence[Term], guess: Array) -> Array:
     # The squared length that comes out depends little on the one assumed, so a step of twice
     # their difference usually passes the root. The ends of its range always do.
     start = float(guess @ guess / guess.sum() ** 2)
-    length, step = start, surplus(start)
+    length = start
+    step = surplus(start)
     if step:
         beyond = min(max(start + 2 * step, 0.0), 1.0)
         if surplus(beyond) * step > 0:
@@ -179,7 +185,10 @@ class _Returns:
                 height = max(high.height - retreat * noise, (low.height + high.height) / 2)
                 retreat *= 16
             reached = self._reaching(stakes, height)
-            low, high = (reached, high) if reached.surplus > 0 else (low, reached)
+            if reached.surplus > 0:
+                low = reached
+            else:
+                high = reached
         if low is high or high.surplus > 0:
             return low.point
         # Between the two points, every class's return lies between their heights.
@@ -190,10 +199,13 @@ class _Returns:
         above = np.maximum(stakes - height, -1e3 * self._eta) / self._eta
         alone = np.where(self._logarithmic, np.exp(np.minimum(above, 0.0)), above / 2)
         least = np.clip(alone.max(axis=0), FLOOR, 1.0)  # the sum needs more than any one term
-        point, most, noise = least, np.ones(len(least)), 4 * EPSILON * (abs(height) + 1)
+        point = least
+        most = np.ones(len(least))
+        noise = 4 * EPSILON * (abs(height) + 1)
         for _ in range(_STEPS):
             value, fall = self._at(stakes, point)
-            excess, before = value - height, least
+            excess = value - height
+            before = least
             most = np.where(excess < 0, point, most)
             least = np.clip(point + excess / fall, least, 1.0)
             # The logarithm of a small probability, which cancels its stake, has errors of its own.

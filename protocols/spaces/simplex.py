@@ -26,7 +26,9 @@ def equalise(log_returns: Returns, guess: Array) -> Array:
     each class and the likeliest one, which cannot diverge, bring it there and find the boundary.
     The search ends after a fixed number of tries, with the best point that it has seen.
     """
-    tries, best, least = 0, guess, INF
+    tries = 0
+    best = guess
+    least = INF
 
     def counted(point: Array) -> Sequence[float]:
         nonlocal tries, best, least
@@ -35,7 +37,8 @@ def equalise(log_returns: Returns, guess: Array) -> Array:
             raise _Exhausted
         returns = log_returns(point)
         if max(returns) < least:
-            best, least = point, max(returns)
+            best = point
+            least = max(returns)
         return returns
 
     try:
@@ -57,11 +60,16 @@ def _searched(log_returns: Returns, guess: Array) -> Array:
     for attempt in range(20):
         start = np.random.default_rng(attempt).dirichlet(np.ones(len(guess))) if attempt else guess
         point = np.maximum(start / start.sum(), FLOOR)
-        best, stalled = worst(point), 0
+        best = worst(point)
+        stalled = 0
         while best > 0 and stalled < 4:
             point = _sweep(log_returns, min(point, _powell(log_returns, point), key=worst))
             left = worst(point)
-            best, stalled = (left, 0) if left < 0.9 * best else (best, stalled + 1)
+            if left < 0.9 * best:
+                best = left
+                stalled = 0
+            else:
+                stalled += 1
         if worst(point) < 1e-13:
             break
     return np.asarray(point)
@@ -70,9 +78,10 @@ def _searched(log_returns: Returns, guess: Array) -> Array:
 def _sweep(log_returns: Returns, point: Array) -> Array:
     likeliest = int(point.argmax())
     for at, excess in enumerate(_imbalances(log_returns, point).tolist()):
-        if excess:
-            to, source = (at, likeliest) if excess > 0 else (likeliest, at)
-            point = _exchange(log_returns, point, to, source)
+        if excess > 0:
+            point = _exchange(log_returns, point, at, likeliest)
+        elif excess:
+            point = _exchange(log_returns, point, likeliest, at)
     return point
 
 
@@ -119,9 +128,11 @@ def _exchange(log_returns: Returns, point: Array, to: int, source: int) -> Array
 
     if gap(0.0) <= 0:
         return point
-    low, high = 0.0, 1e-3
+    low = 0.0
+    high = 1e-3
     while gap(high) > 0:
         if high > 1500:
             return moved(high)
-        low, high = high, 4 * high
+        low = high
+        high = 4 * high
     return moved(root(gap, low, high))

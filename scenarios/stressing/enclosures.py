@@ -117,7 +117,8 @@ def _trivial(loss: binary.Trivial, forecast: Forecast, outcome: Outcome) -> Inte
 
 @enclosed.register
 def _beta(loss: Beta, forecast: float, outcome: int) -> Interval:
-    a, b = loss.a, loss.b
+    a = loss.a
+    b = loss.b
     if min(a, b) <= 0:
         return trusted(float(loss(forecast, outcome)))
     with mpmath.workdps(60):  # mpmath has no interval form of it: sixty digits, widened
@@ -133,7 +134,9 @@ def _band(loss: Band, forecast: float, outcome: int) -> Interval:
 
 @enclosed.register
 def _brier(loss: classes_and_range.Brier, forecast: Forecast, outcome: int) -> Interval:
-    return sum((p - (at == outcome)) ** 2 for at, p in enumerate(_entries(forecast)))
+    errors = _entries(forecast)
+    errors[outcome] -= 1
+    return sum(error**2 for error in errors)
 
 
 @enclosed.register
@@ -182,13 +185,14 @@ def _distance(loss: classes_and_range.Distance, forecast: Forecast, outcome: Out
 @enclosed.register
 def _weighted(loss: WeightedLoss, forecast: Forecast, outcome: Outcome) -> Interval:
     held = np.flatnonzero(forecast)
-    weights, losses = _entries(forecast[held]), _entries(outcome[held])
+    weights = _entries(forecast[held])
+    losses = _entries(outcome[held])
     return sum(w * each for w, each in zip(weights, losses, strict=True)) / sum(weights)
 
 
 def _at_level(level: float, forecast: float, outcome: float) -> Interval:
     miss = iv.mpf(outcome) - iv.mpf(forecast)
-    return miss * (iv.mpf(level) - (outcome < forecast))
+    return miss * (iv.mpf(level) - 1 if outcome < forecast else iv.mpf(level))
 
 
 def _entries(numbers: Forecast) -> list[Interval]:

@@ -32,7 +32,8 @@ def loaded_leads(lanes: list[tuple[int, Saved]], size: int, backend: Backend) ->
 
 
 def saved_leads(leads: LeadState, number: int) -> list[tuple[int, Saved]]:
-    regret, root = np.array(leads.regret), np.array(leads.root)
+    regret = np.array(leads.regret)
+    root = np.array(leads.root)
     return [(0, adaptive.Leads(regret, root, float(leads.surprise[0]), number).saved())]
 
 
@@ -40,10 +41,15 @@ def saved_leads(leads: LeadState, number: int) -> list[tuple[int, Saved]]:
 def advance(leads: LeadState, prior: Floats, discount: float) -> None:
     """`LeadState.at` the next round, and then `plus` its steps."""
     regrets, roots, _, steps = leads
-    fading, shares, sudden = sqrt(discount), 0.0, 0.0
+    fading = sqrt(discount)
+    shares = 0.0
+    sudden = 0.0
     for row in range(len(steps)):
-        regret, root, step = regrets[row] * discount, roots[row] * fading, steps[row]
-        regrets[row], roots[row] = regret + step, hypot(root, step)
+        regret = regrets[row] * discount
+        root = roots[row] * fading
+        step = steps[row]
+        regrets[row] = regret + step
+        roots[row] = hypot(root, step)
         if regret > FREE_LEAD * root or regrets[row] > FREE_LEAD * roots[row]:
             size = step / root if root else INF
             shares += prior[row]
@@ -87,12 +93,16 @@ def _follow(
 
     `in_range` has Learner's forecasts, moved if need be to within the range of the advice.
     """
-    free, earned = sums[0], sums[1]
-    before, slack, rest = room[0], room[1], room[2]
+    free = sums[0]
+    earned = sums[1]
+    before = room[0]
+    slack = room[1]
+    rest = room[2]
     for time in range(len(outcomes)):
         shift = shift_at(loss, in_range[time], outcomes[time])
         counted = loss_at(loss, in_range[time], outcomes[time])
-        own, their = mine[time], theirs[time]
+        own = mine[time]
+        their = theirs[time]
         for row, said in enumerate(advice[time]):
             counts = counted if said == said else 0.0
             before[row] = leads.root[row]
@@ -101,7 +111,8 @@ def _follow(
             rest[row] = own[row] - counts
         old = sqrt(leads.surprise[0])
         advance(leads, prior, discount)
-        new, allowed = sqrt(leads.surprise[0]), allowance[time]
+        new = sqrt(leads.surprise[0])
+        allowed = allowance[time]
         for row, root in enumerate(leads.root):
             gained = FREE_LEAD * root - FREE_LEAD * before[row] * discount
             free[row] = free[row] * discount + ((gained if gained > 0.0 else 0.0) + slack[row])
@@ -127,8 +138,10 @@ class AdaptiveCourse:
         outcomes: Array,
         backend: Backend,
     ) -> None:
-        (memory,), size = ledger.rule.saved()["bounds"], len(protocol.panel.prior)
-        self._backend, self._last = backend, ledger.statistics.latest + len(outcomes)
+        (memory,) = ledger.rule.saved()["bounds"]
+        size = len(protocol.panel.prior)
+        self._backend = backend
+        self._last = ledger.statistics.latest + len(outcomes)
         self._leads = loaded_leads(memory["leads"], size, backend)
         self._sums = backend.load(padded(memory["lead_sums"], size))
         self._rules = loss, backend.load(protocol.panel.prior), float(protocol.discount)
@@ -138,7 +151,8 @@ class AdaptiveCourse:
 
     def follow(self, rows: Indices, table: Array) -> None:
         lend = self._backend.lend
-        losses, room = (lend(table[0].T), lend(table[1].T)), lend(np.zeros((3, len(rows))))
+        losses = (lend(table[0].T), lend(table[1].T))
+        room = lend(np.zeros((3, len(rows))))
         allowance = lend(np.zeros(table[0].T.shape))
         follow = self._backend.ready(_follow)
         follow(self._leads, *self._rules, *self._moves, *losses, self._sums, room, allowance)

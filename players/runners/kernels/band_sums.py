@@ -31,19 +31,27 @@ def fill_pull(
     plan: Plan, weights: Floats, advice: Floats, pots: BetSums, at: int, criterion: int, up: bool
 ) -> bool:
     """Sum up one of a band's pulls, or return false if nobody pulls that way."""
-    rate, a, b = plan.rate[criterion], plan.a[criterion], plan.b[criterion]
-    whole, top, total = plan.whole[criterion], -INF, 0.0
+    rate = plan.rate[criterion]
+    a = plan.a[criterion]
+    b = plan.b[criterion]
+    whole = plan.whole[criterion]
+    top = -INF
+    total = 0.0
     for row in range(plan.first[criterion], plan.first[criterion + 1]):
-        said, weight = advice[plan.expert[row]], weights[row]
+        said = advice[plan.expert[row]]
+        weight = weights[row]
         if (said > a if up else said < b) and weight > -INF:
             behind, _, gain = _travelled(a, b, 1.0 - said, said, up)
             if weight > top:
-                top, total = weight, total * exp(top - weight) if total else 0.0
+                total = total * exp(top - weight) if total else 0.0
+                top = weight
             size = whole if behind == 1.0 else -expm1(-rate * behind)
             total += exp((weight - top) + rate * gain) * size
     if not total:
         return False
-    pots.criterion[at], pots.top[at], pots.upper[at] = criterion, top, up
+    pots.criterion[at] = criterion
+    pots.top[at] = top
+    pots.upper[at] = up
     pots.on_one[at] = log(total / whole)
     return True
 
@@ -53,12 +61,16 @@ def pull_gap(
     plan: Plan, pots: BetSums, at: int, zero: float, one: float
 ) -> tuple[float, float, float]:
     """As `bet_gap`. A pull that has let go has no unit, so that it cannot drown lighter ones."""
-    criterion, up = pots.criterion[at], pots.upper[at] > 0
-    rate, a, b = plan.rate[criterion], plan.a[criterion], plan.b[criterion]
+    criterion = pots.criterion[at]
+    up = pots.upper[at] > 0
+    rate = plan.rate[criterion]
+    a = plan.a[criterion]
+    b = plan.b[criterion]
     behind, ahead, gain = _travelled(a, b, zero, one, up)
     if not ahead:
         return -INF, 0.0, 0.0
-    size, fall = plan.whole[criterion], 0.0
+    size = plan.whole[criterion]
+    fall = 0.0
     if behind:
         size = -expm1(-rate * ahead)
         fall = rate / (b - a) * (1.0 - size * (one if up else zero)) * zero * one

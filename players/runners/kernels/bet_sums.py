@@ -34,7 +34,8 @@ class BetSums(NamedTuple):
 
 def empty_sums(plan: Plan, backend: Backend) -> BetSums:
     size = 2 * len(plan.kind)  # a band takes two
-    floats, integers = np.zeros(size), np.zeros(size, np.intp)
+    floats = np.zeros(size)
+    integers = np.zeros(size, np.intp)
     return BetSums(*map(backend.load, (integers, floats, floats, floats, floats, integers)))
 
 
@@ -46,15 +47,21 @@ def sum_bet(
 
     The first is exact for log and square loss; the second is only a guide.
     """
-    criterion, top, expert = pots.criterion[at], pots.top[at], plan.expert
-    kind, rate = plan.kind[criterion], plan.rate[criterion]
-    a, b = plan.a[criterion], plan.b[criterion]
-    bayes, square = kind == LOG and rate == 1.0, kind == SQUARE
+    criterion = pots.criterion[at]
+    top = pots.top[at]
+    expert = plan.expert
+    kind = plan.kind[criterion]
+    rate = plan.rate[criterion]
+    a = plan.a[criterion]
+    b = plan.b[criterion]
+    bayes = kind == LOG and rate == 1.0
+    square = kind == SQUARE
     zeros = ones = total = moment = 0.0
     for row in range(plan.first[criterion], plan.first[criterion + 1]):
         said = advice[expert[row]]
         if said == said:
-            weight, rest = exp(weights[row] - top), 1.0 - said
+            weight = exp(weights[row] - top)
+            rest = 1.0 - said
             total += weight
             if bayes:
                 zeros += weight * rest
@@ -69,7 +76,9 @@ def sum_bet(
     on_zero = log(zeros) if zeros > 1e-200 else _log_mix(plan, weights, advice, criterion, top, 0.0)
     on_one = log(ones) if ones > 1e-200 else _log_mix(plan, weights, advice, criterion, top, 1.0)
     lean = on_one - on_zero
-    pots.on_zero[at], pots.on_one[at], pots.rise[at] = on_zero, on_one, INF
+    pots.on_zero[at] = on_zero
+    pots.on_one[at] = on_one
+    pots.rise[at] = INF
     if kind == LOG:
         odds = exp(-abs(lean) / rate)
         small = odds / (1.0 + odds)
@@ -88,7 +97,8 @@ def sum_bet(
     if rise < NEAR and at_zero + at_one < 200:
         shift = top + (on_one if upper else on_zero)
         rise = _small_rise(plan, weights, advice, criterion, shift, upper)
-    pots.rise[at], pots.upper[at] = rise, upper
+    pots.rise[at] = rise
+    pots.upper[at] = upper
     if square:
         return inward(rise / (2.0 * rate), upper), 2.0 * rate * total
     return moment / total, 4.0 * total
@@ -99,15 +109,19 @@ def _log_mix(
     plan: Plan, weights: Floats, advice: Floats, criterion: int, top: float, outcome: float
 ) -> float:
     """ln Σ exp(weight − top − η·loss), however small that is."""
-    kind, a, b = plan.kind[criterion], plan.a[criterion], plan.b[criterion]
-    best, terms = -INF, 0.0
+    kind = plan.kind[criterion]
+    a = plan.a[criterion]
+    b = plan.b[criterion]
+    best = -INF
+    terms = 0.0
     for row in range(plan.first[criterion], plan.first[criterion + 1]):
         said = advice[plan.expert[row]]
         if said == said:
             charge = plan.rate[criterion] * loss(kind, a, b, 1 - said, said, outcome)
             term = (weights[row] - top) - charge
             if term > best:
-                best, terms = term, terms * exp(best - term) + 1
+                terms = terms * exp(best - term) + 1
+                best = term
             elif term > -INF:
                 terms += exp(term - best)
     return best + log(terms) if terms else -INF
@@ -118,12 +132,16 @@ def _small_rise(
     plan: Plan, weights: Floats, advice: Floats, criterion: int, shift: float, upper: bool
 ) -> float:
     """The rise with all its digits, which log loss, beside this one, would miss."""
-    kind, rate = plan.kind[criterion], plan.rate[criterion]
-    a, b, lift = plan.a[criterion], plan.b[criterion], 0.0
+    kind = plan.kind[criterion]
+    rate = plan.rate[criterion]
+    a = plan.a[criterion]
+    b = plan.b[criterion]
+    lift = 0.0
     for row in range(plan.first[criterion], plan.first[criterion + 1]):
         said = advice[plan.expert[row]]
         if said == said:
-            near, far = (1 - said, said) if upper else (said, 1 - said)
+            near = 1 - said if upper else said
+            far = said if upper else 1 - said
             charge = rate * loss(kind, a, b, 1 - said, said, 1.0 if upper else 0.0)
             rise = rate * rise_from_edge(kind, a, b, near, far, upper)
             lift += exp((weights[row] - shift) - charge) * expm1(rise)
@@ -136,10 +154,13 @@ def bet_gap(
 ) -> tuple[float, float, float]:
     """ln of a unit, and in that unit the pot's gap and how fast it falls with the logit."""
     criterion = pots.criterion[at]
-    kind, rate = plan.kind[criterion], plan.rate[criterion]
-    a, b = plan.a[criterion], plan.b[criterion]
+    kind = plan.kind[criterion]
+    rate = plan.rate[criterion]
+    a = plan.a[criterion]
+    b = plan.b[criterion]
     on_zero, on_one, rising, falling = curve(kind, a, b, zero, one)
-    lower, higher = pots.on_zero[at] + rate * on_zero, pots.on_one[at] + rate * on_one
+    lower = pots.on_zero[at] + rate * on_zero
+    higher = pots.on_one[at] + rate * on_one
     ahead = higher - lower
     if pots.rise[at] < NEAR:
         if pots.upper[at]:

@@ -34,11 +34,13 @@ def blended_probabilities(
     blender: Blender, advice: Array, outcomes: Array, backend: Backend
 ) -> tuple[Array, Blender]:
     """The blends' forecasts for rounds in which somebody is awake, and the blends after them."""
-    space, learnt = probabilistic(blender.space), copy.copy(blender)
+    space = probabilistic(blender.space)
+    learnt = copy.copy(blender)
     learnt.blends = [copy.copy(blend) for blend in blender.blends]
     lower, upper = space.probabilities(advice)
     rounds = backend.lend(lower), backend.lend(upper), backend.lend(outcomes)
-    ends, own = (float(space.corners[0]), float(space.corners[1])), []
+    ends = (float(space.corners[0]), float(space.corners[1]))
+    own = []
     for blend in learnt.blends:
         if isinstance(blend, Logistic):
             own.append(_regressed(blend, space, _features(blend, lower, upper), outcomes, backend))
@@ -56,7 +58,8 @@ def blended_probabilities(
 
 def _features(blend: Blend, lower: Array, upper: Array) -> Array:
     """As `Logistic` makes them, those of the upper corner less those of the lower."""
-    (count, experts), size = upper.shape, len(blend.state["mean"])
+    count, experts = upper.shape
+    size = len(blend.state["mean"])
     floor = 0.5 / (blend.state["rounds"] + np.arange(1, count + 1))[:, None]
     logits = np.log(np.ascontiguousarray((upper + floor) / (lower + floor)))
     if (asleep := np.isnan(logits)).any():
@@ -69,8 +72,10 @@ def _features(blend: Blend, lower: Array, upper: Array) -> Array:
 def _regressed(
     blend: Blend, space: Probabilities, features: Array, outcomes: Array, backend: Backend
 ) -> Array:
-    mean, covariance = backend.load(blend.state["mean"]), backend.load(blend.state["covariance"])
-    room, upper = backend.lend(np.zeros(len(mean))), backend.lend(np.zeros(len(outcomes)))
+    mean = backend.load(blend.state["mean"])
+    covariance = backend.load(blend.state["covariance"])
+    room = backend.lend(np.zeros(len(mean)))
+    upper = backend.lend(np.zeros(len(outcomes)))
     happened = backend.lend(space.probabilities(outcomes)[1])
     backend.ready(_logistic)(mean, covariance, room, backend.lend(features), happened, upper)
     blend.state = {
@@ -92,14 +97,20 @@ def _convex(
     forecasts: Floats,
 ) -> None:
     regrets, variance, largest, rates, weights = state
-    (low, high), width = ends, ends[1] - ends[0]
+    low, high = ends
+    width = ends[1] - ends[0]
     _set_rates(rule, state)
     for time in range(len(outcomes)):
-        zeros, ones, outcome = lower[time], upper[time], outcomes[time]
+        zeros = lower[time]
+        ones = upper[time]
+        outcome = outcomes[time]
         _set_weights(rule, state, ones)
         forecast = min(low + width * _mean(weights, zeros, ones), high)
-        forecasts[time], zero, one = forecast, (high - forecast) / width, (forecast - low) / width
-        miss_zero, miss_one = zero - (high - outcome) / width, one - (outcome - low) / width
+        forecasts[time] = forecast
+        zero = (high - forecast) / width
+        one = (forecast - low) / width
+        miss_zero = zero - (high - outcome) / width
+        miss_one = one - (outcome - low) / width
         for expert in range(len(ones)):
             regret = (zero - zeros[expert]) * miss_zero + (one - ones[expert]) * miss_one
             size = abs(regret)
@@ -133,7 +144,8 @@ def _set_rates(rule: int, state: ConvexState) -> None:
     complexity = log(len(rates) + 1)
     for expert in range(len(rates)):
         size = largest[expert] or most or 1.0
-        adaptive, limit = sqrt(complexity / (variance[expert] + size * size)), 0.5 / size
+        adaptive = sqrt(complexity / (variance[expert] + size * size))
+        limit = 0.5 / size
         rates[expert] = adaptive if adaptive < limit else limit
 
 
@@ -144,11 +156,13 @@ def _set_weights(rule: int, state: ConvexState, advice: Floats) -> None:
         for expert in range(len(advice)):
             weights[expert] = regret[expert] * rates[expert] if regret[expert] > 0.0 else 0.0
         return
-    top, unit = -INF, 1.0
+    top = -INF
+    unit = 1.0
     for expert in range(len(advice)):
         weights[expert] = rates[expert] * regret[expert]
         if weights[expert] > top and advice[expert] == advice[expert]:
-            top, unit = weights[expert], rates[expert]
+            top = weights[expert]
+            unit = rates[expert]
     for expert in range(len(advice)):
         if advice[expert] == advice[expert]:
             weights[expert] = rates[expert] / unit * exp(weights[expert] - top)
@@ -187,9 +201,12 @@ def _logistic(
 ) -> None:
     """`features` are those of the upper corner less those of the lower, and `spread` is room."""
     for time in range(len(happened)):
-        point, score, variance = features[time], 0.0, 0.0
+        point = features[time]
+        score = 0.0
+        variance = 0.0
         for i in range(len(mean)):
-            row, product = covariance[i], 0.0
+            row = covariance[i]
+            product = 0.0
             for j in range(len(mean)):
                 product += row[j] * point[j]
             spread[i] = product
@@ -200,7 +217,8 @@ def _logistic(
         for _ in range(50):
             curvature = probability * (1 - probability)
             damping = 1 / (1 + curvature * variance)
-            step, shrink = damping * (happened[time] - probability - pull), damping * curvature
+            step = damping * (happened[time] - probability - pull)
+            shrink = damping * curvature
             length = abs(variance * step)
             if length <= 1:
                 pull += step
@@ -208,7 +226,8 @@ def _logistic(
             pull += step / length
             probability = _logistic_function(score + variance * pull)
         for i in range(len(mean)):
-            row, own = covariance[i], spread[i]
+            row = covariance[i]
+            own = spread[i]
             mean[i] += own * pull
             for j in range(len(mean)):
                 row[j] -= own * spread[j] * shrink

@@ -60,10 +60,12 @@ def _loss(kind: int, forecast: Floats, outcome: int) -> float:
 @kernel
 def learn(plan: Plan, weights: Weights, advice: Matrix, forecast: Floats, outcome: int) -> None:
     for criterion in range(len(plan.kind)):
-        kind, rate = plan.kind[criterion], plan.rate[criterion]
+        kind = plan.kind[criterion]
+        rate = plan.rate[criterion]
         mine = _loss(kind, forecast, outcome)
         for row in range(plan.first[criterion], plan.first[criterion + 1]):
-            said, weights.gain[row] = advice[plan.expert[row]], 0.0
+            said = advice[plan.expert[row]]
+            weights.gain[row] = 0.0
             if said[0] == said[0] and weights.value[row] > -INF:
                 theirs = _loss(kind, said, outcome)
                 if theirs != mine:  # ∞ − ∞ adds 0
@@ -74,7 +76,9 @@ def learn(plan: Plan, weights: Weights, advice: Matrix, forecast: Floats, outcom
 @kernel
 def defend(plan: Plan, weights: Floats, room: Room, advice: Matrix, point: Floats) -> bool:
     """Write the forecast into `point`, or return false."""
-    logarithmic, quadratic, classes = room.logarithmic, room.quadratic, len(point)
+    logarithmic = room.logarithmic
+    quadratic = room.quadratic
+    classes = len(point)
     top = -INF
     for row in range(len(weights)):
         said = advice[plan.expert[row]]
@@ -85,7 +89,9 @@ def defend(plan: Plan, weights: Floats, room: Room, advice: Matrix, point: Float
         point[k] = 0.0 if top > -INF else 1 / classes
     if top == -INF:
         return True
-    staked, eta, floor = 0.0, 0.0, TINY
+    staked = 0.0
+    eta = 0.0
+    floor = TINY
     for criterion in range(len(plan.kind)):
         for row in range(plan.first[criterion], plan.first[criterion + 1]):
             said = advice[plan.expert[row]]
@@ -98,7 +104,8 @@ def defend(plan: Plan, weights: Floats, room: Room, advice: Matrix, point: Float
                 for k in range(classes):
                     logarithmic[k] += weight * said[k]
             elif plan.kind[criterion] == SQUARE:
-                eta, length = plan.rate[criterion], squared_length(said)
+                eta = plan.rate[criterion]
+                length = squared_length(said)
                 for k in range(classes):
                     quadratic[k] += weight * exp(eta * (2 * said[k] - length))
                     point[k] += weight * said[k]
@@ -117,7 +124,8 @@ def defend(plan: Plan, weights: Floats, room: Room, advice: Matrix, point: Float
 @kernel
 def _round_inward(point: Floats, floor: float) -> None:
     """As `interior`. The sum ends so near to 1 that the game leaves the forecast as it is."""
-    total, largest = 0.0, 0
+    total = 0.0
+    largest = 0
     for probability in point:
         total += probability
     for k in range(len(point)):

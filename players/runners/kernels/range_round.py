@@ -25,7 +25,8 @@ def play(
         forecast, top, at_low, at_high = defend(plan, weights.value, ends, advice[time])
         # The bet pays linearly between its gains at the two ends.
         gain = at_low + (at_high - at_low) * ((outcomes[time] - ends[0]) / (ends[1] - ends[0]))
-        forecasts[time], growth[time] = forecast, log1p(gain * exp(top - capital))
+        forecasts[time] = forecast
+        growth[time] = log1p(gain * exp(top - capital))
         learn(plan, weights, advice[time], forecast, outcomes[time])
 
 
@@ -36,7 +37,8 @@ def defend(
     """The forecast, ln of a unit, and in that unit what Sceptic gains at each end."""
     if plan.kind[0] != SQUARE:
         raise NotImplementedError(NO_FORMULA)
-    (low, high), rate = ends, plan.rate[0]
+    low, high = ends
+    rate = plan.rate[0]
     top, least, most = extremes(plan, weights, advice, 0)
     if top == -INF:
         return (low + high) / 2, top, 0.0, 0.0
@@ -53,7 +55,10 @@ def _pot(
     plan: Plan, weights: Floats, advice: Floats, top: float, low: float, high: float
 ) -> tuple[float, float, float]:
     """Σ weight, and Σ weight·exp(−η·loss) at each end, in units of e^top."""
-    rate, staked, on_low, on_high = plan.rate[0], 0.0, 0.0, 0.0
+    rate = plan.rate[0]
+    staked = 0.0
+    on_low = 0.0
+    on_high = 0.0
     for row in range(len(weights)):
         said = advice[plan.expert[row]]
         if said == said:

@@ -41,7 +41,9 @@ def blended_reals(
     blender: RealBlender, advice: Array, outcomes: Array, backend: Backend
 ) -> tuple[Array, RealBlender]:
     """The blends' forecasts for rounds in which somebody is awake, and the blends after them."""
-    load, lend, size = backend.load, backend.lend, blender.founders
+    load = backend.load
+    lend = backend.lend
+    size = blender.founders
     state = tangent_rule.loaded_tangents(blender.tangents.saved(), np.ones(size), backend)
     slow, fast = (
         RegressionState(
@@ -54,19 +56,23 @@ def blended_reals(
         for each in blender.regressions
     )
     units = Units(blender.unit, blender.rounds, blender.low, blender.high)
-    distances, features = load(blender.distances), load(np.ones(size + 1))
-    forecasts, loss = lend(np.zeros((len(outcomes), 4))), convex_of(blender.loss)
+    distances = load(blender.distances)
+    features = load(np.ones(size + 1))
+    forecasts = lend(np.zeros((len(outcomes), 4)))
+    loss = convex_of(blender.loss)
     assert loss is not None
     middles, deviations = tangent_rule.medians(advice)
     rounds = lend(advice), lend(middles), lend(deviations), lend(outcomes), forecasts
     units = backend.ready(_play)(state, (slow, fast), units, distances, features, loss, *rounds)
     learnt = copy.copy(blender)
     learnt.unit, learnt.rounds, learnt.low, learnt.high = units
-    learnt.distances, learnt.tangents = np.asarray(distances), copy.copy(blender.tangents)
+    learnt.distances = np.asarray(distances)
+    learnt.tangents = copy.copy(blender.tangents)
     learnt.tangents.restore(tangent_rule.saved_tangents(state))
     learnt.regressions = [copy.copy(each) for each in blender.regressions]
     for each, own in zip(learnt.regressions, (slow, fast), strict=True):
-        each.mean, each.covariance = np.asarray(own.mean), np.asarray(own.covariance)
+        each.mean = np.asarray(own.mean)
+        each.covariance = np.asarray(own.covariance)
     return np.asarray(forecasts), learnt
 
 
@@ -86,18 +92,25 @@ def _play(
 ) -> Units:
     unit, rounds, low, high = units
     for time in range(len(outcomes)):
-        middle, outcome, own = middles[time], outcomes[time], forecasts[time]
+        middle = middles[time]
+        outcome = outcomes[time]
+        own = forecasts[time]
         rein(state, advice[time], middle, deviations[time])
-        base, rounds = follow(state), FADING * rounds + 1.0
+        base = follow(state)
+        rounds = FADING * rounds + 1.0
         for row, said in enumerate(state.reined):
             offset = 0.0
             if said == said:
                 offset = said - base
-                low, high = said if said < low else low, said if said > high else high
+                low = said if said < low else low
+                high = said if said > high else high
             if unit:
                 features[row] = offset / max(distances[row], unit, abs(offset) / WIDEST)
             distances[row] += (abs(offset) - distances[row]) / rounds
-        own[0], own[1], own[2], own[3] = base, middle, base, base
+        own[0] = base
+        own[1] = middle
+        own[2] = base
+        own[3] = base
         noise = noise_in(state.reined)
         miss = abs(denoised(outcome - base, noise))
         if unit:
@@ -112,14 +125,16 @@ def _play(
                 _filter(regression, features, error, precision)
         take(state, loss, base, outcome, middle, 1.0)
         unit += (miss - unit) / rounds
-        low, high = min(low, outcome), max(high, outcome)
+        low = min(low, outcome)
+        high = max(high, outcome)
     return Units(unit, rounds, low, high)
 
 
 @kernel
 def _observed(error: float, unit: float, level: float) -> tuple[float, float]:
     if level != 0.5:
-        density, below = min(level, 1.0 - level), 1.0 if error < 0.0 else 0.0
+        density = min(level, 1.0 - level)
+        below = 1.0 if error < 0.0 else 0.0
         return (level - below) / density, density * density / (level * (1.0 - level))
     size = min(abs(error) / unit, LARGEST)
     trust = OUTLIER / max(size, OUTLIER)
@@ -131,14 +146,17 @@ def _filter(regression: RegressionState, features: Floats, error: float, precisi
     mean, covariance, kept, drift, spread = regression
     variance = 0.0
     for i in range(len(features)):
-        row, product = covariance[i], 0.0
+        row = covariance[i]
+        product = 0.0
         for j, feature in enumerate(features):
             product += row[j] * feature
         spread[i] = product
         variance += product * features[i]
-    gain, twice_kept = precision / (1.0 + precision * variance), kept * kept
+    gain = precision / (1.0 + precision * variance)
+    twice_kept = kept * kept
     for i, own in enumerate(spread):
-        row, mean[i] = covariance[i], kept * (mean[i] + gain * error * own)
+        row = covariance[i]
+        mean[i] = kept * (mean[i] + gain * error * own)
         for j, other in enumerate(spread):
             row[j] = twice_kept * (row[j] - gain * (own * other))
         row[i] += drift[i]

@@ -25,12 +25,16 @@ def play(
 ) -> None:
     """Fill in each round's forecast. With nobody awake, the median is NaN."""
     for time in range(len(outcomes)):
-        said, middle, outcome, forecast = advice[time], middles[time], outcomes[time], 0.0
+        said = advice[time]
+        middle = middles[time]
+        outcome = outcomes[time]
+        forecast = 0.0
         if middle == middle:
             rein(tangents, said, middle, deviations[time])
             forecast = _predict(tangents, leads, said, discount)
             take(tangents, loss, forecast, outcome, middle, discount)
-        mine, shift = loss_at(loss, forecast, outcome), shift_at(loss, forecast, outcome)
+        mine = loss_at(loss, forecast, outcome)
+        shift = shift_at(loss, forecast, outcome)
         for row, value in enumerate(said):
             if value == value:
                 theirs = loss_at(loss, value, outcome)
@@ -43,7 +47,9 @@ def play(
 
 @kernel
 def _predict(tangents: TangentState, leads: LeadState, advice: Floats, discount: float) -> float:
-    fading, lead, greatest = sqrt(discount), tangents.weights, -INF
+    fading = sqrt(discount)
+    lead = tangents.weights
+    greatest = -INF
     for row, said in enumerate(advice):
         root = leads.root[row] * fading
         lead[row] = leads.regret[row] * discount / (root or 1.0) if said == said else -INF
@@ -54,22 +60,28 @@ def _predict(tangents: TangentState, leads: LeadState, advice: Floats, discount:
         leader += 1
     if greatest > FREE_LEAD:
         return _behind_the_leaders(tangents, leads, advice)
-    forecast, pull = follow(tangents), greatest - (FREE_LEAD - 1.0)
+    forecast = follow(tangents)
+    pull = greatest - (FREE_LEAD - 1.0)
     if pull <= 0.0:
         return forecast
     target = tangents.reined[leader]
-    low, high = min(forecast, target), max(forecast, target)
+    low = min(forecast, target)
+    high = max(forecast, target)
     return min(max((1.0 - pull) * forecast + pull * target, low), high)
 
 
 @kernel
 def _behind_the_leaders(tangents: TangentState, leads: LeadState, advice: Floats) -> float:
     """The mean that the proof uses. The weights hold the leads when it is called."""
-    weights, ahead, trust, least = tangents.weights, leads.steps, 0.0, INF
+    weights = tangents.weights
+    ahead = leads.steps
+    trust = 0.0
+    least = INF
     for row, lead in enumerate(weights):
         ahead[row] = advice[row] if lead > FREE_LEAD else nan
         if lead > FREE_LEAD:
-            trust, least = max(trust, tangents.prior[row]), min(least, leads.root[row])
+            trust = max(trust, tangents.prior[row])
+            least = min(least, leads.root[row])
     for row, lead in enumerate(weights):
         if lead > FREE_LEAD:
             weights[row] = (

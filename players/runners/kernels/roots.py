@@ -14,12 +14,19 @@ from protocols.spaces.balance import SUBNORMAL, inward
 @kernel
 def root(plan: Plan, pots: BetSums, count: int, low: float, high: float, start: float) -> float:
     """The forecast between `low` and `high` at which the first `count` pots balance."""
-    low, high = low or TINY, high if high < 1.0 else ALMOST_ONE
+    low = low or TINY
+    high = high if high < 1.0 else ALMOST_ONE
     upper = low >= 0.5
     if low < 0.5 < high:
         upper = _gap(plan, pots, count, 0.5, upper)[0] > 0
-        low, high = (0.5, high) if upper else (low, 0.5)
-    near, far, start = (1.0 - high, 1.0 - low, 1.0 - start) if upper else (low, high, start)
+        if upper:
+            low = 0.5
+        else:
+            high = 0.5
+    near = 1.0 - high if upper else low
+    far = 1.0 - low if upper else high
+    if upper:
+        start = 1.0 - start
     small = _distance(plan, pots, count, upper, near, far, within(start, near, far))
     return within(inward(small, upper), low, high)
 
@@ -37,8 +44,13 @@ def _gap(
 
     The gap is positive if the forecast is too close to that edge.
     """
-    zero, one = (small, 1.0 - small) if upper else (1.0 - small, small)
-    top, unit, gap, fall = 0.0, -INF, 0.0, 0.0
+    large = 1.0 - small
+    zero = small if upper else large
+    one = large if upper else small
+    top = 0.0
+    unit = -INF
+    gap = 0.0
+    fall = 0.0
     for at in range(count - 1, -1, -1):  # narrow bands come last, and end up the heaviest
         if plan.kind[pots.criterion[at]] == BAND:
             if (pots.top[at] - top) + (pots.on_one[at] - unit) < -50.0:  # lost in the sum
@@ -52,12 +64,15 @@ def _gap(
         lead = (pots.top[at] - top) + (own_unit - unit)
         if lead > 0.0:
             shrink = exp(-lead)
-            top, unit = pots.top[at], own_unit
-            gap, fall = gap * shrink + own_gap, fall * shrink + own_fall
+            top = pots.top[at]
+            unit = own_unit
+            gap = gap * shrink + own_gap
+            fall = fall * shrink + own_fall
         else:
             shrink = exp(lead)
-            gap, fall = gap + own_gap * shrink, fall + own_fall * shrink
-    return -gap if upper else gap, fall / (1.0 - small), top + unit
+            gap = gap + own_gap * shrink
+            fall = fall + own_fall * shrink
+    return -gap if upper else gap, fall / large, top + unit
 
 
 @kernel
@@ -68,7 +83,8 @@ def _distance(
 
     Newton's method does the work, and geometric bisection steps in where that would stray.
     """
-    below, above = 0.0, 1.0  # the gap has been seen to be positive at one, negative at the other
+    below = 0.0  # where the gap was last seen to be positive
+    above = 1.0  # and negative
     for step in range(200):
         gap, fall, _ = _gap(plan, pots, count, small, upper)
         if gap > 0.0:
@@ -79,7 +95,8 @@ def _distance(
             return small
         shift = gap / fall if abs(gap) < 0.5 * fall else copysign(INF, gap)
         if abs(shift) < plan.last_step:  # the next step would be about its square
-            forecast, move = 1.0 - small if upper else small, small * shift
+            forecast = 1.0 - small if upper else small
+            move = small * shift
             if not plan.banded or is_smooth(plan, pots, count, forecast, move):
                 return within(small + move, near, far)
         # A step goes a little too far, so that the root is caught from both sides in the end.
@@ -99,11 +116,14 @@ def _distance(
 @rare_kernel
 def _nearest(plan: Plan, pots: BetSums, count: int, centre: float, upper: bool) -> float:
     """The subnormal number, of this one and its neighbours, at which the gap is least."""
-    best, least, scale = centre, INF, 0.0
+    best = centre
+    least = INF
+    scale = 0.0
     for step in range(-1, 2):
         small = centre + step * TINY
         gap, _, unit = _gap(plan, pots, count, small, upper)
         scale = unit if step < 0 else scale
         if abs(gap) * exp(unit - scale) < least:
-            best, least = small, abs(gap) * exp(unit - scale)
+            best = small
+            least = abs(gap) * exp(unit - scale)
     return best

@@ -29,7 +29,10 @@ def scaled(base: float, recent: float, factor: float) -> tuple[float, float]:
 def _accumulate(steps: Matrix, bases: Floats, recents: Floats, age: int, discount: float) -> None:
     """Add each row of `steps` to its own sum, and replace every step by the sum so far."""
     for at in range(len(bases)):
-        row, base, recent, due = steps[at], bases[at], recents[at], max(FOLD - 1 - age, 0)
+        row = steps[at]
+        base = bases[at]
+        recent = recents[at]
+        due = max(FOLD - 1 - age, 0)
         for time, step in enumerate(row):
             if discount < 1.0:
                 base, recent = scaled(base, recent, discount)
@@ -41,7 +44,8 @@ def _accumulate(steps: Matrix, bases: Floats, recents: Floats, age: int, discoun
                 base, recent = folded(base, recent)
                 due += FOLD
             row[time] = base + recent
-        bases[at], recents[at] = base, recent
+        bases[at] = base
+        recents[at] = recent
 
 
 def summed(sums: Tally, table: Array, discount: float, backend: Backend) -> tuple[Tally, Array]:
@@ -50,7 +54,8 @@ def summed(sums: Tally, table: Array, discount: float, backend: Backend) -> tupl
         return sums.through(table), table[2]  # the same digits, and NumPy beats the interpreter
     _, rows, count = table.shape
     steps = backend.lend(table.reshape(-1, count))
-    bases, recents = backend.load(sums.base.ravel()), backend.load(sums.recent.ravel())
+    bases = backend.load(sums.base.ravel())
+    recents = backend.load(sums.recent.ravel())
     backend.ready(_accumulate)(steps, bases, recents, sums.age, discount)
     age = (min(sums.age, FOLD - 1) + count) % FOLD
     after = Tally(np.reshape(bases, (3, rows)), np.reshape(recents, (3, rows)), age)

@@ -24,7 +24,9 @@ class TangentState(NamedTuple):
 
 
 def loaded_tangents(saved: Saved, prior: Array, backend: Backend) -> TangentState:
-    load, size, (largest, reach) = backend.load, len(prior), saved["sizes"]
+    load = backend.load
+    size = len(prior)
+    largest, reach = saved["sizes"]
     return TangentState(
         regret=load(padded(saved["regret"], size)),
         root=load(padded(saved["root"], size)),
@@ -48,7 +50,8 @@ def medians(advice: Array) -> tuple[Array, Array]:
     if np.isnan(ordered[:, -1]).any():
         awake = np.maximum(awake - np.isnan(advice).sum(axis=1), 1)
     starts = np.arange(0, advice.size, advice.shape[1])
-    upper, lower = starts + awake // 2, starts + (awake - 1) // 2
+    upper = starts + awake // 2
+    lower = starts + (awake - 1) // 2
     middle = (ordered.take(upper) + ordered.take(lower)) / 2
     distances = np.sort(np.abs(ordered - middle[:, None]), axis=1)
     return middle, (distances.take(upper) + distances.take(lower)) / 2
@@ -57,9 +60,11 @@ def medians(advice: Array) -> tuple[Array, Array]:
 @kernel
 def rein(state: TangentState, advice: Floats, middle: float, deviation: float) -> None:
     """Draw any wild figure in toward the median. NaN stays."""
-    leash, reined = max(REACHES * state.reach[0], DEVIATIONS * deviation), state.reined
+    leash = max(REACHES * state.reach[0], DEVIATIONS * deviation)
+    reined = state.reined
     for row, said in enumerate(advice):
-        reined[row], offset = said, said - middle
+        reined[row] = said
+        offset = said - middle
         if abs(offset) > leash:
             kept = max(leash / abs(offset), 1.0 / DEVIATIONS)
             reined[row] = middle + copysign(leash * kept, offset)
@@ -82,7 +87,10 @@ def denoised(difference: float, noise: float) -> float:
 @kernel
 def weighted_mean(weights: Floats, values: Floats) -> float:
     """Of the values that are not NaN. It is NaN if those have no weight."""
-    total, mean, least, most = 0.0, 0.0, INF, -INF
+    total = 0.0
+    mean = 0.0
+    least = INF
+    most = -INF
     for row, value in enumerate(values):
         if value == value:
             total += weights[row]
@@ -99,7 +107,9 @@ def weighted_mean(weights: Floats, values: Floats) -> float:
 @kernel
 def follow(state: TangentState) -> float:
     """The forecast for the advice that has been reined."""
-    largest, weights, prior = state.largest[0], state.weights, state.prior
+    largest = state.largest[0]
+    weights = state.weights
+    prior = state.prior
     for row, regret in enumerate(state.regret):
         weights[row] = 0.0
         if regret > 0.0 and largest:
@@ -119,13 +129,19 @@ def take(
     discount: float,
 ) -> None:
     """Learn from the slope of the loss at the forecast, and from the median's error."""
-    regret, root, loudness, fading = state.regret, state.root, state.loudness, sqrt(discount)
-    largest, noise = fading * state.largest[0], noise_in(state.reined)
+    regret = state.regret
+    root = state.root
+    loudness = state.loudness
+    fading = sqrt(discount)
+    largest = fading * state.largest[0]
+    noise = noise_in(state.reined)
     slope = slope_at(loss, forecast, outcome) if denoised(forecast - outcome, noise) else 0.0
     for row, said in enumerate(state.reined):
         step = slope * denoised(forecast - said, noise)
-        regret[row], root[row] = discount * regret[row] + step, hypot(fading * root[row], step)
+        regret[row] = discount * regret[row] + step
+        root[row] = hypot(fading * root[row], step)
         regret[row] = denoised(regret[row], TIE * root[row])
         size = abs(step) * loudness[row]
         largest = size if size > largest else largest
-    state.largest[0], state.reach[0] = largest, max(state.reach[0], abs(outcome - middle))
+    state.largest[0] = largest
+    state.reach[0] = max(state.reach[0], abs(outcome - middle))

@@ -33,8 +33,10 @@ def loaded(tally: Tally, order: Indices, backend: Backend) -> Weights:
 
 
 def unloaded(weights: Weights, order: Indices) -> Tally:
-    base, recent = np.empty(len(order)), np.empty(len(order))
-    base[order], recent[order] = weights.base, weights.recent
+    base = np.empty(len(order))
+    recent = np.empty(len(order))
+    base[order] = weights.base
+    recent[order] = weights.recent
     return Tally(base, recent, int(weights.age[0]))
 
 
@@ -48,7 +50,10 @@ def enter(plan: Plan, weights: Weights, capital: float) -> float:
         for criterion in range(len(plan.kind)):
             _deal(plan, weights, plan.first[criterion], plan.first[criterion + 1])
     if plan.kept < 1.0:
-        base, recent, value, kept = weights.base, weights.recent, weights.value, plan.kept
+        base = weights.base
+        recent = weights.recent
+        value = weights.value
+        kept = plan.kept
         for row in range(len(value)):
             value[row] = kept * (base[row] + recent[row]) + (1.0 - kept) * plan.log_prior[row]
         return log_capital(plan, weights)
@@ -58,7 +63,10 @@ def enter(plan: Plan, weights: Weights, capital: float) -> float:
 @kernel
 def _deal(plan: Plan, weights: Weights, start: int, stop: int) -> None:
     """Fixed share among these rows."""
-    value, rate, top, total = weights.value, plan.switching, -INF, 0.0
+    value = weights.value
+    rate = plan.switching
+    top = -INF
+    total = 0.0
     for row in range(start, stop):
         value[row] = weights.base[row] + weights.recent[row]
         if value[row] > top:
@@ -76,9 +84,13 @@ def extremes(
     plan: Plan, weights: Floats, advice: Floats, criterion: int
 ) -> tuple[float, float, float]:
     """The largest weight, and the least and the most advice, among those who have a say."""
-    expert, top, least, most = plan.expert, -INF, INF, -INF
+    expert = plan.expert
+    top = -INF
+    least = INF
+    most = -INF
     for row in range(plan.first[criterion], plan.first[criterion + 1]):
-        said, weight = advice[expert[row]], weights[row]
+        said = advice[expert[row]]
+        weight = weights[row]
         if said == said and weight > -INF:
             if weight > top:
                 top = weight
@@ -92,12 +104,20 @@ def extremes(
 @kernel
 def collect(plan: Plan, weights: Weights) -> None:
     """Enter the round's gains, each of which is finite or −∞."""
-    bases, recents, value, gains = weights.base, weights.recent, weights.value, weights.gain
-    switching, kept, due = plan.switching, plan.kept, weights.age[0] + 1 >= FOLD
+    bases = weights.base
+    recents = weights.recent
+    value = weights.value
+    gains = weights.gain
+    switching = plan.switching
+    kept = plan.kept
+    due = weights.age[0] + 1 >= FOLD
     for row in range(len(value)):
-        base, recent, gain = bases[row], recents[row], gains[row]
+        base = bases[row]
+        recent = recents[row]
+        gain = gains[row]
         if switching:
-            base, recent = value[row], 0.0
+            base = value[row]
+            recent = 0.0
         elif kept < 1.0:
             base, recent = scaled(base, recent, kept)
             recent += (1.0 - kept) * plan.log_prior[row]
@@ -107,7 +127,9 @@ def collect(plan: Plan, weights: Weights) -> None:
             base = gain
         if due:
             base, recent = folded(base, recent)
-        bases[row], recents[row], value[row] = base, recent, base + recent
+        bases[row] = base
+        recents[row] = recent
+        value[row] = base + recent
     weights.age[0] = 0 if due else weights.age[0] + 1
 
 
