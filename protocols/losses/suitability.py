@@ -83,28 +83,28 @@ def _unmixed(loss: Scoring, eta: float) -> str:
 @lru_cache(maxsize=256)
 def common_scale(losses: tuple[Scoring, ...], unchecked: bool) -> Scoring | None:
     """The improper loss whose reparameterisation α serves them all; None if all are proper."""
-    lead = next((loss for loss in losses if not loss.proper), None)
-    if lead is None or unchecked:
-        return lead
-    if not direction(lead) or dominated(lead) is not None:
+    improper = next((loss for loss in losses if not loss.proper), None)
+    if improper is None or unchecked:
+        return improper
+    if not direction(improper) or dominated(improper) is not None:
         raise InputError(
-            f"{lead} loss cannot be reparameterised: as the forecast rises, the loss on one "
+            f"{improper} loss cannot be reparameterised: as the forecast rises, the loss on one "
             f"outcome must never fall and on the other never rise{_UNCHECKED}"
         )
-    _check_shared(lead, losses)
-    return lead
+    _check_shared(improper, losses)
+    return improper
 
 
-def _check_shared(lead: Scoring, losses: Sequence[Scoring]) -> None:
+def _check_shared(improper: Scoring, losses: Sequence[Scoring]) -> None:
     truth = np.linspace(0.05, 0.95, 19)
-    shared = lead.prediction(truth)
+    shared = improper.prediction(truth)
     for loss in losses:
         own = loss.prediction(truth)
         waste = expected(loss.at_corners(shared), truth) - expected(loss.at_corners(own), truth)
         at = int(waste.argmax())
         if waste[at] > 1e-12 * size(loss):
             raise InputError(
-                f"{lead} loss and {loss} loss share no reparameterisation, so regret can grow "
+                f"{improper} loss and {loss} loss share no reparameterisation, so regret can grow "
                 f"linearly: when 1 has probability {truth[at]:.2f}, the best forecast is "
                 f"{shared[at]:.4g} under the first and {own[at]:.4g} under the second{_UNCHECKED}"
             )

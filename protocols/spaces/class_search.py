@@ -135,8 +135,8 @@ def _safely(terms: Sequence[Term], guess: Array) -> Array:
     def surplus(length: float) -> float:
         if length not in found:
             found[length] = returns.levelled(length)
-        excess = float(found[length] @ found[length]) - length
-        return excess if abs(excess) > 4 * EPSILON else 0.0
+        over = float(found[length] @ found[length]) - length
+        return over if abs(over) > 4 * EPSILON else 0.0
 
     # The squared length that comes out depends little on the one assumed, so a step of twice
     # their difference usually passes the root. The ends of its range always do.
@@ -204,12 +204,12 @@ class _Returns:
         noise = 4 * EPSILON * (abs(height) + 1)
         for _ in range(_STEPS):
             value, fall = self._at(stakes, point)
-            excess = value - height
+            over = value - height
             before = least
-            most = np.where(excess < 0, point, most)
-            least = np.clip(point + excess / fall, least, 1.0)
+            most = np.where(over < 0, point, most)
+            least = np.clip(point + over / fall, least, 1.0)
             # The logarithm of a small probability, which cancels its stake, has errors of its own.
-            settled = excess <= noise * (1 - point * fall * np.log(point))
+            settled = over <= noise * (1 - point * fall * np.log(point))
             if (settled & (point == before)).all():
                 break
             # Newton's steps are slow across orders of magnitude, so those are halved instead.

@@ -77,10 +77,10 @@ def _searched(log_returns: Returns, guess: Array) -> Array:
 
 def _sweep(log_returns: Returns, point: Array) -> Array:
     likeliest = int(point.argmax())
-    for at, excess in enumerate(_imbalances(log_returns, point).tolist()):
-        if excess > 0:
+    for at, imbalance in enumerate(_imbalances(log_returns, point).tolist()):
+        if imbalance > 0:
             point = _exchange(log_returns, point, at, likeliest)
-        elif excess:
+        elif imbalance:
             point = _exchange(log_returns, point, likeliest, at)
     return point
 
@@ -88,10 +88,10 @@ def _sweep(log_returns: Returns, point: Array) -> Array:
 def _imbalances(log_returns: Returns, point: Array) -> Array:
     """How much more than the likeliest class each one pays, beyond rounding and the boundary."""
     returns = np.clip(log_returns(point), -1e4, 1e4)
-    excess = returns - returns[point.argmax()]
-    excess[(point <= 2 * FLOOR) & (excess < 0)] = 0
+    imbalance = returns - returns[point.argmax()]
+    imbalance[(point <= 2 * FLOOR) & (imbalance < 0)] = 0
     noise = EPSILON * (2 - np.log(point) - np.log(point.max()))
-    return np.asarray(np.sign(excess) * np.maximum(np.abs(excess) - noise, 0))
+    return np.asarray(np.sign(imbalance) * np.maximum(np.abs(imbalance) - noise, 0))
 
 
 def _powell(log_returns: Returns, start: Array) -> Array:

@@ -17,6 +17,8 @@ from protocols.core.saved_forms import Saved
 
 
 class LeadState(NamedTuple):
+    """The `Leads` of one lane, as a backend has loaded them."""
+
     regret: Floats
     root: Floats
     surprise: Floats  # its only entry
@@ -26,9 +28,12 @@ class LeadState(NamedTuple):
 def loaded_leads(lanes: list[tuple[int, Saved]], size: int, backend: Backend) -> LeadState:
     """From the saved form of at most one lane."""
     last = adaptive.Leads(**lanes[0][1]) if lanes else adaptive.Leads()
-    surprise = np.array([last.surprise])
-    fields = padded(last.regret, size), padded(last.root, size), surprise, np.zeros(size)
-    return LeadState(*map(backend.load, fields))
+    return LeadState(
+        regret=backend.load(padded(last.regret, size)),
+        root=backend.load(padded(last.root, size)),
+        surprise=backend.load([last.surprise]),
+        steps=backend.load(np.zeros(size)),
+    )
 
 
 def saved_leads(leads: LeadState, number: int) -> list[tuple[int, Saved]]:
@@ -39,11 +44,10 @@ def saved_leads(leads: LeadState, number: int) -> list[tuple[int, Saved]]:
 
 @kernel
 def advance(leads: LeadState, prior: Floats, discount: float) -> None:
-    """`LeadState.at` the next round, and then `plus` its steps."""
+    """`Leads.at` the next round, and then `plus` its steps."""
     regrets, roots, _, steps = leads
     fading = sqrt(discount)
-    shares = 0.0
-    sudden = 0.0
+    shares = sudden = 0.0
     for row in range(len(steps)):
         regret = regrets[row] * discount
         root = roots[row] * fading
@@ -75,7 +79,7 @@ def _cut_overdraft(leads: LeadState, prior: Floats, earned: Floats, allowed: Flo
 
 
 @kernel
-def _follow(
+def _follow_bound(
     leads: LeadState,
     loss: RealFormula,
     prior: Floats,
@@ -151,11 +155,11 @@ class AdaptiveCourse:
 
     def follow(self, rows: Indices, table: Array) -> None:
         lend = self._backend.lend
-        losses = (lend(table[0].T), lend(table[1].T))
+        losses = lend(table[0].T), lend(table[1].T)
         room = lend(np.zeros((3, len(rows))))
         allowance = lend(np.zeros(table[0].T.shape))
-        follow = self._backend.ready(_follow)
-        follow(self._leads, *self._rules, *self._moves, *losses, self._sums, room, allowance)
+        run = self._backend.ready(_follow_bound)
+        run(self._leads, *self._rules, *self._moves, *losses, self._sums, room, allowance)
         self.allowance = np.ascontiguousarray(np.asarray(allowance).T)
 
     def saved(self) -> Saved:

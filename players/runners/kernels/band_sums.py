@@ -1,6 +1,6 @@
-"""Sceptic's bet on a band loss, as in `protocols.losses.band_pot`.
+"""Sceptic's bet on a band loss, as in `protocols.losses.bands`.
 
-A band has two pulls, and each is a pot of its own. The experts above its lower edge pull the
+A band has two pulls, and each is a group bet of its own. The experts above its lower edge pull the
 forecast up as far as its upper edge, and those below the upper edge pull it down to the lower.
 """
 
@@ -28,7 +28,7 @@ def _travelled(a: float, b: float, zero: float, one: float, up: bool) -> tuple[f
 
 @kernel
 def fill_pull(
-    plan: Plan, weights: Floats, advice: Floats, pots: BetSums, at: int, criterion: int, up: bool
+    plan: Plan, weights: Floats, advice: Floats, bets: BetSums, at: int, criterion: int, up: bool
 ) -> bool:
     """Sum up one of a band's pulls, or return false if nobody pulls that way."""
     rate = plan.rate[criterion]
@@ -49,20 +49,20 @@ def fill_pull(
             total += exp((weight - top) + rate * gain) * size
     if not total:
         return False
-    pots.criterion[at] = criterion
-    pots.top[at] = top
-    pots.upper[at] = up
-    pots.on_one[at] = log(total / whole)
+    bets.criterion[at] = criterion
+    bets.top[at] = top
+    bets.upper[at] = up
+    bets.on_one[at] = log(total / whole)
     return True
 
 
 @kernel
 def pull_gap(
-    plan: Plan, pots: BetSums, at: int, zero: float, one: float
+    plan: Plan, bets: BetSums, at: int, zero: float, one: float
 ) -> tuple[float, float, float]:
     """As `bet_gap`. A pull that has let go has no unit, so that it cannot drown lighter ones."""
-    criterion = pots.criterion[at]
-    up = pots.upper[at] > 0
+    criterion = bets.criterion[at]
+    up = bets.upper[at] > 0
     rate = plan.rate[criterion]
     a = plan.a[criterion]
     b = plan.b[criterion]
@@ -74,15 +74,15 @@ def pull_gap(
     if behind:
         size = -expm1(-rate * ahead)
         fall = rate / (b - a) * (1.0 - size * (one if up else zero)) * zero * one
-    return pots.on_one[at] - rate * gain, size if up else -size, fall
+    return bets.on_one[at] - rate * gain, size if up else -size, fall
 
 
 @kernel
-def is_smooth(plan: Plan, pots: BetSums, count: int, forecast: float, step: float) -> bool:
+def is_smooth(plan: Plan, bets: BetSums, count: int, forecast: float, step: float) -> bool:
     """Whether no band has an edge, where a pull lets go, within a few such steps."""
     reach = 4.0 * (abs(step) + EPSILON)
     for at in range(count):
-        criterion = pots.criterion[at]
+        criterion = bets.criterion[at]
         distance = min(abs(forecast - plan.a[criterion]), abs(forecast - plan.b[criterion]))
         if plan.kind[criterion] == BAND and distance <= reach:
             return False

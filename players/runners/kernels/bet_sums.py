@@ -28,7 +28,7 @@ class BetSums(NamedTuple):
     top: Floats  # ln of the largest weight among the awake, which is the unit of the next two
     on_zero: Floats  # ln Σ weight·exp(−η·loss) on outcome 0
     on_one: Floats
-    rise: Floats  # as in `BoundedPot`, and ∞ for a loss that has none
+    rise: Floats  # as in `BoundedBet`, and ∞ for a loss that has none
     upper: Integers  # whether the rise is from 1, and not from 0
 
 
@@ -36,19 +36,26 @@ def empty_sums(plan: Plan, backend: Backend) -> BetSums:
     size = 2 * len(plan.kind)  # a band takes two
     floats = np.zeros(size)
     integers = np.zeros(size, np.intp)
-    return BetSums(*map(backend.load, (integers, floats, floats, floats, floats, integers)))
+    return BetSums(
+        criterion=backend.load(integers),
+        top=backend.load(floats),
+        on_zero=backend.load(floats),
+        on_one=backend.load(floats),
+        rise=backend.load(floats),
+        upper=backend.load(integers),
+    )
 
 
 @kernel
 def sum_bet(
-    plan: Plan, weights: Floats, advice: Floats, pots: BetSums, at: int
+    plan: Plan, weights: Floats, advice: Floats, bets: BetSums, at: int
 ) -> tuple[float, float]:
-    """Sum up the pot. The result is where it balances alone, and how steep its gap is there.
+    """Sum up a group bet. The result is where it balances alone, and how steep its gap is there.
 
     The first is exact for log and square loss; the second is only a guide.
     """
-    criterion = pots.criterion[at]
-    top = pots.top[at]
+    criterion = bets.criterion[at]
+    top = bets.top[at]
     expert = plan.expert
     kind = plan.kind[criterion]
     rate = plan.rate[criterion]
@@ -76,9 +83,9 @@ def sum_bet(
     on_zero = log(zeros) if zeros > 1e-200 else _log_mix(plan, weights, advice, criterion, top, 0.0)
     on_one = log(ones) if ones > 1e-200 else _log_mix(plan, weights, advice, criterion, top, 1.0)
     lean = on_one - on_zero
-    pots.on_zero[at] = on_zero
-    pots.on_one[at] = on_one
-    pots.rise[at] = INF
+    bets.on_zero[at] = on_zero
+    bets.on_one[at] = on_one
+    bets.rise[at] = INF
     if kind == LOG:
         odds = exp(-abs(lean) / rate)
         small = odds / (1.0 + odds)
@@ -97,8 +104,8 @@ def sum_bet(
     if rise < NEAR and at_zero + at_one < 200:
         shift = top + (on_one if upper else on_zero)
         rise = _small_rise(plan, weights, advice, criterion, shift, upper)
-    pots.rise[at] = rise
-    pots.upper[at] = upper
+    bets.rise[at] = rise
+    bets.upper[at] = upper
     if square:
         return inward(rise / (2.0 * rate), upper), 2.0 * rate * total
     return moment / total, 4.0 * total
@@ -150,23 +157,23 @@ def _small_rise(
 
 @kernel
 def bet_gap(
-    plan: Plan, pots: BetSums, at: int, zero: float, one: float
+    plan: Plan, bets: BetSums, at: int, zero: float, one: float
 ) -> tuple[float, float, float]:
-    """ln of a unit, and in that unit the pot's gap and how fast it falls with the logit."""
-    criterion = pots.criterion[at]
+    """ln of a unit, and in that unit the bet's gap and how fast it falls with the logit."""
+    criterion = bets.criterion[at]
     kind = plan.kind[criterion]
     rate = plan.rate[criterion]
     a = plan.a[criterion]
     b = plan.b[criterion]
     on_zero, on_one, rising, falling = curve(kind, a, b, zero, one)
-    lower = pots.on_zero[at] + rate * on_zero
-    higher = pots.on_one[at] + rate * on_one
+    lower = bets.on_zero[at] + rate * on_zero
+    higher = bets.on_one[at] + rate * on_one
     ahead = higher - lower
-    if pots.rise[at] < NEAR:
-        if pots.upper[at]:
-            ahead = rate * rise_from_edge(kind, a, b, zero, one, True) - pots.rise[at]
+    if bets.rise[at] < NEAR:
+        if bets.upper[at]:
+            ahead = rate * rise_from_edge(kind, a, b, zero, one, True) - bets.rise[at]
         else:
-            ahead = pots.rise[at] - rate * rise_from_edge(kind, a, b, one, zero, False)
+            ahead = bets.rise[at] - rate * rise_from_edge(kind, a, b, one, zero, False)
     if ahead > 0.0:
         shortfall = expm1(-ahead)
         return higher, -shortfall, rate * (falling + rising * (1.0 + shortfall))

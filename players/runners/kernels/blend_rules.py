@@ -39,7 +39,7 @@ def blended_probabilities(
     learnt.blends = [copy.copy(blend) for blend in blender.blends]
     lower, upper = space.probabilities(advice)
     rounds = backend.lend(lower), backend.lend(upper), backend.lend(outcomes)
-    ends = (float(space.corners[0]), float(space.corners[1]))
+    ends = float(space.corners[0]), float(space.corners[1])
     own = []
     for blend in learnt.blends:
         if isinstance(blend, Logistic):
@@ -48,7 +48,7 @@ def blended_probabilities(
         memory = [backend.load(blend.state[key]) for key in ("regret", "variance", "largest")]
         state = ConvexState(*memory, *map(backend.load, np.ones((2, blender.founders))))
         forecasts = backend.lend(np.zeros(len(outcomes)))
-        backend.ready(_convex)(_RULES[type(blend)], state, ends, *rounds, forecasts)
+        backend.ready(_play_convex)(_RULES[type(blend)], state, ends, *rounds, forecasts)
         blend.state = {key: np.asarray(getattr(state, key)) for key in blend.state}
         own.append(np.asarray(forecasts))
     if blender.averages:
@@ -77,7 +77,7 @@ def _regressed(
     room = backend.lend(np.zeros(len(mean)))
     upper = backend.lend(np.zeros(len(outcomes)))
     happened = backend.lend(space.probabilities(outcomes)[1])
-    backend.ready(_logistic)(mean, covariance, room, backend.lend(features), happened, upper)
+    backend.ready(_play_logistic)(mean, covariance, room, backend.lend(features), happened, upper)
     blend.state = {
         "mean": np.asarray(mean),
         "covariance": np.asarray(covariance),
@@ -87,7 +87,7 @@ def _regressed(
 
 
 @kernel
-def _convex(
+def _play_convex(
     rule: int,
     state: ConvexState,
     ends: tuple[float, float],
@@ -98,7 +98,7 @@ def _convex(
 ) -> None:
     regrets, variance, largest, rates, weights = state
     low, high = ends
-    width = ends[1] - ends[0]
+    width = high - low
     _set_rates(rule, state)
     for time in range(len(outcomes)):
         zeros = lower[time]
@@ -124,9 +124,9 @@ def _convex(
         _set_rates(rule, state)
         for expert in range(len(ones)):
             regret = weights[expert]
-            regrets[expert] += (
-                regret - rates[expert] * regret * regret if rule == BERNSTEIN else regret
-            )
+            if rule == BERNSTEIN:
+                regret -= rates[expert] * regret * regret
+            regrets[expert] += regret
 
 
 @kernel
@@ -136,7 +136,8 @@ def _set_rates(rule: int, state: ConvexState) -> None:
         return
     most = 0.0
     for size in largest:
-        most = size if size > most else most
+        if size > most:
+            most = size
     if rule == POLYNOMIAL:
         for expert in range(len(rates)):
             rates[expert] = 1.0 / (variance[expert] + most * most + 1e-200)
@@ -185,13 +186,13 @@ def _mean(weights: Floats, zeros: Floats, ones: Floats) -> float:
 
 
 @kernel
-def _logistic_function(score: float) -> float:
+def _logistic(score: float) -> float:
     odds = exp(-abs(score))
     return 1 / (1 + odds) if score > 0 else odds / (1 + odds)
 
 
 @kernel
-def _logistic(
+def _play_logistic(
     mean: Floats,
     covariance: Matrix,
     spread: Floats,
@@ -202,8 +203,7 @@ def _logistic(
     """`features` are those of the upper corner less those of the lower, and `spread` is room."""
     for time in range(len(happened)):
         point = features[time]
-        score = 0.0
-        variance = 0.0
+        score = variance = 0.0
         for i in range(len(mean)):
             row = covariance[i]
             product = 0.0
@@ -212,7 +212,7 @@ def _logistic(
             spread[i] = product
             score += mean[i] * point[i]
             variance += product * point[i]
-        probability = probabilities[time] = _logistic_function(score)
+        probability = probabilities[time] = _logistic(score)
         pull = shrink = 0.0
         for _ in range(50):
             curvature = probability * (1 - probability)
@@ -224,7 +224,7 @@ def _logistic(
                 pull += step
                 break
             pull += step / length
-            probability = _logistic_function(score + variance * pull)
+            probability = _logistic(score + variance * pull)
         for i in range(len(mean)):
             row = covariance[i]
             own = spread[i]

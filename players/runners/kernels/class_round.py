@@ -130,7 +130,8 @@ def _round_inward(point: Floats, floor: float) -> None:
         total += probability
     for k in range(len(point)):
         point[k] = margin(point[k] / total) if point[k] > floor else margin(floor)
-        largest = k if point[k] > point[largest] else largest
+        if point[k] > point[largest]:
+            largest = k
     rest = lost = 0.0
     for k in range(len(point)):
         if k != largest:

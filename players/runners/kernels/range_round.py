@@ -42,7 +42,7 @@ def defend(
     top, least, most = extremes(plan, weights, advice, 0)
     if top == -INF:
         return (low + high) / 2, top, 0.0, 0.0
-    staked, on_low, on_high = _pot(plan, weights, advice, top, low, high)
+    staked, on_low, on_high = _group_bet(plan, weights, advice, top, low, high)
     forecast = (low + high) / 2 + log(on_high / on_low) / (2 * rate * (high - low))
     forecast = min(max(forecast, least), most)
     at_low = on_low * exp(rate * (forecast - low) * (forecast - low))
@@ -51,14 +51,12 @@ def defend(
 
 
 @kernel
-def _pot(
+def _group_bet(
     plan: Plan, weights: Floats, advice: Floats, top: float, low: float, high: float
 ) -> tuple[float, float, float]:
     """Σ weight, and Σ weight·exp(−η·loss) at each end, in units of e^top."""
     rate = plan.rate[0]
-    staked = 0.0
-    on_low = 0.0
-    on_high = 0.0
+    staked = on_low = on_high = 0.0
     for row in range(len(weights)):
         said = advice[plan.expert[row]]
         if said == said:

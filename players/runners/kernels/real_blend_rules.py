@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from players.experts.real_blends import FADING, OUTLIER, WIDEST, RealBlender
-from players.runners.kernels import tangent_rule
 from players.runners.kernels.backend import Backend, Floats, Matrix, kernel
 from players.runners.kernels.real_formulas import RealFormula, convex_of
 from players.runners.kernels.tangent_rule import (
     TangentState,
     denoised,
     follow,
+    loaded_tangents,
+    medians,
     noise_in,
     rein,
+    saved_tangents,
     take,
 )
 from protocols.core.numerics import Array
@@ -23,6 +25,8 @@ from protocols.spaces.reals import LARGEST
 
 
 class RegressionState(NamedTuple):
+    """A `Regression` as a backend has loaded it."""
+
     mean: Floats
     covariance: Matrix
     persistence: float
@@ -31,6 +35,8 @@ class RegressionState(NamedTuple):
 
 
 class Units(NamedTuple):
+    """The single numbers that a `RealBlender` keeps."""
+
     unit: float
     rounds: float
     low: float
@@ -44,7 +50,7 @@ def blended_reals(
     load = backend.load
     lend = backend.lend
     size = blender.founders
-    state = tangent_rule.loaded_tangents(blender.tangents.saved(), np.ones(size), backend)
+    state = loaded_tangents(blender.tangents.saved(), np.ones(size), backend)
     slow, fast = (
         RegressionState(
             mean=load(each.mean),
@@ -61,14 +67,16 @@ def blended_reals(
     forecasts = lend(np.zeros((len(outcomes), 4)))
     loss = convex_of(blender.loss)
     assert loss is not None
-    middles, deviations = tangent_rule.medians(advice)
+    middles, deviations = medians(advice)
     rounds = lend(advice), lend(middles), lend(deviations), lend(outcomes), forecasts
-    units = backend.ready(_play)(state, (slow, fast), units, distances, features, loss, *rounds)
+    units = backend.ready(_play_reals)(
+        state, (slow, fast), units, distances, features, loss, *rounds
+    )
     learnt = copy.copy(blender)
     learnt.unit, learnt.rounds, learnt.low, learnt.high = units
     learnt.distances = np.asarray(distances)
     learnt.tangents = copy.copy(blender.tangents)
-    learnt.tangents.restore(tangent_rule.saved_tangents(state))
+    learnt.tangents.restore(saved_tangents(state))
     learnt.regressions = [copy.copy(each) for each in blender.regressions]
     for each, own in zip(learnt.regressions, (slow, fast), strict=True):
         each.mean = np.asarray(own.mean)
@@ -77,7 +85,7 @@ def blended_reals(
 
 
 @kernel
-def _play(
+def _play_reals(
     state: TangentState,
     regressions: tuple[RegressionState, RegressionState],
     units: Units,
@@ -102,15 +110,15 @@ def _play(
             offset = 0.0
             if said == said:
                 offset = said - base
-                low = said if said < low else low
-                high = said if said > high else high
+                if said < low:
+                    low = said
+                if said > high:
+                    high = said
             if unit:
                 features[row] = offset / max(distances[row], unit, abs(offset) / WIDEST)
             distances[row] += (abs(offset) - distances[row]) / rounds
-        own[0] = base
+        own[0] = own[2] = own[3] = base
         own[1] = middle
-        own[2] = base
-        own[3] = base
         noise = noise_in(state.reined)
         miss = abs(denoised(outcome - base, noise))
         if unit:
@@ -153,10 +161,10 @@ def _filter(regression: RegressionState, features: Floats, error: float, precisi
         spread[i] = product
         variance += product * features[i]
     gain = precision / (1.0 + precision * variance)
-    twice_kept = kept * kept
+    kept_squared = kept * kept
     for i, own in enumerate(spread):
         row = covariance[i]
         mean[i] = kept * (mean[i] + gain * error * own)
         for j, other in enumerate(spread):
-            row[j] = twice_kept * (row[j] - gain * (own * other))
+            row[j] = kept_squared * (row[j] - gain * (own * other))
         row[i] += drift[i]

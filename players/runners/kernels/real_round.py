@@ -59,7 +59,7 @@ def _predict(tangents: TangentState, leads: LeadState, advice: Floats, discount:
     while lead[leader] < greatest - TIE:
         leader += 1
     if greatest > FREE_LEAD:
-        return _behind_the_leaders(tangents, leads, advice)
+        return _mean_of_leaders(tangents, leads, advice)
     forecast = follow(tangents)
     pull = greatest - (FREE_LEAD - 1.0)
     if pull <= 0.0:
@@ -71,7 +71,7 @@ def _predict(tangents: TangentState, leads: LeadState, advice: Floats, discount:
 
 
 @kernel
-def _behind_the_leaders(tangents: TangentState, leads: LeadState, advice: Floats) -> float:
+def _mean_of_leaders(tangents: TangentState, leads: LeadState, advice: Floats) -> float:
     """The mean that the proof uses. The weights hold the leads when it is called."""
     weights = tangents.weights
     ahead = leads.steps

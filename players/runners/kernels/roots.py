@@ -1,4 +1,4 @@
-"""The search for the forecast at which the pots balance, as in `protocols.spaces.balance`."""
+"""The search for the forecast at which group bets balance, as in `protocols.spaces.balance`."""
 
 from math import copysign, exp, sqrt
 
@@ -12,13 +12,13 @@ from protocols.spaces.balance import SUBNORMAL, inward
 
 
 @kernel
-def root(plan: Plan, pots: BetSums, count: int, low: float, high: float, start: float) -> float:
-    """The forecast between `low` and `high` at which the first `count` pots balance."""
+def root(plan: Plan, bets: BetSums, count: int, low: float, high: float, start: float) -> float:
+    """The forecast between `low` and `high` at which the first `count` bets balance."""
     low = low or TINY
     high = high if high < 1.0 else ALMOST_ONE
     upper = low >= 0.5
     if low < 0.5 < high:
-        upper = _gap(plan, pots, count, 0.5, upper)[0] > 0
+        upper = _gap(plan, bets, count, 0.5, upper)[0] > 0
         if upper:
             low = 0.5
         else:
@@ -27,18 +27,20 @@ def root(plan: Plan, pots: BetSums, count: int, low: float, high: float, start: 
     far = 1.0 - low if upper else high
     if upper:
         start = 1.0 - start
-    small = _distance(plan, pots, count, upper, near, far, within(start, near, far))
+    small = _distance(plan, bets, count, upper, near, far, within(start, near, far))
     return within(inward(small, upper), low, high)
 
 
 @kernel
 def within(value: float, low: float, high: float) -> float:
-    return low if value < low else high if value > high else value
+    if value < low:
+        return low
+    return high if value > high else value
 
 
 @kernel
 def _gap(
-    plan: Plan, pots: BetSums, count: int, small: float, upper: bool
+    plan: Plan, bets: BetSums, count: int, small: float, upper: bool
 ) -> tuple[float, float, float]:
     """The gap at this distance from an edge, how fast it falls with ln(distance), and ln unit.
 
@@ -47,37 +49,35 @@ def _gap(
     large = 1.0 - small
     zero = small if upper else large
     one = large if upper else small
-    top = 0.0
+    top = gap = fall = 0.0
     unit = -INF
-    gap = 0.0
-    fall = 0.0
     for at in range(count - 1, -1, -1):  # narrow bands come last, and end up the heaviest
-        if plan.kind[pots.criterion[at]] == BAND:
-            if (pots.top[at] - top) + (pots.on_one[at] - unit) < -50.0:  # lost in the sum
+        if plan.kind[bets.criterion[at]] == BAND:
+            if (bets.top[at] - top) + (bets.on_one[at] - unit) < -50.0:  # lost in the sum
                 continue
-            own_unit, own_gap, own_fall = pull_gap(plan, pots, at, zero, one)
+            own_unit, own_gap, own_fall = pull_gap(plan, bets, at, zero, one)
         else:
-            own_unit, own_gap, own_fall = bet_gap(plan, pots, at, zero, one)
+            own_unit, own_gap, own_fall = bet_gap(plan, bets, at, zero, one)
         if own_unit == -INF:
             continue
         # The weights can be huge, so they are compared apart from the returns.
-        lead = (pots.top[at] - top) + (own_unit - unit)
-        if lead > 0.0:
-            shrink = exp(-lead)
-            top = pots.top[at]
+        heavier = (bets.top[at] - top) + (own_unit - unit)
+        if heavier > 0.0:
+            shrink = exp(-heavier)
+            top = bets.top[at]
             unit = own_unit
             gap = gap * shrink + own_gap
             fall = fall * shrink + own_fall
         else:
-            shrink = exp(lead)
-            gap = gap + own_gap * shrink
-            fall = fall + own_fall * shrink
+            shrink = exp(heavier)
+            gap += own_gap * shrink
+            fall += own_fall * shrink
     return -gap if upper else gap, fall / large, top + unit
 
 
 @kernel
 def _distance(
-    plan: Plan, pots: BetSums, count: int, upper: bool, near: float, far: float, small: float
+    plan: Plan, bets: BetSums, count: int, upper: bool, near: float, far: float, small: float
 ) -> float:
     """The distance from the edge, between `near` and `far`, at which the gap vanishes.
 
@@ -86,7 +86,7 @@ def _distance(
     below = 0.0  # where the gap was last seen to be positive
     above = 1.0  # and negative
     for step in range(200):
-        gap, fall, _ = _gap(plan, pots, count, small, upper)
+        gap, fall, _ = _gap(plan, bets, count, small, upper)
         if gap > 0.0:
             below = small
         elif gap < 0.0:
@@ -97,7 +97,7 @@ def _distance(
         if abs(shift) < plan.last_step:  # the next step would be about its square
             forecast = 1.0 - small if upper else small
             move = small * shift
-            if not plan.banded or is_smooth(plan, pots, count, forecast, move):
+            if not plan.banded or is_smooth(plan, bets, count, forecast, move):
                 return within(small + move, near, far)
         # A step goes a little too far, so that the root is caught from both sides in the end.
         guess = within(small + small * (shift + copysign(EPSILON, gap)), near, far)
@@ -109,21 +109,23 @@ def _distance(
                 break
         small = guess
     if near < small < SUBNORMAL:
-        return _nearest(plan, pots, count, small, upper)
+        return _nearest(plan, bets, count, small, upper)
     return small
 
 
 @rare_kernel
-def _nearest(plan: Plan, pots: BetSums, count: int, centre: float, upper: bool) -> float:
+def _nearest(plan: Plan, bets: BetSums, count: int, centre: float, upper: bool) -> float:
     """The subnormal number, of this one and its neighbours, at which the gap is least."""
     best = centre
     least = INF
     scale = 0.0
     for step in range(-1, 2):
         small = centre + step * TINY
-        gap, _, unit = _gap(plan, pots, count, small, upper)
-        scale = unit if step < 0 else scale
-        if abs(gap) * exp(unit - scale) < least:
+        gap, _, unit = _gap(plan, bets, count, small, upper)
+        if step < 0:
+            scale = unit
+        size = abs(gap) * exp(unit - scale)
+        if size < least:
             best = small
-            least = abs(gap) * exp(unit - scale)
+            least = size
     return best

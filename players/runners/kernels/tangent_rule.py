@@ -13,6 +13,8 @@ from protocols.core.saved_forms import Saved
 
 
 class TangentState(NamedTuple):
+    """What ML-Poly remembers, as a backend has loaded it."""
+
     regret: Floats
     root: Floats
     largest: Floats  # its only entry
@@ -74,7 +76,8 @@ def rein(state: TangentState, advice: Floats, middle: float, deviation: float) -
 def noise_in(reined: Floats) -> float:
     most = 0.0
     for said in reined:
-        most = abs(said) if abs(said) > most else most
+        if abs(said) > most:
+            most = abs(said)
     return ROUNDING * most
 
 
@@ -87,8 +90,7 @@ def denoised(difference: float, noise: float) -> float:
 @kernel
 def weighted_mean(weights: Floats, values: Floats) -> float:
     """Of the values that are not NaN. It is NaN if those have no weight."""
-    total = 0.0
-    mean = 0.0
+    total = mean = 0.0
     least = INF
     most = -INF
     for row, value in enumerate(values):
@@ -99,9 +101,13 @@ def weighted_mean(weights: Floats, values: Floats) -> float:
     for row, value in enumerate(values):
         if value == value:
             mean += weights[row] / total * value
-            least = value if value < least else least
-            most = value if value > most else most
-    return least if mean < least else most if mean > most else mean
+            if value < least:
+                least = value
+            if value > most:
+                most = value
+    if mean < least:
+        return least
+    return most if mean > most else mean
 
 
 @kernel
@@ -142,6 +148,7 @@ def take(
         root[row] = hypot(fading * root[row], step)
         regret[row] = denoised(regret[row], TIE * root[row])
         size = abs(step) * loudness[row]
-        largest = size if size > largest else largest
+        if size > largest:
+            largest = size
     state.largest[0] = largest
     state.reach[0] = max(state.reach[0], abs(outcome - middle))
