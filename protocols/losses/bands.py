@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import attrs
 import numpy as np
@@ -12,13 +12,12 @@ from protocols.core.bets import Bet
 from protocols.core.errors import InputError
 from protocols.core.numerics import Array, Forecast
 from protocols.losses.band_pot import BandBet, Rated, band_loss
-from protocols.losses.joint import Joinable, Joint
 from protocols.losses.loss import Known, Loss, number
 from protocols.spaces import BINARY, Space
 
 
 @attrs.frozen(slots=False, cache_hash=True)
-class Band(Joinable):
+class Band(Known):
     """The mean elementary loss over the cost-loss ratios from a to b, written `band(a,b)`.
 
     Whoever acts when the forecast exceeds c loses c for acting in vain, and 1 − c for failing to
@@ -60,20 +59,20 @@ class Band(Joinable):
         return self
 
     def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
-        rows = Bands([self]).rows(np.zeros(len(forecasts), np.intp), np.ones(len(forecasts)))
+        count = len(forecasts)
+        rows = JointBands([self]).rows(np.zeros(count, np.intp), np.ones(count))
         return rows.group_bet(eta, log_weights, forecasts)
 
-    @classmethod
-    def joined(cls, losses: Sequence[Self]) -> Joint:
-        return Bands(losses)
 
+class JointBands:
+    """Bands that are scored and bet on together, so that many cost no more than one."""
 
-class Bands(Joint):
     def __init__(self, losses: Sequence[Band]) -> None:
         self._a = np.array([band.a for band in losses])
         self._b = np.array([band.b for band in losses])
 
     def rows(self, index: NDArray[np.intp], eta: Array) -> Loss:
+        """A loss of one forecast for each row: its η times the band that has its `index`."""
         etas = np.ones(len(self._a))
         etas[index] = eta
         if (etas[index] == eta).all():

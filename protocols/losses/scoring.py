@@ -95,7 +95,7 @@ class Scoring(Immutable, ABC):
         return point
 
     def for_rows(self, chosen: NDArray[np.bool_]) -> "Scoring":
-        """The loss for only some of a group's rows. It matters to a `Joint`'s alone."""
+        """The loss for only some of a group's rows. It matters to joint bands alone."""
         return self
 
     def terms(self, eta: float, log_stakes: Array) -> Sequence[Term]:
