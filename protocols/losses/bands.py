@@ -1,8 +1,11 @@
-"""Band losses: what a forecast costs those who act at a cost-loss ratio between a and b."""
+"""Band losses: what a forecast costs those who act at a cost-loss ratio between a and b.
+
+A game may have hundreds of them, so they are scored and bet on together, a few arrays at a time.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -10,8 +13,7 @@ from numpy.typing import NDArray
 
 from protocols.core.bets import Bet
 from protocols.core.errors import InputError
-from protocols.core.numerics import Array, Forecast
-from protocols.losses.band_pot import BandBet, Rated, band_loss
+from protocols.core.numerics import INF, Array, Forecast, extremes, log_sum
 from protocols.losses.loss import Known, Loss, number
 from protocols.spaces import BINARY, Space
 
@@ -48,7 +50,7 @@ class Band(Known):
         return (self.b - self.a) / (hardest * (1 - hardest))
 
     def __call__(self, forecast: Forecast, outcome: int) -> Any:
-        return band_loss(self.a, self.b, forecast, outcome)
+        return _band_loss(self.a, self.b, forecast, outcome)
 
     def on_space(self, space: Space) -> Loss:
         if space != BINARY:
@@ -64,6 +66,42 @@ class Band(Known):
         return rows.group_bet(eta, log_weights, forecasts)
 
 
+def _band_loss(a: Any, b: Any, forecast: Forecast, outcome: int) -> Any:
+    """A length times a midpoint, so that nothing cancels and the edges are exact."""
+    inside = np.minimum(np.maximum(forecast, a), b)
+    if outcome:
+        return (b - inside) / (b - a) * (((1 - inside) + (1 - b)) / 2)
+    return (inside - a) / (b - a) * ((inside + a) / 2)
+
+
+class _RatedBands(NamedTuple):
+    """Bands from `a` to `b`, each with its η."""
+
+    a: Array
+    b: Array
+    eta: Array
+
+    def taken(self, index: NDArray[np.intp]) -> "_RatedBands":
+        return _RatedBands(self.a[index], self.b[index], self.eta[index])
+
+    def inside(self, forecast: Forecast) -> Array:
+        """The point of each band that is nearest to the forecast. It has the same losses."""
+        return np.asarray(np.minimum(np.maximum(forecast, self.a), self.b))
+
+    def from_edges(self, forecast: Forecast) -> tuple[Array, Array]:
+        """Two arrays, each with a row for the lower edges and a row for the upper.
+
+        The first is η times the forecast's distance from that edge, as a share of the band. The
+        second is η times how much less it loses than the edge when the edge is wrong: on 1 for
+        the lower edge, and on 0 for the upper.
+        """
+        a = self.a
+        b = self.b
+        inside = self.inside(forecast)
+        distance = np.array([inside - a, b - inside]) / (b - a) * self.eta
+        return distance, distance * np.array([(1 - a) + (1 - inside), b + inside]) / 2
+
+
 class JointBands:
     """Bands that are scored and bet on together, so that many cost no more than one."""
 
@@ -76,27 +114,27 @@ class JointBands:
         etas = np.ones(len(self._a))
         etas[index] = eta
         if (etas[index] == eta).all():
-            return BandRows(Rated(self._a, self._b, etas), index)
+            return _BandRows(_RatedBands(self._a, self._b, etas), index)
         # Under partial confidence the rows of a band differ in η, and cannot be pooled.
-        return BandRows(Rated(self._a[index], self._b[index], eta), np.arange(len(index)))
+        return _BandRows(_RatedBands(self._a[index], self._b[index], eta), np.arange(len(index)))
 
 
-class BandRows(Known):
+class _BandRows(Known):
     """For each row, η times the loss of its band, which is number `part[row]` of `parts`."""
 
     max_eta = 1.0
 
-    def __init__(self, parts: Rated, part: NDArray[np.intp]) -> None:
+    def __init__(self, parts: _RatedBands, part: NDArray[np.intp]) -> None:
         self._parts = parts
         self._part = part
         self._rows = parts.taken(part)
 
     def __call__(self, forecast: Forecast, outcome: int) -> Any:
         rows = self._rows
-        return rows.eta * band_loss(rows.a, rows.b, forecast, outcome)
+        return rows.eta * _band_loss(rows.a, rows.b, forecast, outcome)
 
     def for_rows(self, chosen: NDArray[np.bool_]) -> Loss:
-        return BandRows(self._parts, self._part[chosen])
+        return _BandRows(self._parts, self._part[chosen])
 
     def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
         parts = self._parts
@@ -104,4 +142,73 @@ class BandRows(Known):
         if eta != 1:
             parts = parts._replace(eta=eta * parts.eta)
             rows = parts.taken(self._part)
-        return BandBet(parts, self._part, rows, log_weights, forecasts)
+        return _BandBet(parts, self._part, rows, log_weights, forecasts)
+
+
+class _BandBet(Bet):
+    """Evaluations under band losses, with weights that sum to 1.
+
+    Row i belongs to band `part[i]` of `parts`, and `rows` repeats that band for it. Below a band
+    its gap is a constant A ≥ 0, above it a constant −B ≤ 0, and in between
+
+        (A·exp(−F)·(1 − exp(−z)) − B·exp(−G)·(1 − exp(−y))) / (1 − exp(−η)),
+
+    where (y, z) and (F, G) are the forecast's `from_edges`. An expert of weight u adds
+    u·exp(F)·(1 − exp(−y)) to A and u·exp(G)·(1 − exp(−z)) to B, with his own y, z, F and G.
+    Nothing is subtracted but the two pulls, so a band adds exactly 0 where its bet is flat, and
+    a heavy band that nobody enters cannot drown the light ones in its rounding.
+    """
+
+    __slots__ = ("_advice", "_log_pulls", "_log_weights", "_parts", "_rows", "bracket")
+
+    def __init__(
+        self,
+        parts: _RatedBands,
+        part: NDArray[np.intp],
+        rows: _RatedBands,
+        log_weights: Array,
+        advice: Array,
+    ) -> None:
+        self._parts = parts
+        self._rows = rows
+        self._log_weights = log_weights
+        self._advice = advice
+        self.bracket = extremes(advice)
+        distance, gain = rows.from_edges(advice)
+        count = len(parts.eta)
+        terms = log_weights + gain + _log_rise(distance)
+        sums = _log_sums(terms.ravel(), np.concatenate([part, part + count]), 2 * count)
+        self._log_pulls = sums.reshape(2, count) - _log_rise(parts.eta)
+
+    def log_returns(self, forecast: Forecast) -> Sequence[float]:
+        rows = self._rows
+        own = rows.inside(forecast)
+        theirs = rows.inside(self._advice)
+        step = (own - theirs) / (rows.b - rows.a) * rows.eta / 2
+        regret = step * np.array([own + theirs, (own - 1) + (theirs - 1)])
+        returns: list[float] = log_sum(self._log_weights + regret).tolist()
+        return returns
+
+    def gap(self, forecast: float, scale: float = 0.0) -> float:
+        distance, gain = self._parts.from_edges(forecast)
+        sizes = np.exp(np.minimum(self._log_pulls - gain + scale, 690.0))
+        up, down = (sizes * np.expm1(-distance[::-1])).sum(axis=1).tolist()
+        return float(down - up)
+
+    def log_size(self, forecast: float) -> float:
+        distance, gain = self._parts.from_edges(forecast)
+        return float((self._log_pulls - gain + _log_rise(distance[::-1])).max())
+
+
+def _log_rise(distance: Array) -> Array:
+    """ln(1 − exp(−distance))."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(-np.expm1(-distance)))
+
+
+def _log_sums(terms: Array, index: NDArray[np.intp], count: int) -> Array:
+    """ln Σ e^term over the terms of each index, however far apart those sums are."""
+    top = np.full(count, -1e300)
+    np.maximum.at(top, index, terms)
+    sums = np.bincount(index, np.exp(terms - top[index]), count)
+    return np.asarray(top + np.log(sums, out=np.full(count, -INF), where=sums > 0))

@@ -1,7 +1,7 @@
 """The losses that have names, with their closed forms."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from protocols.core.bets import NO_BET, Bet
 from protocols.core.errors import InputError
-from protocols.core.numerics import INF, Array, Forecast, log
+from protocols.core.numerics import INF, Array, Forecast, Outcome, log
+from protocols.losses.bands import Band
 from protocols.losses.classes_and_range import Brier, ClassLog, RangeSquare, distance
 from protocols.losses.group_bets import LogBet, SquareBet
 from protocols.losses.loss import Bounded, Known, Loss, number
 from protocols.losses.real import AbsoluteError, SquareError
+from protocols.losses.schervish import Schervish
 from protocols.spaces import BINARY, Classes, Interval, Reals, Space
 
 
@@ -97,6 +99,56 @@ class Spherical(Bounded):
         edge = 1 if upper else 0
         distance = np.abs(np.subtract(forecast, edge))
         return self(forecast, edge) + distance / np.hypot(distance, 1 - distance)
+
+
+@attrs.frozen(slots=False)
+class Beta(Bounded):
+    """The loss with Schervish weight π^(a−1)·(1−π)^(b−1), written `beta(a,b)` (Buja et al.)."""
+
+    a: float = attrs.field(converter=float)
+    b: float = attrs.field(converter=float)
+
+    def __attrs_post_init__(self) -> None:
+        if not (0 <= self.a <= 50 and 0 <= self.b <= 50):
+            raise InputError(f"a beta loss needs a and b from 0 to 50, not {self.a} and {self.b}")
+
+    @cached_property
+    def name(self) -> str:
+        return f"beta({number(self.a)},{number(self.b)})"
+
+    @cached_property
+    def max_eta(self) -> float:
+        a = self.a
+        b = self.b
+        return float((a + b) ** (a + b) / (a**a * b**b))
+
+    def __call__(self, forecast: Forecast, outcome: int) -> Any:
+        from scipy.special import beta, betainc, betaincc
+
+        a = self.a
+        b = self.b
+        if (a if outcome else b) < 0.01:  # the beta function diverges, or nearly
+            return self._by_quadrature(forecast, outcome)
+        if outcome:
+            return beta(a, b + 1) * betaincc(a, b + 1, forecast)
+        return beta(a + 1, b) * betainc(a + 1, b, forecast)
+
+    def rise_from_edge(self, forecast: Forecast, upper: bool) -> Any:
+        from scipy.special import beta, betainc
+
+        a = self.b if upper else self.a
+        b = self.a if upper else self.b
+        near = 1 - forecast if upper else forecast
+        far = forecast if upper else 1 - forecast
+        # Each side from its own edge: SciPy loses digits at the far end when a = b = 1/2.
+        return beta(a, b) * np.where(far > 1e-3, betainc(a, b, near), 1 - betainc(b, a, far))
+
+    @cached_property
+    def _by_quadrature(self) -> Schervish:
+        return Schervish(self._weight)
+
+    def _weight(self, t: Array) -> Array:
+        return np.asarray(t ** (self.a - 1) * (1 - t) ** (self.b - 1))
 
 
 @attrs.frozen(slots=False)
@@ -205,3 +257,51 @@ class Mirrored(Known):
 
     def implied_probabilities(self, forecast: float) -> Sequence[float]:
         return self.loss.implied_probabilities(1 - forecast)
+
+
+_DEPTH = 5
+_DEEPEST = 10
+
+
+def _depth(value: float) -> int:
+    if value not in range(_DEEPEST + 1):
+        raise InputError(f"the depth of all is a whole number from 0 to {_DEEPEST}, not {value:g}")
+    return int(value)
+
+
+@attrs.frozen(slots=False)
+class Every(Known):
+    """Log loss, square loss, and the dyadic bands down to width 1/32; `all(6)` goes to 1/64.
+
+    Log and square loss have a quarter of its prior each. The rest goes in equal parts to each
+    width, so a band's share is in proportion to its width.
+
+    >>> len(Every().members), Every(1).members[Band(0.5, 1)]
+    (65, 0.125)
+    """
+
+    depth: int = attrs.field(default=_DEPTH, converter=_depth)
+
+    @cached_property
+    def name(self) -> str:
+        return "all" if self.depth == _DEPTH else f"all({self.depth})"
+
+    @cached_property
+    def members(self) -> Mapping[Loss, float]:
+        counts = [2**level for level in range(self.depth + 1)]
+        bands = [Band(k / count, (k + 1) / count) for count in counts for k in range(count)]
+        shares: dict[Loss, float] = {Log(): 1 / 4, Square(): 1 / 4}
+        return shares | {band: (band.b - band.a) / (2 * len(counts)) for band in bands}
+
+    def __call__(self, forecast: Forecast, outcome: Outcome) -> Any:
+        raise self._not_one()
+
+    @cached_property
+    def max_eta(self) -> float:
+        raise self._not_one()
+
+    def _not_one(self) -> InputError:
+        return InputError(
+            f"{self} stands for {len(self.members)} losses, and here a single one is needed, such "
+            "as log, square or band(0.25,0.5)"
+        )

@@ -6,33 +6,42 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 from protocols.core.errors import InputError, suggest
-from protocols.losses import binary
 from protocols.losses.bands import Band
+from protocols.losses.binary import (
+    Absolute,
+    Beta,
+    Boosting,
+    Every,
+    Hellinger,
+    Log,
+    Mirrored,
+    Spherical,
+    Square,
+    Trivial,
+)
 from protocols.losses.custom import FunctionLoss
-from protocols.losses.every import Every
 from protocols.losses.loss import Loss, Scaled
 from protocols.losses.real import Percentage, Pinball
-from protocols.losses.schervish import Beta
 
 LossLike: TypeAlias = Loss | str | Callable[[Any, int], Any]
 
 NAMED: dict[str, Callable[..., Loss]] = {
-    "log": binary.Log,
-    "square": binary.Square,
-    "spherical": binary.Spherical,
+    "log": Log,
+    "square": Square,
+    "spherical": Spherical,
     "beta": Beta,
     "band": Band,
     "all": Every,
-    "zero": binary.Trivial,
-    "constant": binary.Trivial,
-    "hellinger": binary.Hellinger,
-    "absolute": binary.Absolute,
-    "boosting": binary.Boosting,
+    "zero": Trivial,
+    "constant": Trivial,
+    "hellinger": Hellinger,
+    "absolute": Absolute,
+    "boosting": Boosting,
     "percentage": Percentage,
     "pinball": Pinball,
 }
 _OF_A_LOSS: dict[str, Callable[[Loss], Loss]] = {
-    "mirrored": binary.Mirrored,
+    "mirrored": Mirrored,
     "proper": lambda loss: loss.reparameterised(),
 }
 

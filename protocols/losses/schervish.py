@@ -1,4 +1,4 @@
-"""Proper losses from a Schervish weight, the beta family among them."""
+"""Proper losses from a Schervish weight."""
 
 import math
 from collections.abc import Callable
@@ -8,10 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from protocols.core.errors import InputError
 from protocols.core.numerics import ALMOST_ONE, INF, Array, Forecast
 from protocols.losses.custom import function_name, on_arrays
-from protocols.losses.loss import Bounded, Loss, number
+from protocols.losses.loss import Loss
 
 
 @attrs.frozen(slots=False)
@@ -41,56 +40,6 @@ class Schervish(Loss):
 
     def __call__(self, forecast: Forecast, outcome: int) -> Any:
         return self._integrals[outcome](np.asarray(forecast, dtype=float))[()]
-
-
-@attrs.frozen(slots=False)
-class Beta(Bounded):
-    """The loss with Schervish weight π^(a−1)·(1−π)^(b−1), written `beta(a,b)` (Buja et al.)."""
-
-    a: float = attrs.field(converter=float)
-    b: float = attrs.field(converter=float)
-
-    def __attrs_post_init__(self) -> None:
-        if not (0 <= self.a <= 50 and 0 <= self.b <= 50):
-            raise InputError(f"a beta loss needs a and b from 0 to 50, not {self.a} and {self.b}")
-
-    @cached_property
-    def name(self) -> str:
-        return f"beta({number(self.a)},{number(self.b)})"
-
-    @cached_property
-    def max_eta(self) -> float:
-        a = self.a
-        b = self.b
-        return float((a + b) ** (a + b) / (a**a * b**b))
-
-    def __call__(self, forecast: Forecast, outcome: int) -> Any:
-        from scipy.special import beta, betainc, betaincc
-
-        a = self.a
-        b = self.b
-        if (a if outcome else b) < 0.01:  # the beta function diverges, or nearly
-            return self._by_quadrature(forecast, outcome)
-        if outcome:
-            return beta(a, b + 1) * betaincc(a, b + 1, forecast)
-        return beta(a + 1, b) * betainc(a + 1, b, forecast)
-
-    def rise_from_edge(self, forecast: Forecast, upper: bool) -> Any:
-        from scipy.special import beta, betainc
-
-        a = self.b if upper else self.a
-        b = self.a if upper else self.b
-        near = 1 - forecast if upper else forecast
-        far = forecast if upper else 1 - forecast
-        # Each side from its own edge: SciPy loses digits at the far end when a = b = 1/2.
-        return beta(a, b) * np.where(far > 1e-3, betainc(a, b, near), 1 - betainc(b, a, far))
-
-    @cached_property
-    def _by_quadrature(self) -> Schervish:
-        return Schervish(self._weight)
-
-    def _weight(self, t: Array) -> Array:
-        return np.asarray(t ** (self.a - 1) * (1 - t) ** (self.b - 1))
 
 
 class _Integral:

@@ -20,7 +20,6 @@ from protocols.hedge import WeightedLoss
 from protocols.losses import binary, classes_and_range, real
 from protocols.losses.bands import Band
 from protocols.losses.loss import Scaled, Unanalysed
-from protocols.losses.schervish import Beta
 from protocols.quantiles import MeanPinball
 
 Interval: TypeAlias = Any  # mpmath's, which has no annotations; its ends are `a` and `b`
@@ -116,7 +115,7 @@ def _trivial(loss: binary.Trivial, forecast: Forecast, outcome: Outcome) -> Inte
 
 
 @enclosed.register
-def _beta(loss: Beta, forecast: float, outcome: int) -> Interval:
+def _beta(loss: binary.Beta, forecast: float, outcome: int) -> Interval:
     a = loss.a
     b = loss.b
     if min(a, b) <= 0:

@@ -19,7 +19,6 @@ from protocols.core.numerics import EPSILON, INF
 from protocols.losses import binary, classes_and_range
 from protocols.losses.bands import Band
 from protocols.losses.loss import Scaled
-from protocols.losses.schervish import Beta
 
 NO_FORMULA = "a kernel was asked for a formula that it does not have for this kind of loss"
 
@@ -30,7 +29,7 @@ _KINDS: dict[type, int] = {
     binary.Spherical: SPHERICAL,
     binary.Hellinger: HELLINGER,
     binary.Trivial: TRIVIAL,
-    Beta: BETA,
+    binary.Beta: BETA,
     Band: BAND,
     classes_and_range.ClassLog: LOG,
     classes_and_range.Brier: SQUARE,
