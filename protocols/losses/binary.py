@@ -52,6 +52,9 @@ class Log(Known):
     def on_space(self, space: Space) -> Loss:
         return ClassLog(space) if isinstance(space, Classes) else super().on_space(space)
 
+    def in_intervals(self, right: Any, wrong: Any, outcome: int, iv: Any) -> Any:
+        return -iv.log(right)
+
 
 @attrs.frozen(slots=False)
 class Square(Known):
@@ -80,6 +83,9 @@ class Square(Known):
             return Brier(space)
         return self if space == BINARY else distance(self.name, 2, space)
 
+    def in_intervals(self, right: Any, wrong: Any, outcome: int, iv: Any) -> Any:
+        return wrong**2
+
 
 @attrs.frozen(slots=False)
 class Spherical(Bounded):
@@ -99,6 +105,9 @@ class Spherical(Bounded):
         edge = 1 if upper else 0
         distance = np.abs(np.subtract(forecast, edge))
         return self(forecast, edge) + distance / np.hypot(distance, 1 - distance)
+
+    def in_intervals(self, right: Any, wrong: Any, outcome: int, iv: Any) -> Any:
+        return 1 - right / iv.sqrt(right**2 + wrong**2)
 
 
 @attrs.frozen(slots=False)
@@ -175,6 +184,9 @@ class Hellinger(Known):
         one = math.sqrt(forecast)
         return zero / (zero + one), one / (zero + one)
 
+    def in_intervals(self, right: Any, wrong: Any, outcome: int, iv: Any) -> Any:
+        return 1 - iv.sqrt(right)
+
 
 @attrs.frozen(slots=False)
 class Absolute(Known):
@@ -192,6 +204,9 @@ class Absolute(Known):
             return AbsoluteError()
         return self if space == BINARY else distance(self.name, 1, space)
 
+    def in_intervals(self, right: Any, wrong: Any, outcome: int, iv: Any) -> Any:
+        return wrong
+
 
 @attrs.frozen(slots=False)
 class Boosting(Known):
@@ -205,6 +220,9 @@ class Boosting(Known):
         zero = np.sqrt(np.subtract(1, forecast))
         with np.errstate(divide="ignore"):
             return zero / one if outcome else one / zero
+
+    def in_intervals(self, right: Any, wrong: Any, outcome: int, iv: Any) -> Any:
+        return iv.sqrt(wrong / right) if right.b else iv.mpf(INF)
 
 
 @attrs.frozen(slots=False)
@@ -257,6 +275,11 @@ class Mirrored(Known):
 
     def implied_probabilities(self, forecast: float) -> Sequence[float]:
         return self.loss.implied_probabilities(1 - forecast)
+
+    def in_intervals(self, right: Any, wrong: Any, outcome: int, iv: Any) -> Any:
+        if isinstance(self.loss, Known):
+            return self.loss.in_intervals(wrong, right, outcome, iv)
+        return None
 
 
 _DEPTH = 5

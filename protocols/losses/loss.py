@@ -149,6 +149,14 @@ class Known(Loss):
     def proper(self) -> bool:
         return True
 
+    def in_intervals(self, right: Any, wrong: Any, outcome: int, iv: Any) -> Any:
+        """A loss on two outcomes as a certificate works it out, or None to trust its floats.
+
+        `iv` is mpmath's interval arithmetic. `right` and `wrong` are intervals of the probability
+        that was given to the outcome, and to the other one.
+        """
+        return None
+
 
 class Bounded(Known):
     """A proper loss that is 0 for a perfect forecast and, as a rule, finite for the worst."""

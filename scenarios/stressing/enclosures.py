@@ -1,7 +1,7 @@
 """Intervals that hold the true value of a loss or of a formula, given floats.
 
-A loss supplies its form with `@enclosed.register`. One that has none is known only through its
-floats, which are trusted to fourteen digits.
+A named loss on two outcomes may bring its own form, as `in_intervals`, and the other forms are
+here. A loss that has none is known only through its floats, which are trusted to fourteen digits.
 """
 
 import math
@@ -19,8 +19,9 @@ from protocols.core.numerics import INF, Forecast, Outcome
 from protocols.hedge import WeightedLoss
 from protocols.losses import binary, classes_and_range, real
 from protocols.losses.bands import Band
-from protocols.losses.loss import Scaled, Unanalysed
+from protocols.losses.loss import Known, Scaled, Unanalysed
 from protocols.quantiles import MeanPinball
+from protocols.spaces import BINARY
 
 Interval: TypeAlias = Any  # mpmath's, which has no annotations; its ends are `a` and `b`
 
@@ -68,35 +69,15 @@ def enclosed(loss: Loss, forecast: Forecast, outcome: Outcome) -> Interval:
     return trusted(float(loss(forecast, outcome)))
 
 
-@singledispatch
-def _of_probabilities(loss: Loss, right: Interval, wrong: Interval) -> Interval | None:
-    """A binary loss, from the probabilities given to what happened and to what did not."""
-    return None
-
-
-_of_probabilities.register(binary.Log, lambda _, right, wrong: -iv.log(right))
-_of_probabilities.register(binary.Square, lambda _, right, wrong: wrong**2)
-_of_probabilities.register(binary.Absolute, lambda _, right, wrong: wrong)
-_of_probabilities.register(binary.Hellinger, lambda _, right, wrong: 1 - iv.sqrt(right))
-_of_probabilities.register(
-    binary.Spherical, lambda _, right, wrong: 1 - right / iv.sqrt(right**2 + wrong**2)
-)
-_of_probabilities.register(
-    binary.Boosting, lambda _, right, wrong: iv.sqrt(wrong / right) if right.b else iv.mpf(INF)
-)
-
-
-def _binary(loss: Loss, forecast: float, outcome: int) -> Interval:
-    mirrored = isinstance(loss, binary.Mirrored)
-    said = iv.mpf(forecast)
-    right, wrong = (said, 1 - said) if bool(outcome) != mirrored else (1 - said, said)
-    inner = loss.loss if isinstance(loss, binary.Mirrored) else loss
-    value = _of_probabilities(inner, right, wrong)
+@enclosed.register
+def _known(loss: Known, forecast: Forecast, outcome: Outcome) -> Interval:
+    value = None
+    if loss.space == BINARY:
+        one = iv.mpf(forecast)
+        right = one if outcome else 1 - one
+        wrong = 1 - one if outcome else one
+        value = loss.in_intervals(right, wrong, outcome, iv)
     return trusted(float(loss(forecast, outcome))) if value is None else value
-
-
-for _kind in {*_of_probabilities.registry, binary.Mirrored} - {object}:
-    enclosed.register(_kind, _binary)
 
 
 @enclosed.register
@@ -146,7 +127,7 @@ def _class_log(loss: classes_and_range.ClassLog, forecast: Forecast, outcome: in
 @enclosed.register
 def _square(
     loss: classes_and_range.RangeSquare | real.SquareError, forecast: float, outcome: float
-) -> Any:
+) -> Interval:
     return (iv.mpf(forecast) - iv.mpf(outcome)) ** 2
 
 
