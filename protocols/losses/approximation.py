@@ -2,10 +2,9 @@
 
 By Schervish's representation a proper loss is a weight on the cost-loss ratios. Bands and square
 loss have weights that are steps, so they are stacked up until each cell between their edges has
-the mass that the loss gives it. docs/guarantees.md has the proofs.
+the mass that the loss gives it. The manual has the proofs.
 """
 
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from protocols.losses.bands import Band
 from protocols.losses.binary import Square
 from protocols.losses.loss import Loss, Scaled
 
-ROUNDING = 1e-11  # a remainder that varies by less than this share of the loss counts as none
+_NEGLIGIBLE = 1e-11  # a remainder that varies by less than this share of the loss counts as none
 _TAIL = 2.0 ** -np.arange(50, 0, -1)
 _COARSE = np.concatenate([_TAIL, 1 - _TAIL[-2::-1]])
 
@@ -53,10 +52,9 @@ def approximate(loss: Loss, parts: tuple[Loss, ...]) -> Approximation:
     coefficients, stacked = _stacked(values, grid, edges, steps, len(parts))
     if (constant := _constant(values, stacked)) is not None:
         return Approximation(coefficients, constant, constant)
-    for at in (at for at in range(len(parts)) if at not in steps):
-        factor = _largest_multiple(loss, parts[at])
-        if factor > 0:
-            taken = factor * parts[at].at_corners(grid)
+    for at, part in enumerate(parts):
+        if at not in steps and (factor := _largest_multiple(loss, part)) > 0:
+            taken = factor * part.at_corners(grid)
             with np.errstate(invalid="ignore"):
                 others, rest = _stacked(values - taken, grid, edges, steps, len(parts))
             if (constant := _constant(values, taken + rest)) is not None:
@@ -87,7 +85,7 @@ def _grid(edges: Array) -> Array:
 def _monotone_values(loss: Loss, grid: Array) -> Array:
     values = loss.at_corners(grid)
     with np.errstate(invalid="ignore"):  # ∞ − ∞ is no fall
-        falls = np.diff(values) * [[-1], [1]] > ROUNDING * _size(values)[:, 1:]
+        falls = np.diff(values) * [[-1], [1]] > _NEGLIGIBLE * _size(values)[:, 1:]
     wrong = falls.any(axis=0) | ~(values[:, 1:] > -INF).all(axis=0)
     if wrong.any() or not (values[:, 0] > -INF).all():
         raise InputError(
@@ -152,7 +150,7 @@ def _constant(values: Array, summed: Array) -> Array | None:
         return None
     remainder = np.subtract(values, summed, out=np.zeros_like(values), where=finite)
     constant = remainder[:, [remainder.shape[1] // 2]]
-    close = np.abs(remainder - constant) <= ROUNDING * _size(values)
+    close = np.abs(remainder - constant) <= _NEGLIGIBLE * _size(values)
     return constant[:, 0] if (close | ~finite).all() else None
 
 
@@ -161,5 +159,5 @@ def _largest_multiple(loss: Loss, part: Loss) -> float:
     with np.errstate(invalid="ignore"):
         own, theirs = (np.diff(np.subtract(*each.at_corners(_COARSE))) for each in (loss, part))
     solid = np.isfinite(theirs) & (theirs > 1e-3 * np.nan_to_num(theirs, posinf=0.0).max())
-    ratios: Sequence[float] = (own[solid] / theirs[solid]).tolist()
+    ratios: list[float] = (own[solid] / theirs[solid]).tolist()
     return min(ratios) if ratios and np.isfinite(ratios).all() else 0.0

@@ -66,7 +66,7 @@ class Band(Known):
         return rows.group_bet(eta, log_weights, forecasts)
 
 
-def _band_loss(a: Any, b: Any, forecast: Forecast, outcome: int) -> Any:
+def _band_loss(a: float | Array, b: float | Array, forecast: Forecast, outcome: int) -> Any:
     """A length times a midpoint, so that nothing cancels and the edges are exact."""
     inside = np.minimum(np.maximum(forecast, a), b)
     if outcome:

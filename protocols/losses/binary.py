@@ -101,10 +101,10 @@ class Spherical(Bounded):
         length = np.hypot(right, wrong)
         return np.square(wrong) / (length * (length + right))  # 1 − right / length, uncancelled
 
-    def rise_from_edge(self, forecast: Forecast, upper: bool) -> Any:
+    def rise_from_edge(self, forecast: Forecast, upper: bool) -> Array:
         edge = 1 if upper else 0
         distance = np.abs(np.subtract(forecast, edge))
-        return self(forecast, edge) + distance / np.hypot(distance, 1 - distance)
+        return np.asarray(self(forecast, edge) + distance / np.hypot(distance, 1 - distance))
 
     def in_intervals(self, right: Any, wrong: Any, outcome: int, iv: Any) -> Any:
         return 1 - right / iv.sqrt(right**2 + wrong**2)
@@ -142,7 +142,7 @@ class Beta(Bounded):
             return beta(a, b + 1) * betaincc(a, b + 1, forecast)
         return beta(a + 1, b) * betainc(a + 1, b, forecast)
 
-    def rise_from_edge(self, forecast: Forecast, upper: bool) -> Any:
+    def rise_from_edge(self, forecast: Forecast, upper: bool) -> Array:
         from scipy.special import beta, betainc
 
         a = self.b if upper else self.a
@@ -150,7 +150,8 @@ class Beta(Bounded):
         near = 1 - forecast if upper else forecast
         far = forecast if upper else 1 - forecast
         # Each side from its own edge: SciPy loses digits at the far end when a = b = 1/2.
-        return beta(a, b) * np.where(far > 1e-3, betainc(a, b, near), 1 - betainc(b, a, far))
+        share = np.where(far > 1e-3, betainc(a, b, near), 1 - betainc(b, a, far))
+        return np.asarray(beta(a, b) * share)
 
     @cached_property
     def _by_quadrature(self) -> Schervish:
@@ -241,7 +242,7 @@ class Trivial(Known):
     def name(self) -> str:
         return f"constant({number(self.value)})" if self.value else "zero"
 
-    def __call__(self, forecast: Forecast, outcome: Any) -> Any:
+    def __call__(self, forecast: Forecast, outcome: Outcome) -> Any:
         shape = np.shape(forecast)
         return np.full(shape[: len(shape) - len(self.space.shape)], self.value)[()]
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from protocols.core.errors import InputError
 from protocols.core.numerics import ALMOST_ONE, INF, TINY, Array, Forecast, Outcome
@@ -15,8 +16,8 @@ from protocols.losses.loss import Loss, Unanalysed
 from protocols.spaces import BINARY, Space
 
 
-def function_name(self: Any) -> str:
-    return str(getattr(self.function, "__name__", "own")).strip("<>")
+def function_name(loss: Any) -> str:
+    return str(getattr(loss.function, "__name__", "own")).strip("<>")
 
 
 def on_arrays(function: Callable[..., Any]) -> Callable[..., Array]:
@@ -25,14 +26,14 @@ def on_arrays(function: Callable[..., Any]) -> Callable[..., Array]:
     It may be written with NumPy or, at some cost in speed, with `math` and `if`.
     """
 
-    def on_one(x: float, *rest: Any) -> float:
+    def on_one(x: float, *rest: int) -> float:
         try:
             return float(function(float(x), *rest))
         except (ValueError, ArithmeticError):
             return math.nan
 
-    def call(x: Any, *rest: Any) -> Array:
-        x = np.asarray(x, dtype=float)
+    def call(given: ArrayLike, *rest: int) -> Array:
+        x = np.asarray(given, dtype=float)
         with np.errstate(all="ignore"):
             if x.size > 1:
                 try:
@@ -46,7 +47,7 @@ def on_arrays(function: Callable[..., Any]) -> Callable[..., Array]:
     return call
 
 
-def limit(function: Callable[[Array], Array], end: int) -> float:
+def _limit(function: Callable[[Array], Array], end: int) -> float:
     """The value at 0 or 1 of a function whose formula fails there, as 0·ln 0 does."""
     far, near, nearest = function(np.abs(end - 2.0 ** np.array([-13, -33, -53]))).tolist()
     if abs(nearest - near) > max(0.99 * abs(near - far), 1e-9):
@@ -55,11 +56,11 @@ def limit(function: Callable[[Array], Array], end: int) -> float:
     return float(last if math.isfinite(last) else nearest)
 
 
-def with_limits(function: Callable[[Array], Array], forecast: Forecast) -> Any:
+def _with_limits(function: Callable[[Array], Array], forecast: Forecast) -> Any:
     values = function(forecast)
     if np.isnan(values).any():
         for end in (0, 1):
-            values = np.where(np.isnan(values) & (forecast == end), limit(function, end), values)
+            values = np.where(np.isnan(values) & (forecast == end), _limit(function, end), values)
     return values[()]
 
 
@@ -76,7 +77,7 @@ class FunctionLoss(Loss):
 
     def __call__(self, forecast: Forecast, outcome: int) -> Any:
         function = on_arrays(self.function)
-        return with_limits(lambda x: function(x, outcome), np.asarray(forecast, dtype=float))
+        return _with_limits(lambda x: function(x, outcome), np.asarray(forecast, dtype=float))
 
     def on_space(self, space: Space) -> Loss:
         if space == BINARY:
@@ -88,7 +89,7 @@ class FunctionLoss(Loss):
 class _OneAtATime(Loss):
     """A user's function on a space of his own. It is only ever given one forecast."""
 
-    function: Callable[[Any, Any], Any]
+    function: Callable[[Forecast, Outcome], Any]
     name: str = attrs.field()
     dimensions: int
 
@@ -128,11 +129,11 @@ class Savage(Loss):
                 tangent = on_arrays(self.function)(p) + (outcome - p) * self._slope(p)
             return np.asarray(self._ends[outcome] - tangent)
 
-        return with_limits(loss, np.asarray(forecast, dtype=float))
+        return _with_limits(loss, np.asarray(forecast, dtype=float))
 
     @cached_property
     def _ends(self) -> Array:
-        return np.asarray(with_limits(on_arrays(self.function), np.array([0.0, 1.0])))
+        return np.asarray(_with_limits(on_arrays(self.function), np.array([0.0, 1.0])))
 
     def _slope(self, p: Array) -> Array:
         if self.derivative is not None:

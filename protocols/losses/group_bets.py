@@ -1,8 +1,7 @@
 """The paper's bet for evaluations that share a loss, summed so that a root search is cheap."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -78,29 +77,39 @@ class BoundedBet(GroupBet):
     the difference between a root at 1e-20 and one at 1e-40.
     """
 
-    __slots__ = ("rise", "upper")
+    __slots__ = ("rise", "rise_from_edge", "upper", "worst_losses")
 
-    def _bracket(self, log_weights: Array, forecasts: Array) -> tuple[Forecast, Forecast] | None:
-        loss: Any = self.loss
+    def __init__(
+        self,
+        loss: Scoring,
+        eta: float,
+        log_weights: Array,
+        forecasts: Array,
+        worst_losses: tuple[float, float],
+        rise_from_edge: Callable[[Forecast, bool], Array],
+    ) -> None:
+        self.worst_losses = worst_losses
+        self.rise_from_edge = rise_from_edge
+        super().__init__(loss, eta, log_weights, forecasts)
+
+    def _bracket(self, log_weights: Array, forecasts: Array) -> tuple[float, float]:
+        eta = self.eta
         lean = self.mix[1] - self.mix[0]
-        at_zero, at_one = loss.worst_losses
-        self.upper = 2 * lean > self.eta * (at_one - at_zero)
-        self.rise = self.eta * at_one - lean if self.upper else self.eta * at_zero + lean
-        if self.rise < NEAR and self.eta * (at_zero + at_one) < 200:
-            tilted = np.exp(
-                log_weights - self.eta * loss(forecasts, self.upper) - self.mix[self.upper]
-            )
-            self.rise = math.log1p(
-                tilted @ np.expm1(self.eta * loss.rise_from_edge(forecasts, self.upper))
-            )
+        at_zero, at_one = self.worst_losses
+        self.upper = 2 * lean > eta * (at_one - at_zero)
+        self.rise = eta * at_one - lean if self.upper else eta * at_zero + lean
+        if self.rise < NEAR and eta * (at_zero + at_one) < 200:
+            edge = 1 if self.upper else 0
+            tilted = np.exp(log_weights - eta * self.loss(forecasts, edge) - self.mix[edge])
+            rises = self.rise_from_edge(forecasts, self.upper)
+            self.rise = math.log1p(tilted @ np.expm1(eta * rises))
         return extremes(forecasts)
 
     def gap(self, forecast: float, scale: float = 0.0) -> float:
         if self.rise >= NEAR:
             return super().gap(forecast, scale)
-        loss: Any = self.loss
-        ahead = self.rise - self.eta * float(loss.rise_from_edge(forecast, self.upper))
-        lower = exp(scale + self.mix[0] + self.eta * float(loss(forecast, 0)))
+        ahead = self.rise - self.eta * float(self.rise_from_edge(forecast, self.upper))
+        lower = exp(scale + self.mix[0] + self.eta * float(self.loss(forecast, 0)))
         return lower * math.expm1(min(-ahead if self.upper else ahead, 690.0))
 
 
@@ -134,7 +143,8 @@ class SquareBet(GroupBet):
         if self.small < NEAR and eta < 100:
             # The subtraction has cancelled digits that log loss, beside this one, would feel.
             distance = 1 - forecasts if self.upper else forecasts
-            tilted = np.exp(log_weights - eta * distance**2 - self.mix[self.upper])
+            edge = 1 if self.upper else 0
+            tilted = np.exp(log_weights - eta * distance**2 - self.mix[edge])
             self.small = math.log1p(tilted @ np.expm1(2 * eta * distance)) / (2 * eta)
         return _within(inward(self.small, self.upper), forecasts)
 

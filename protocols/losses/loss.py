@@ -13,9 +13,9 @@ from protocols.bounds.bound import Bound
 from protocols.core.bets import Bet, Term
 from protocols.core.errors import BrokenRules, InputError, raised
 from protocols.core.numerics import INF, Array, Forecast, Outcome
-from protocols.losses import reparameterise
 from protocols.losses.analysis import analyse
 from protocols.losses.group_bets import BoundedBet, GroupBet, stake
+from protocols.losses.reparameterise import best_prediction, direction, least_probabilities
 from protocols.losses.scoring import Analysis, Scoring
 from protocols.losses.suitability import checked_eta
 from protocols.spaces import Space, probabilistic
@@ -58,7 +58,9 @@ class Loss(Scoring):
     @cached_property
     def orientation(self) -> int:
         """−1 if it is the lower forecasts that favour outcome 1."""
-        return 1 if self.proper else reparameterise.direction(self) or 1
+        if self.proper:
+            return 1
+        return direction(self) or 1
 
     @cached_property
     def members(self) -> Mapping["Loss", float]:
@@ -67,13 +69,13 @@ class Loss(Scoring):
 
     def prediction(self, probability: ArrayLike) -> Any:
         """The forecast of least expected loss when 1 has this `probability`: the paper's α."""
-        return probability if self.proper else reparameterise.best_prediction(self, probability)
+        return probability if self.proper else best_prediction(self, probability)
 
     def implied_probabilities(self, forecast: Forecast) -> Sequence[float]:
         """The distribution under which this forecast is the best one: α inverted."""
         if self.proper:
             return probabilistic(self.space).probabilities(forecast)
-        return reparameterise.implied_probabilities(self, forecast)
+        return least_probabilities(self, forecast)
 
     def reparameterised(self) -> "Loss":
         """The proper loss λ(α(π), ω)."""
@@ -162,7 +164,7 @@ class Bounded(Known):
     """A proper loss that is 0 for a perfect forecast and, as a rule, finite for the worst."""
 
     @abstractmethod
-    def rise_from_edge(self, forecast: Forecast, upper: bool) -> Any:
+    def rise_from_edge(self, forecast: Forecast, upper: bool) -> Array:
         """How far λ(·, 0) − λ(·, 1) is from its value at 1 (if `upper`) or 0, uncancelled."""
 
     @cached_property
@@ -170,8 +172,11 @@ class Bounded(Known):
         return float(self(0.0, 1)), float(self(1.0, 0))
 
     def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
-        kind = BoundedBet if sum(self.worst_losses) < INF else GroupBet
-        return kind(self, eta, log_weights, forecasts)
+        if sum(self.worst_losses) < INF:
+            return BoundedBet(
+                self, eta, log_weights, forecasts, self.worst_losses, self.rise_from_edge
+            )
+        return GroupBet(self, eta, log_weights, forecasts)
 
 
 @attrs.frozen(slots=False)

@@ -10,7 +10,7 @@ import numpy as np
 from protocols.bounds.adaptive import Adaptive
 from protocols.bounds.bound import Bound
 from protocols.core.errors import InputError
-from protocols.core.numerics import SMALLEST_ERROR, Array, Forecast
+from protocols.core.numerics import SMALLEST_ERROR, Array, Forecast, Outcome
 from protocols.losses.loss import Known, Loss, number
 from protocols.spaces import Space
 from protocols.spaces.reals import REALS, Reals
@@ -45,7 +45,7 @@ class Convex(Known):
 class SquareError(Convex):
     name = "square"
 
-    def __call__(self, forecast: Forecast, outcome: Any) -> Any:
+    def __call__(self, forecast: Forecast, outcome: Outcome) -> Any:
         return np.square(np.subtract(forecast, outcome))
 
     def slope(self, forecast: float, outcome: float) -> float:
@@ -59,7 +59,7 @@ class SquareError(Convex):
 class AbsoluteError(Convex):
     name = "absolute"
 
-    def __call__(self, forecast: Forecast, outcome: Any) -> Any:
+    def __call__(self, forecast: Forecast, outcome: Outcome) -> Any:
         return np.abs(np.subtract(forecast, outcome))
 
     def slope(self, forecast: float, outcome: float) -> float:
@@ -72,7 +72,7 @@ class Percentage(Convex):
 
     name = "percentage"
 
-    def __call__(self, forecast: Forecast, outcome: Any) -> Any:
+    def __call__(self, forecast: Forecast, outcome: Outcome) -> Any:
         return np.abs(np.subtract(forecast, outcome) / outcome)
 
     def slope(self, forecast: float, outcome: float) -> float:
@@ -99,7 +99,7 @@ class Pinball(Convex):
     def name(self) -> str:
         return f"pinball({number(self.level)})"
 
-    def __call__(self, forecast: Forecast, outcome: Any) -> Any:
+    def __call__(self, forecast: Forecast, outcome: Outcome) -> Any:
         error = np.subtract(forecast, outcome)
         return np.abs(error) * np.where(error > 0, 1 - self.level, self.level)
 

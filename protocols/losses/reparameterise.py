@@ -28,7 +28,7 @@ def best_prediction(loss: Scoring, probability: ArrayLike) -> Any:
     return np.where(found < coarse, low, GRID[cell])[()]
 
 
-def implied_probabilities(loss: Scoring, forecast: float) -> tuple[float, float]:
+def least_probabilities(loss: Scoring, forecast: float) -> tuple[float, float]:
     """Lower bounds on the probabilities of 0 and 1 under which this forecast is the best.
 
     The chords to either side enclose the tangent of a convex prediction set, corners
@@ -48,7 +48,9 @@ def direction(loss: Scoring) -> int:
     """1 if higher forecasts favour outcome 1 throughout, −1 if lower ones do, and otherwise 0."""
     zero, one = loss.at_corners(GRID)
     steps = np.diff(np.arctan((zero - one) / size(loss)))
-    return 1 if steps.min() > -1e-12 else -1 if steps.max() < 1e-12 else 0
+    if steps.min() > -1e-12:
+        return 1
+    return -1 if steps.max() < 1e-12 else 0
 
 
 def dominated(loss: Scoring) -> float | None:

@@ -102,12 +102,12 @@ class _Integral:
         return np.where(forecast == self.outcome, 0.0, value)
 
 
-def _logit(t: Any) -> Any:
+def _logit(t: float | Array) -> Array:
     with np.errstate(divide="ignore"):
-        return np.log(t) - np.log1p(np.negative(t))
+        return np.asarray(np.log(t) - np.log1p(np.negative(t)))
 
 
-def _beyond(density: float, rate: float, distance: Any) -> Any:
+def _beyond(density: float, rate: float, distance: float | Array) -> float | Array:
     """∫ density·e^(−rate·z) dz from 0 to `distance`."""
     with np.errstate(over="ignore"):
         return density * (-np.expm1(-rate * distance) / rate if rate else distance)

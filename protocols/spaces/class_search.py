@@ -1,10 +1,7 @@
 """The balance of a bet on log and square loss over classes, in time linear in their number.
 
-Once the forecast's squared length s is fixed, ln of the return on a class is a convex, falling
-function of that class's probability alone. So the probabilities that bring all returns to one
-level are convex and falling in the level. Newton's method, started to the left of a root of
-such a function, approaches it from that side and cannot diverge. That leaves a search for s.
-This is slow, so `joint_newton` is tried first.
+`joint_newton` is tried first, and a slower search that cannot diverge takes over if it fails. The
+kernels compile `joint_newton` and `squared_length` too, so those keep to plain scalar Python.
 """
 
 from collections.abc import MutableSequence, Sequence
@@ -18,17 +15,9 @@ from protocols.core.numerics import EPSILON, Array
 from protocols.spaces.balance import root
 from protocols.spaces.simplex import FLOOR, interior
 
-# The quick way to balance log loss at η = 1 and square loss over classes.
-#
-# With s the forecast's squared length, the bet returns on a class of probability p
-#
-#     logarithmic / p + quadratic·exp(η·(s − 2p)),
-#
-# and the forecast brings these to one level, except on classes that it leaves at 0. The kernels
-# compile these functions too, so they keep to plain scalar Python.
-
-
 Floats: TypeAlias = MutableSequence[float] | Array
+_STEPS = 100  # of Newton's method, which needs a handful as a rule
+_NOTHING = -1e300  # in place of ln 0, so that differences are defined
 
 
 class Room(NamedTuple):
@@ -50,7 +39,13 @@ def squared_length(forecast: Floats) -> float:
 def joint_newton(room: Room, eta: float, level: float, point: Floats) -> bool:
     """Newton's method in the probabilities, the level and s together, from a point nearby.
 
-    It writes the forecast into `point`, or returns false if it does not converge.
+    It writes the forecast into `point`, or returns false if it does not converge. It is for log
+    loss at η = 1 and square loss. With s the forecast's squared length, their bet returns
+
+        logarithmic / p + quadratic·exp(η·(s − 2p))
+
+    on a class of probability p, and the forecast brings these to one level, except on classes
+    that it leaves at 0.
 
     Only the exponential is replaced by its tangent, which leaves a quadratic equation for each
     class. Its root is never negative, and is right however small the probability has to be.
@@ -68,11 +63,10 @@ def joint_newton(room: Room, eta: float, level: float, point: Floats) -> bool:
             root = sqrt(room_left * room_left + 4.0 * slope * stake)
             if not root > 0.0 or (room_left < 0.0 and slope < 1e-100):
                 return False
-            new = (
-                2.0 * stake / (room_left + root)
-                if room_left > 0.0
-                else (root - room_left) / (2.0 * slope)
-            )
+            if room_left > 0.0:
+                new = 2.0 * stake / (room_left + root)
+            else:
+                new = (root - room_left) / (2.0 * slope)
             point[k] = new
             give[k] = new / root
             drag[k] = give[k] * eta * square
@@ -105,10 +99,6 @@ def joint_newton(room: Room, eta: float, level: float, point: Floats) -> bool:
     return False
 
 
-_STEPS = 100  # of Newton's method, which needs a handful as a rule
-_NOTHING = -1e300  # in place of ln 0, so that differences are defined
-
-
 def level(terms: Sequence[Term], guess: Array) -> Array:
     """The forecast at which the terms' sum is the same on all classes, or less at a floor."""
     point = _quickly(terms, guess)
@@ -129,6 +119,13 @@ def _quickly(terms: Sequence[Term], guess: Array) -> Array | None:
 
 
 def _safely(terms: Sequence[Term], guess: Array) -> Array:
+    """Any bet on these losses, by a search for the forecast's squared length s.
+
+    Once s is fixed, ln of the return on a class is a convex, falling function of that class's
+    probability alone. So the probabilities that bring all returns to one level are convex and
+    falling in the level. Newton's method, started to the left of a root of such a function,
+    approaches it from that side and cannot diverge.
+    """
     returns = _Returns(terms)
     found: dict[float, Array] = {}
 

@@ -57,7 +57,7 @@ class Classes(Probabilities):
     def is_forecast(self, forecast: Array) -> bool:
         return bool(forecast.min() >= 0 and abs(forecast.sum() - 1) <= _SUM)
 
-    def check_outcome(self, outcome: Any) -> int:
+    def check_outcome(self, outcome: object) -> int:
         if isinstance(outcome, str) and outcome in self.labels:
             return self.labels.index(outcome)
         if isinstance(outcome, NUMBERS) and outcome in self.corners:

@@ -23,7 +23,7 @@ class _Line(Probabilities):
     def _rule(self, what: str) -> str:
         return "{} must be a number in [{:g}, {:g}]".format(what, *self.corners)
 
-    def _within(self, value: Any, what: str) -> float:
+    def _within(self, value: object, what: str) -> float:
         if isinstance(value, np.ndarray) and value.shape == ():
             value = value.item()
         if isinstance(value, NUMBERS) and self.is_forecast(value):

@@ -66,9 +66,10 @@ class Reals(Space):
     def draw_outcome(self, random: np.random.Generator) -> float:
         return self.draw_forecast(random)
 
-    def _number(self, value: Any, what: str) -> float:
-        is_numpy = isinstance(value, (np.ndarray, np.generic)) and value.shape == ()
-        number: Any = value.item() if is_numpy else value
+    def _number(self, value: object, what: str) -> float:
+        number: Any = value
+        if isinstance(value, (np.ndarray, np.generic)) and value.shape == ():
+            number = value.item()
         if isinstance(number, _NUMBERS) and abs(number) <= LARGEST:
             return float(number) + 0.0  # −0.0 becomes 0.0
         raise ValueError(f"{what} {_RULE}, not {shown(value)}")

@@ -7,7 +7,7 @@ import numpy as np
 from protocols.core.numerics import EPSILON, INF, Array
 from protocols.spaces.balance import margin, root
 
-Returns = Callable[[Array], Sequence[float]]
+_LogReturns = Callable[[Array], Sequence[float]]
 # Subnormal numbers are too coarse to balance anything, so the search rounds up to this. A class
 # that is left here lies on the boundary, where it may pay less than the rest.
 FLOOR = 1e-300
@@ -19,7 +19,7 @@ def interior(point: Array) -> Array:
     return np.array([margin(p) for p in (point / point.sum()).tolist()])
 
 
-def equalise(log_returns: Returns, guess: Array) -> Array:
+def equalise(log_returns: _LogReturns, guess: Array) -> Array:
     """Where the returns are equal on all classes of positive probability, and no larger elsewhere.
 
     Powell's method does the work once the point is close. Exchanges of probability between
@@ -51,7 +51,7 @@ class _Exhausted(Exception):
     pass
 
 
-def _searched(log_returns: Returns, guess: Array) -> Array:
+def _searched(log_returns: _LogReturns, guess: Array) -> Array:
     def worst(point: Array) -> float:
         return float(np.abs(_imbalances(log_returns, point)).max())
 
@@ -75,7 +75,7 @@ def _searched(log_returns: Returns, guess: Array) -> Array:
     return np.asarray(point)
 
 
-def _sweep(log_returns: Returns, point: Array) -> Array:
+def _sweep(log_returns: _LogReturns, point: Array) -> Array:
     likeliest = int(point.argmax())
     for at, imbalance in enumerate(_imbalances(log_returns, point).tolist()):
         if imbalance > 0:
@@ -85,7 +85,7 @@ def _sweep(log_returns: Returns, point: Array) -> Array:
     return point
 
 
-def _imbalances(log_returns: Returns, point: Array) -> Array:
+def _imbalances(log_returns: _LogReturns, point: Array) -> Array:
     """How much more than the likeliest class each one pays, beyond rounding and the boundary."""
     returns = np.clip(log_returns(point), -1e4, 1e4)
     imbalance = returns - returns[point.argmax()]
@@ -94,7 +94,7 @@ def _imbalances(log_returns: Returns, point: Array) -> Array:
     return np.asarray(np.sign(imbalance) * np.maximum(np.abs(imbalance) - noise, 0))
 
 
-def _powell(log_returns: Returns, start: Array) -> Array:
+def _powell(log_returns: _LogReturns, start: Array) -> Array:
     from scipy.optimize import root as solve
 
     likeliest = start.argmax()
@@ -112,7 +112,7 @@ def _powell(log_returns: Returns, start: Array) -> Array:
     return point(solve(differences, np.ones(len(free)), tol=1e-15).x) if len(free) else start
 
 
-def _exchange(log_returns: Returns, point: Array, to: int, source: int) -> Array:
+def _exchange(log_returns: _LogReturns, point: Array, to: int, source: int) -> Array:
     """Move probability from one class to another until they pay the same or none is left."""
 
     def moved(tilt: float) -> Array:

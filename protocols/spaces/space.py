@@ -1,4 +1,7 @@
-"""The interface of a space: which moves are legal, and some for an adversary to try."""
+"""The interface of a space: which moves are legal, and some for an adversary to try.
+
+`Probabilities` are the spaces in which Sceptic can bet, because a forecast sets the odds.
+"""
 
 import math
 from abc import abstractmethod
@@ -15,7 +18,7 @@ from protocols.core.bets import Bet
 from protocols.core.errors import BrokenRules, InputError, raised
 from protocols.core.numerics import Array, Forecast, Outcome, read_only
 
-# The interface of a space: which moves are legal, and some for an adversary to try.
+NUMBERS = (float, int, Real, np.bool_)
 
 
 class Space(Remembered):
@@ -131,8 +134,8 @@ class Space(Remembered):
         return None if awake.all() else awake, advice
 
     def _checked(
-        self, given: object, what: str, shape: tuple[int, ...], legal: Callable[[Any], bool]
-    ) -> Any:
+        self, given: object, what: str, shape: tuple[int, ...], legal: Callable[[Forecast], bool]
+    ) -> float | Array:
         try:
             array = read_only(np.array(given, dtype=float))
         except (TypeError, ValueError):
@@ -145,7 +148,7 @@ class Space(Remembered):
             raise ValueError(f"{what} must be legal in {self!r}, and {shown(value)} is not")
         return value
 
-    def _allows(self, legal: Callable[[Any], bool], move: object) -> bool:
+    def _allows(self, legal: Callable[[Forecast], bool], move: object) -> bool:
         try:
             return bool(legal(move))
         except Exception as error:
@@ -170,12 +173,6 @@ def shown(value: object) -> str:
     if isinstance(value, float) and math.isnan(value):
         return "NaN"
     return repr(value.tolist() if isinstance(value, (np.generic, np.ndarray)) else value)[:80]
-
-
-# Spaces in which Sceptic can bet, because a forecast sets the odds.
-
-
-NUMBERS = (float, int, Real, np.bool_)
 
 
 class Probabilities(Space):

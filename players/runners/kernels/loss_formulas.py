@@ -54,10 +54,11 @@ def form_of(criterion: Criterion) -> Form | None:
     while isinstance(loss, Scaled):
         rate *= loss.factor
         loss = loss.loss
-    if loss is None or type(loss) not in _KINDS:
+    maker: type = type(loss)
+    if maker not in _KINDS:
         return None
-    fields = [field.name for field in attrs.fields(type(loss)) if field.name != "space"]
-    form = Form(_KINDS[type(loss)], rate, *(float(getattr(loss, name)) for name in fields))
+    fields = [field.name for field in attrs.fields(maker) if field.name != "space"]
+    form = Form(_KINDS[maker], rate, *(float(getattr(loss, name)) for name in fields))
     if form.kind == BETA and min(form.a, form.b) < 0.01:
         return None
     if form.kind == BAND and not rate < 100:
