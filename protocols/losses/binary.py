@@ -223,7 +223,7 @@ class Boosting(Known):
             return zero / one if outcome else one / zero
 
     def in_intervals(self, right: Any, wrong: Any, outcome: int, iv: Any) -> Any:
-        return iv.sqrt(wrong / right) if right.b else iv.mpf(INF)
+        return iv.sqrt(wrong / right) if right.b > 0 else iv.mpf(INF)
 
 
 @attrs.frozen(slots=False)

@@ -117,3 +117,8 @@ def test_an_infinite_regret_is_certified_unless_its_bound_is_infinite_too(rules)
     assert (certificate and certificate.excess) == (
         None if rules.get("bound") == "L + V" else math.inf
     )
+
+
+def test_a_certain_and_wrong_forecast_is_certified_under_boosting_loss():
+    game = Game(Standard(1, "boosting", bound="sqrt(t)"))
+    assert certify(Transcript(game, [Moves(Advice([0.5]), 0.0, 1)])).excess == math.inf
