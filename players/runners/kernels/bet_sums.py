@@ -10,10 +10,11 @@ from players.runners.kernels.loss_formulas import (
     HELLINGER,
     LOG,
     SQUARE,
+    VALUE,
     curve,
+    formula,
     loss,
     rise_from_edge,
-    worst_losses,
 )
 from players.runners.kernels.plan import Plan
 from protocols.core.numerics import INF
@@ -76,9 +77,12 @@ def sum_bet(
             elif square:
                 zeros += weight * exp(-rate * (said * said))
                 ones += weight * exp(-rate * (rest * rest))
-            else:
+            elif kind == LOG:
                 zeros += weight * exp(-rate * loss(kind, a, b, rest, said, 0.0))
                 ones += weight * exp(-rate * loss(kind, a, b, rest, said, 1.0))
+            else:
+                zeros += weight * exp(-rate * formula(kind, VALUE, a, b, rest, said, 0.0))
+                ones += weight * exp(-rate * formula(kind, VALUE, a, b, said, rest, 1.0))
                 moment += weight * said
     on_zero = log(zeros) if zeros > 1e-200 else _log_mix(plan, weights, advice, criterion, top, 0.0)
     on_one = log(ones) if ones > 1e-200 else _log_mix(plan, weights, advice, criterion, top, 1.0)
@@ -94,10 +98,9 @@ def sum_bet(
         return moment / total, total
     at_zero = at_one = rate  # η times the worst losses
     if not square:
-        at_zero, at_one = worst_losses(kind, a, b)
-        at_zero *= rate
-        at_one *= rate
-        if at_zero + at_one == INF:
+        at_zero *= formula(kind, VALUE, a, b, 0.0, 1.0, 1.0)
+        at_one *= formula(kind, VALUE, a, b, 0.0, 1.0, 0.0)
+        if at_zero + at_one == INF:  # an unbounded loss has no rise
             return moment / total, 4.0 * total
     upper = 2.0 * lean > at_one - at_zero
     rise = at_one - lean if upper else at_zero + lean

@@ -3,7 +3,7 @@
 A forecast is given as its two probabilities, `zero` and `one`, so that the smaller keeps its
 digits. `a` and `b` are the parameters of the loss, in the order of its fields.
 
-To be played here, a proper mixable loss needs a kind, a row in `_KINDS` and a block in `_formula`.
+To be played here, a proper mixable loss needs a kind, a row in `_KINDS` and a block in `formula`.
 Log, square and band losses are spelt out in the other kernels instead, because most games are
 played under them. A loss with no row takes the general path.
 """
@@ -35,7 +35,7 @@ _KINDS: dict[type, int] = {
     classes_and_range.Brier: SQUARE,
     classes_and_range.RangeSquare: SQUARE,
 }
-_VALUE, _WEIGHT, _RISE = range(3)
+VALUE, WEIGHT, RISE = range(3)
 
 
 class Form(NamedTuple):
@@ -67,37 +67,37 @@ def form_of(criterion: Criterion) -> Form | None:
 
 
 @rare_kernel
-def _formula(
+def formula(
     kind: int, wanted: int, a: float, b: float, right: float, wrong: float, outcome: float
 ) -> float:
     """What is `wanted` of a loss, at a forecast that gives the outcome the probability `right`.
 
-    _VALUE: the loss. `right` or `wrong` may be 0, and an infinite loss is returned as `INF`.
-    _WEIGHT: the Schervish weight times right·wrong, where neither is 0.
-    _RISE: the Schervish weight's integral from the outcome to the forecast, with all its digits
+    VALUE: the loss. `right` or `wrong` may be 0, and an infinite loss is returned as `INF`.
+    WEIGHT: the Schervish weight times right·wrong, where neither is 0.
+    RISE: the Schervish weight's integral from the outcome to the forecast, with all its digits
         even where `wrong` is tiny. It is asked only of a loss that is never infinite.
     """
     if kind == SPHERICAL:
         squared = right * right + wrong * wrong
         length = sqrt(squared)
-        if wanted == _VALUE:
+        if wanted == VALUE:
             return wrong * wrong / (length * (length + right))
-        if wanted == _WEIGHT:
+        if wanted == WEIGHT:
             return right * wrong / (squared * length)
-        if wanted == _RISE:
+        if wanted == RISE:
             return wrong * wrong / (length * (length + right)) + wrong / length
     elif kind == BETA:
         if outcome:
             a, b = b, a
-        if wanted == _VALUE:
+        if wanted == VALUE:
             return _incomplete_beta(a + 1, b, wrong, right)
-        if wanted == _WEIGHT:
+        if wanted == WEIGHT:
             return float(wrong**a * right**b)
-        if wanted == _RISE:
+        if wanted == RISE:
             return _incomplete_beta(a, b, wrong, right)
-    elif kind == HELLINGER and wanted == _VALUE:  # it is improper, and so has no weight
+    elif kind == HELLINGER and wanted == VALUE:  # it is improper, and so has no weight
         return 1 - sqrt(right)
-    elif kind == TRIVIAL and wanted == _VALUE:
+    elif kind == TRIVIAL and wanted == VALUE:
         return a
     raise NotImplementedError(NO_FORMULA)
 
@@ -121,13 +121,7 @@ def loss(kind: int, a: float, b: float, zero: float, one: float, outcome: float)
         if outcome:
             return (b - inside) / (b - a) * (((1 - inside) + (1 - b)) / 2)
         return (inside - a) / (b - a) * ((inside + a) / 2)
-    return _formula(kind, _VALUE, a, b, right, wrong, outcome)
-
-
-@kernel
-def worst_losses(kind: int, a: float, b: float) -> tuple[float, float]:
-    """λ(0, 1) and λ(1, 0), for a loss that has a block in `_formula`."""
-    return _formula(kind, _VALUE, a, b, 0.0, 1.0, 1.0), _formula(kind, _VALUE, a, b, 0.0, 1.0, 0.0)
+    return formula(kind, VALUE, a, b, right, wrong, outcome)
 
 
 @kernel
@@ -146,11 +140,11 @@ def curve(
         if one < 0.5:
             return -log1p(-one), -log(one), one, zero
         return -log(zero), -log1p(-zero), one, zero
-    on_zero = _formula(kind, _VALUE, a, b, zero, one, 0.0)
-    on_one = _formula(kind, _VALUE, a, b, one, zero, 1.0)
+    on_zero = formula(kind, VALUE, a, b, zero, one, 0.0)
+    on_one = formula(kind, VALUE, a, b, one, zero, 1.0)
     if kind == HELLINGER:
         return on_zero, on_one, one * sqrt(zero) / 2, zero * sqrt(one) / 2
-    c = _formula(kind, _WEIGHT, a, b, zero, one, 0.0)
+    c = formula(kind, WEIGHT, a, b, zero, one, 0.0)
     return on_zero, on_one, one * c, zero * c
 
 
@@ -159,7 +153,7 @@ def rise_from_edge(kind: int, a: float, b: float, near: float, far: float, upper
     """As `Bounded.rise_from_edge`, for a forecast `near` to that edge and `far` from the other."""
     if kind == SQUARE:
         return 2 * near
-    return _formula(kind, _RISE, a, b, far, near, 1.0 if upper else 0.0)
+    return formula(kind, RISE, a, b, far, near, 1.0 if upper else 0.0)
 
 
 @rare_kernel
