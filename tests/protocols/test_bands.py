@@ -19,7 +19,6 @@ from protocols import (
 )
 from protocols.core.bets import Portfolio
 from protocols.losses.group_bets import stake
-from protocols.spaces import BINARY
 from tests.helpers import noisy, played
 
 EDGES = [0.0, 1 / 32, 0.25, 0.5, 31 / 32, 1.0]
@@ -33,7 +32,8 @@ def exact(loss, forecast, outcome):
         return -log(forecast if outcome else 1 - forecast)
     if loss.name == "square":
         return (forecast - outcome) ** 2
-    a, b = mpf(loss.a), mpf(loss.b)
+    a = mpf(loss.a)
+    b = mpf(loss.b)
     x = min(max(forecast, a), b)
     return ((1 - x) ** 2 - (1 - b) ** 2 if outcome else x**2 - a**2) / (2 * (b - a))
 
@@ -47,7 +47,8 @@ def exact_root(evaluations, capital):
             for (loss, eta, advice), stake in zip(evaluations, capital, strict=True)
         ]
 
-    low, high = mpf(0), mpf(1)
+    low = mpf(0)
+    high = mpf(1)
     for _ in range(38):
         middle = (low + high) / 2
         pairs = zip(returns(middle, 1), returns(middle, 0), strict=True)
@@ -81,7 +82,8 @@ def test_the_largest_eta_is_the_width_over_the_largest_variance(a, b, eta):
 
 def test_forecasts_solve_the_papers_equation_with_sleep_confidence_and_a_prior_of_zero():
     protocol = Multiobjective(3, ["all(1)", "band(0.1,0.3)"], sleep=True, priors=[1, 2, 0])
-    panel, match = protocol.panel, Match(protocol, Defensive())
+    panel = protocol.panel
+    match = Match(protocol, Defensive())
     rows = [row for row in range(len(panel.prior)) if panel.prior[row]]
     capital = [log(panel.prior[row]) for row in rows]
     for said, confidence, outcome in [
@@ -101,8 +103,11 @@ def test_forecasts_solve_the_papers_equation_with_sleep_confidence_and_a_prior_o
 
 
 def test_a_band_that_nobody_enters_does_not_drown_stakes_of_e_to_the_minus_5000():
-    advice, stakes = [0.55, 0.9], {"band(0,0.25)": -1, "band(0.5,0.75)": -5000, "log": -5001}
-    parts, evaluations, capital = [], [], []
+    advice = [0.55, 0.9]
+    stakes = {"band(0,0.25)": -1, "band(0.5,0.75)": -5000, "log": -5001}
+    parts = []
+    evaluations = []
+    capital = []
     for name, amount in stakes.items():
         loss = as_loss(name)
         parts.append(stake(loss, loss.max_eta, np.full(2, float(amount)), np.array(advice)))
@@ -110,7 +115,8 @@ def test_a_band_that_nobody_enters_does_not_drown_stakes_of_e_to_the_minus_5000(
         capital += [amount, amount]
     wanted = exact_root(evaluations, capital)
     assert 0.6 < wanted < 0.75
-    assert BINARY.balance(Portfolio(parts)) == pytest.approx(wanted, abs=1e-10)
+    space = Standard(2, "log").space
+    assert space.balance(Portfolio(parts)) == pytest.approx(wanted, abs=1e-10)
 
 
 def test_where_every_forecast_is_safe_learner_stays_within_the_advice():
@@ -194,7 +200,9 @@ def test_a_band_or_all_that_makes_no_sense_is_refused_with_the_reason(make, mess
 
 
 def test_a_single_threshold_has_linear_regret_while_its_band_keeps_its_bound():
-    match, c, losses = Match(Multiobjective(2, ["all"]), Defensive()), 0.3, np.zeros(3)
+    match = Match(Multiobjective(2, ["all"]), Defensive())
+    c = 0.3
+    losses = np.zeros(3)
     for _ in range(100):
         acts = np.array([match.offer([0.0, 1.0]), 0.0, 1.0]) > c
         match.reveal(outcome := int(not acts[0]))

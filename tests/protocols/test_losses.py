@@ -111,7 +111,8 @@ def test_a_savage_function_that_cannot_be_differentiated_asks_for_its_derivative
 
 
 def test_the_numerical_reparameterisation_of_hellinger_loss_is_the_papers():
-    p, loss = np.array([0, 0.1, 0.3, 0.9, 1]), as_loss(own_hellinger)
+    p = np.array([0, 0.1, 0.3, 0.9, 1])
+    loss = as_loss(own_hellinger)
     assert loss.prediction(p) == pytest.approx(p**2 / (p**2 + (1 - p) ** 2), abs=1e-9)
     assert loss.reparameterised()(p, 1) == pytest.approx(as_loss("spherical")(p, 1), abs=1e-9)
 
@@ -129,7 +130,8 @@ def test_any_improper_mixable_loss_keeps_its_bound_and_its_bets_are_fair(loss):
 @pytest.mark.parametrize("name", ["log", "square", "spherical", "hellinger", "beta(2,3)"])
 @given(st.lists(st.tuples(st.floats(0.01, 1), forecasts()), min_size=1, max_size=4))
 def test_the_substitution_function_is_no_worse_than_the_mix(name, pool):
-    loss, (weights, advice) = as_loss(name), np.array(pool).T
+    loss = as_loss(name)
+    weights, advice = np.array(pool).T
     forecast = loss.substitute(weights, advice)
     for outcome in (0, 1):
         mix = weights @ np.exp(-loss.max_eta * loss(advice, outcome)) / weights.sum()

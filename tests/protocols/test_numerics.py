@@ -7,17 +7,18 @@ import pytest
 from mpmath import log, mpf
 
 from players.learners import Mean
-from protocols import Multiobjective, Specialist, Standard, Wager
+from protocols import Multiobjective, Specialist, Standard, Wager, as_loss
 from protocols.core.numerics import Tally
-from protocols.losses.binary import Square
 from tests.helpers import played
 from tests.oracle import DefensiveForecasting
 
 
 def test_the_root_search_costs_the_groups_and_not_the_experts(monkeypatch):
-    sizes, table = [], Square.at_corners
+    sizes = []
+    square = type(as_loss("square"))
+    table = square.at_corners
     monkeypatch.setattr(
-        Square, "at_corners", lambda self, x: sizes.append(np.size(x)) or table(self, x)
+        square, "at_corners", lambda self, x: sizes.append(np.size(x)) or table(self, x)
     )
     played(Multiobjective(1000), [(np.linspace(0.1, 0.6, 1000), 1)] * 3)
     assert sizes == [1000] * 3
@@ -25,7 +26,7 @@ def test_the_root_search_costs_the_groups_and_not_the_experts(monkeypatch):
 
 @pytest.mark.parametrize("loss", ["log", "square"])
 def test_a_single_loss_needs_no_root_search(loss, monkeypatch):
-    monkeypatch.setattr("protocols.spaces.balance.root", None)
+    monkeypatch.setattr("scipy.optimize.brentq", None)
     assert 0.2 < played(Standard(2, loss), [([0.2, 0.7], 1)])[1][0] < 0.7
 
 
@@ -116,7 +117,9 @@ def test_an_expert_of_prior_zero_has_no_say_and_no_bound():
 
 
 def test_a_long_excursion_keeps_its_digits():
-    tally, down, up = Tally(np.zeros(1)), np.array([-0.7]), np.array([0.1])
+    tally = Tally(np.zeros(1))
+    down = np.array([-0.7])
+    up = np.array([0.1])
     for step in [down] * 7000 + [up] * 49000:
         tally = tally.plus(step, True)
     assert abs(tally.value[0] - float(49000 * mpf(0.1) - 7000 * mpf(0.7))) < 1e-11

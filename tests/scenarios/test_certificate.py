@@ -69,7 +69,9 @@ PROTOCOLS = {
 
 def bad_game(protocol, rounds=150):
     """Learner says the worst of some random forecasts. Late outcomes come in threes, backwards."""
-    random, space, waiting = np.random.default_rng(1), protocol.space, {}
+    random = np.random.default_rng(1)
+    space = protocol.space
+    waiting = {}
     loss = protocol.panel.losses[0]
     for number in range(1, rounds + 1):
         advice = np.array([space.draw_advice(random) for _ in range(3)], dtype=float)
@@ -78,7 +80,9 @@ def bad_game(protocol, rounds=150):
         outcome = space.check_outcome(space.draw_outcome(random))
         drawn = [space.check_forecast(space.draw_forecast(random)) for _ in range(6)]
         if protocol.made_with.get("real"):  # its own draws span so many scales that floats err
-            advice, outcome, drawn = random.normal(size=3), random.normal(), random.normal(size=6)
+            advice = random.normal(size=3)
+            outcome = random.normal()
+            drawn = random.normal(size=6)
         forecast = max(drawn, key=lambda each: loss(each, outcome))
         if protocol.late:
             waiting = {number: outcome} | waiting
@@ -88,7 +92,8 @@ def bad_game(protocol, rounds=150):
 
 @pytest.mark.parametrize("name", PROTOCOLS)
 def test_the_certificate_has_the_referees_round_and_excess(name):
-    protocol, moves = PROTOCOLS[name], []
+    protocol = PROTOCOLS[name]
+    moves = []
     ledger = protocol.new_ledger()
     for each, settled, game in Transcript(Game(protocol), bad_game(protocol)).replayed():
         moves.append(each)
