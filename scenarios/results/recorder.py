@@ -30,7 +30,7 @@ _MOST_WORST_ROUNDS = 5000  # for each lane; more of `WorstLearner` would slow th
 
 
 @attrs.define
-class _HeldRound:
+class _WaitingRow:
     """A round that waits for its outcome, for an earlier round, or for its batch to fill."""
 
     number: int
@@ -75,13 +75,13 @@ class Recorder:
         self.worst_learner = WorstLearner(self.start, self._totals.worst_ledger)
 
         self._number = start.round.number
-        self._waiting = OrderedDict[int, _HeldRound]()
-        self._ready: list[_HeldRound] = []
+        self._waiting = OrderedDict[int, _WaitingRow]()
+        self._ready: list[_WaitingRow] = []
         self._batch: list[Moves] = []
         cells = len(start.protocol.experts) * math.prod(start.protocol.space.shape)
         self._batch_size = min(_BATCH, 1 + 1_000_000 // cells)
         for each in start.open:
-            self._waiting[each.number] = _HeldRound(each.number, each.advice, each.forecast)
+            self._waiting[each.number] = _WaitingRow(each.number, each.advice, each.forecast)
         self.trace.take(start)
         if output:
             output.begin(self.start)
@@ -93,7 +93,7 @@ class Recorder:
         if moves.advice is not None:
             self.last_forecast = moves.forecast
             number = self._number
-            self._waiting[number] = _HeldRound(number, moves.advice, moves.forecast, columns)
+            self._waiting[number] = _WaitingRow(number, moves.advice, moves.forecast, columns)
             if not isinstance(outcomes, dict):
                 outcomes = {number: outcomes}
             self._number += 1
@@ -113,7 +113,7 @@ class Recorder:
         """Take a forecast that is no move of the game."""
         assert moves.advice is not None
         self.last_forecast = moves.forecast
-        self._waiting[self._number] = _HeldRound(
+        self._waiting[self._number] = _WaitingRow(
             self._number, moves.advice, moves.forecast, columns
         )
         self._number += 1
@@ -166,7 +166,7 @@ class Recorder:
             self._ready = []
             self._batch = []
 
-    def _rows(self, ready: list[_HeldRound]) -> TracedRounds:
+    def _rows(self, ready: list[_WaitingRow]) -> TracedRounds:
         keys = dict.fromkeys(key for row in ready for key in row.columns or ())
         unknown = np.full(self._protocol.space.outcome_shape, np.nan)
         advice, confidence = self._side_by_side([row.advice for row in ready])
