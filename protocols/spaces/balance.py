@@ -18,7 +18,7 @@ def margin(small: float) -> float:
     if small >= EDGE:
         return small
     small = max(small, TINY)
-    if small < SUBNORMAL:  # too coarse for a relative margin
+    if small < SUBNORMAL:  # too coarse to be raised by a factor
         small = math.nextafter(small, 1.0)
     return small * (1.0 - 2.0 * EPSILON * math.log(small))
 
