@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import attrs
 import numpy as np
 
 from players import Match, sceptics
@@ -231,7 +231,7 @@ def _read(advice: object, outcomes: object, forecast: str | int, layout: Layout)
             "sides by something known beforehand, such as their names, and add an outcome column"
         )
     if layout.experts and named and fold(named) not in map(fold, layout.experts):
-        layout = attrs.evolve(layout, experts=(named, *layout.experts))
+        layout = replace(layout, experts=(named, *layout.experts))
     # Without a name for him the table is still read as for an audit, with its warnings.
     return as_table(advice, outcomes, layout, audited=named or "")
 

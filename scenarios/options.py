@@ -4,18 +4,19 @@ An option is a field of `TableOptions` if the code that reads a table uses it, a
 `GameOptions`. The flags and their help, the keywords, the keys of [table], the errors for an
 unknown or unsuitable option, and what a state remembers all follow from those fields.
 
-`evaluators --help` imports this module, so it must not import NumPy.
+`evaluators --help` imports this module, so it imports neither NumPy nor attrs.
 """
 
 # ruff: noqa: RUF009  (`option` makes a field, and not a default that instances would share)
 
+import dataclasses
 import enum
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from inspect import get_annotations
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
-
-import attrs
 
 from scenarios import option_values as values
 from scenarios.option_values import Names, bad_input
@@ -38,11 +39,11 @@ class Source(enum.Flag):
     AUDIT = enum.auto()
     SCENARIO = enum.auto()  # its [table]
 
-    PLAIN = TABLE | ARRAYS
+    PLAIN = TABLE | ARRAYS  # `combine`, for forecasts other than quantiles
     QUANTILES = LONG_QUANTILES | ARRAY_QUANTILES | HUB
     COMBINE = PLAIN | QUANTILES
     WITH_COLUMNS = TABLE | AUDIT | SCENARIO
-    READERS = WITH_COLUMNS | ARRAYS
+    ALL_PLAIN = PLAIN | AUDIT | SCENARIO
 
 
 _CALLED = {
@@ -96,8 +97,7 @@ class Flag(NamedTuple):
     parse: Callable[[str, str], object] | None = None
 
 
-@attrs.frozen
-class Option:
+class Option(NamedTuple):
     """All that is said of an option. `name` and `type` are those of its field."""
 
     flag: Flag | None  # None if only Python or a scenario can give it
@@ -105,11 +105,11 @@ class Option:
     in_state: InState
     default: object = None
     from_keyword: Callable[[Any, str], object] | None = None  # reads a keyword of TableOptions
-    converter: Callable[[Any], object] | None = None  # then gives any value its one spelling
+    converter: Callable[[Any], object] | None = None  # then gives any value, None too, one spelling
     choices: Names = ()
     needs: str | None = None
     clashes: Names = ()
-    refused: Mapping[Source, str] = attrs.Factory(dict)  # why some other sources do not take it
+    refused: Mapping[Source, str] = MappingProxyType({})  # why other sources do not take it
     parameter: bool = False  # whether the functions name it, as against taking it in **options
     of_forecasts: bool = False  # whether a table of ids and outcomes alone does without it
     name: str = ""
@@ -120,6 +120,12 @@ class Option:
         """What a message calls it."""
         return self.flag.usage.split()[0] if self.flag else "--" + self.name.replace("_", "-")
 
+    @property
+    def written_type(self) -> object:
+        """The type of its value in a scenario, where it may be all that the converter takes."""
+        hints = get_annotations(self.converter) if self.converter else {}
+        return next(iter(hints.values()), self.type)
+
     def known_to(self, source: Source) -> bool:
         """Whether the source takes it, or has a reason to refuse it."""
         return bool(source & self.sources) or source in self.refused
@@ -128,8 +134,13 @@ class Option:
 def option(flag: Flag | None, sources: Source, in_state: InState, **more: Any) -> Any:
     """The field for an option. The arguments are those of `Option`."""
     declared = Option(flag, sources, in_state, **more)
-    metadata = {"option": declared}
-    return attrs.field(default=declared.default, converter=declared.converter, metadata=metadata)
+    return dataclasses.field(default=declared.default, metadata={"option": declared})
+
+
+def _convert(options: "TableOptions | GameOptions") -> None:
+    for name, value in vars(options).items():
+        if converter := OPTIONS[name].converter:
+            object.__setattr__(options, name, converter(value))  # as it is frozen
 
 
 NEEDS_COLUMNS = (
@@ -146,7 +157,7 @@ _NOT_LATE = _NOT_FOR_ARRAYS | {
 }
 
 
-@attrs.frozen(kw_only=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class TableOptions:
     """How a table is read. The code in `scenarios.tables` has these as fields of its `Layout`.
 
@@ -167,13 +178,13 @@ class TableOptions:
             "The experts' columns; by default, all that look like forecasts.",
             values.parse_names,
         ),
-        Source.READERS | Source.QUANTILES,
+        Source.ALL_PLAIN | Source.QUANTILES,
         InState.FOR_TABLES,
         from_keyword=values.listed_names,
     )
     positive: str | None = option(
         Flag("--positive LABEL", Heading.OUTCOMES, "The outcome whose probability is forecast."),
-        Source.READERS,
+        Source.ALL_PLAIN,
         InState.MUST_MATCH,
         converter=values.to_label,
     )
@@ -184,7 +195,7 @@ class TableOptions:
             "Several outcomes; columns are <expert><class>.",
             values.parse_names,
         ),
-        Source.READERS | Source.FORECASTER,
+        Source.ALL_PLAIN | Source.FORECASTER,
         InState.IN_PROTOCOL,
         from_keyword=values.listed_classes,
         clashes=("positive",),
@@ -207,7 +218,7 @@ class TableOptions:
             "Outcomes and forecasts lie in this range.",
             values.parse_numbers,
         ),
-        Source.READERS | Source.FORECASTER,
+        Source.ALL_PLAIN | Source.FORECASTER,
         InState.IN_PROTOCOL,
         from_keyword=values.listed_ends,
         clashes=("classes", "odds", "positive"),
@@ -219,7 +230,7 @@ class TableOptions:
             "Pass over rows with these outcomes: ties.",
             values.parse_labels,
         ),
-        Source.READERS,
+        Source.ALL_PLAIN,
         InState.MAY_CHANGE,
         converter=values.to_labels,
     )
@@ -255,13 +266,13 @@ class TableOptions:
         Flag(
             "--odds KIND", Heading.FORECASTS, "The cells are odds: decimal, american or fractional."
         ),
-        Source.READERS,
+        Source.ALL_PLAIN,
         InState.MUST_MATCH,
         choices=("decimal", "american", "fractional"),
     )
     skip_bad_odds: bool = option(
         Flag("--skip-bad-odds", Heading.FORECASTS, "Let a bad or partial set of odds sleep."),
-        Source.READERS,
+        Source.ALL_PLAIN,
         InState.FOR_TABLES,
         default=False,
         needs="odds",
@@ -338,18 +349,18 @@ class TableOptions:
     )
     no_header: bool = option(
         Flag("--no-header", Heading.FILE, "There is none; the columns are 0, 1, 2, ..."),
-        Source.READERS | Source.LONG_QUANTILES,
+        Source.ALL_PLAIN | Source.LONG_QUANTILES,
         InState.FOR_FORMAT,
         default=False,
     )
     sheet: str | None = option(
         Flag("--sheet NAME", Heading.FILE, "The sheet of a workbook."),
-        Source.READERS | Source.LONG_QUANTILES,
+        Source.ALL_PLAIN | Source.LONG_QUANTILES,
         InState.FOR_FORMAT,
     )
     encoding: str | None = option(
         Flag("--encoding NAME", Heading.FILE, "The file's encoding, if it is not detected."),
-        Source.READERS | Source.LONG_QUANTILES,
+        Source.ALL_PLAIN | Source.LONG_QUANTILES,
         InState.FOR_FORMAT,
     )
     missing: Names | None = option(
@@ -358,7 +369,7 @@ class TableOptions:
             Heading.FILE,
             "Codes for a missing forecast or outcome, such as -999.",
         ),
-        Source.READERS | Source.QUANTILES,
+        Source.ALL_PLAIN | Source.QUANTILES,
         InState.MAY_CHANGE,
         converter=values.to_codes,
     )
@@ -370,8 +381,11 @@ class TableOptions:
         refused=_NOT_FOR_ARRAYS,
     )
 
+    def __post_init__(self) -> None:
+        _convert(self)
 
-@attrs.frozen(kw_only=True)
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class GameOptions:
     """How the advice is played. The code in `scenarios.combining` has these as `options`."""
 
@@ -506,17 +520,25 @@ class GameOptions:
         None, Source.COMBINE | Source.FORECASTER, InState.FORGOTTEN, parameter=True
     )
 
+    def __post_init__(self) -> None:
+        _convert(self)
+
     @classmethod
     def among(cls, given: Mapping[str, Any]) -> Self:
         """Its own options, out of all that are given."""
-        return cls(**{name: given[name] for name in attrs.fields_dict(cls) if name in given})
+        return cls(**{name: given[name] for name in GAME_OPTIONS if name in given})
 
 
-# In the order of the declarations, which `--help` follows within each of its sections.
-OPTIONS: dict[str, Option] = {
-    field.name: attrs.evolve(field.metadata["option"], name=field.name, type=field.type)
-    for field in (*attrs.fields(TableOptions), *attrs.fields(GameOptions))
-}
+def _declared_in(kind: type[TableOptions | GameOptions]) -> dict[str, Option]:
+    return {
+        field.name: field.metadata["option"]._replace(name=field.name, type=field.type)
+        for field in dataclasses.fields(kind)
+    }
+
+
+TABLE_OPTIONS = _declared_in(TableOptions)
+GAME_OPTIONS = _declared_in(GameOptions)
+OPTIONS = TABLE_OPTIONS | GAME_OPTIONS  # `--help` follows this order within each of its sections
 
 # Messages, states and `evaluators list` have these in this order. Any other option follows them,
 # and is not to be added here.
@@ -537,7 +559,7 @@ def keywords(source: Source) -> list[str]:
     """What `combine`, `audit` or `Forecaster` takes besides its named parameters."""
     names = [each.name for each in LISTED if each.known_to(source) and not each.parameter]
     if source is not Source.FORECASTER:
-        names.sort(key=lambda name: name not in attrs.fields_dict(TableOptions))
+        names.sort(key=lambda name: name in GAME_OPTIONS)  # the table's come first
     return names
 
 

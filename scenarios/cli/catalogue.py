@@ -17,7 +17,6 @@ from scenarios.display.terminal import say
 from scenarios.options import LISTED, Source
 from scenarios.scenario import scenario as files
 from scenarios.scenario.kinds import KINDS, Parameter, described, parameters
-from scenarios.tables import Layout
 
 
 class _Entry(TypedDict):
@@ -48,17 +47,19 @@ _KEYS = {
 
 def _entry(maker: Callable[..., object], skipped: Container[str] = ()) -> _Entry:
     keys = {
-        name: described(each.hint) + _default(each)
+        name: _key(each)
         for name, each in parameters(maker)[0].items()
         if name not in _SUPPLIED and name not in skipped
     }
     return {"about": _about(maker), "parameters": keys}
 
 
-def _default(parameter: Parameter) -> str:
+def _key(parameter: Parameter) -> str:
+    """Its type and its default."""
+    kind = described(parameter.hint)
     if isinstance(parameter.default, (int, float, str, tuple)):
-        return f" = {json.dumps(parameter.default)}"
-    return "" if parameter.required else " (optional)"
+        return f"{kind} = {json.dumps(parameter.default)}"
+    return kind if parameter.required else f"{kind} (optional)"
 
 
 def _about(thing: object) -> str:
@@ -66,9 +67,11 @@ def _about(thing: object) -> str:
 
 
 def _keys_of_a_table() -> dict[str, str]:
-    types = _entry(Layout)["parameters"]
-    taken = [each.name for each in LISTED if Source.SCENARIO in each.sources]
-    return {"path": "text"} | {name: types[name] for name in taken if name in types}
+    keys = {"path": "text"}
+    for each in LISTED:
+        if Source.SCENARIO in each.sources and each.name not in _SUPPLIED:
+            keys[each.name] = _key(Parameter(each.written_type, each.default))
+    return keys
 
 
 def _entries() -> dict[str, dict[str, _Entry]]:

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import attrs
 import numpy as np
 
 from protocols import InputError
@@ -19,7 +19,15 @@ from scenarios.combining.old_rows.recognising import Fresh, key_of
 from scenarios.combining.resuming import Memory, Reading, SavedRun, bare_outcomes, with_recalled
 from scenarios.combining.sources import as_table, in_table, is_tabular, layout_of, or_columns
 from scenarios.option_values import to_columns
-from scenarios.options import OPTIONS, GameOptions, Source, check_keywords, check_suitable, in_use
+from scenarios.options import (
+    GAME_OPTIONS,
+    OPTIONS,
+    GameOptions,
+    Source,
+    check_keywords,
+    check_suitable,
+    in_use,
+)
 from scenarios.results.recorder import Progress, Recorder
 from scenarios.results.result import Result
 from scenarios.storage.files import PathLike, locked
@@ -101,7 +109,7 @@ class Job:
         if in_table(self._outcomes):
             check_suitable(used, Source.TABLE)
         else:  # `as_table` checks the table's options, with those that a state adds
-            check_suitable(used.keys() & attrs.fields_dict(GameOptions), Source.ARRAYS)
+            check_suitable(used.keys() & GAME_OPTIONS.keys(), Source.ARRAYS)
         if self._options.delay and "due" in self._given:
             raise InputError("--due and --delay each say when an outcome is learnt; drop one")
         state = self._options.state
@@ -175,10 +183,10 @@ class Job:
         if self._options.state is None or layout.time is None or layout.due is None or layout.id:
             return layout
         if layout.one_per:
-            return attrs.evolve(layout, id=layout.one_per)
+            return replace(layout, id=layout.one_per)
         if layout.long:
             names = {fold(name): name for name in (*layout.long[:-2], layout.time, layout.due)}
-            return attrs.evolve(layout, id=to_columns(tuple(names.values())))
+            return replace(layout, id=to_columns(tuple(names.values())))
         identity = self._read(Habits(), layout).identity
         example = ",".join(map(plain, identity.columns if identity else ()))
         raise InputError(
@@ -191,7 +199,7 @@ class Job:
         saved = SavedRun.load(path, given)
         memory = saved.memory
         merged = saved.inherited(self._advice, in_table(self._outcomes)) | given
-        self._options = GameOptions.among(saved.settings | merged)
+        self._options = GameOptions.among(vars(saved.forecaster.setup.options) | merged)
         if "due" in given and saved.forecaster.held_back is None:
             raise InputError(
                 f"{path}: it was saved without --due, and may have learnt outcomes that were not "

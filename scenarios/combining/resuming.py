@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -50,7 +51,7 @@ class Reading:
 
     @classmethod
     def of(cls, layout: Layout, game: GameOptions, source: object, detected: bool) -> Self:
-        values = attrs.asdict(layout, recurse=False) | attrs.asdict(game, recurse=False)
+        values = vars(layout) | vars(game)
         options = {name: values[name] for name in _REMEMBERED}
         if layout.outcomes_file is not None:
             # Joined by position, it would pair old outcomes with new rows.
@@ -108,7 +109,7 @@ class Roster:
         elif headed:
             table = self._with_columns_found(read, layout)
         else:
-            table = read(attrs.evolve(layout, experts=self.experts))
+            table = read(replace(layout, experts=self.experts))
         was = set(map(fold, self.experts))
         now = set(map(fold, table.experts))
         if not self.open and (now - was or (layout.experts is not None and was - now)):
@@ -136,7 +137,7 @@ class Roster:
                 wanted = {fold(name): name for name in found.experts} | wanted
             if not wanted or wanted.keys() == set(map(fold, found.experts)):
                 return found
-        return read(attrs.evolve(layout, experts=tuple(wanted.values())))
+        return read(replace(layout, experts=tuple(wanted.values())))
 
 
 def bare_outcomes(
@@ -234,11 +235,6 @@ class SavedRun:
         """The options that a run takes from the state unless it gives its own."""
         space = self.forecaster.setup.asked.space
         return self.memory.reading.inherited(source, in_table) | space.keywords
-
-    @property
-    def settings(self) -> dict[str, object]:
-        """The options that the Forecaster keeps."""
-        return attrs.asdict(self.forecaster.setup.options, recurse=False)
 
     @property
     def roster(self) -> Roster:

@@ -4,9 +4,9 @@ import math
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -19,9 +19,9 @@ from protocols.spaces.reals import LARGEST
 from scenarios.options import (
     NEEDS_COLUMNS,
     OPTIONS,
+    TABLE_OPTIONS,
     InState,
     Source,
-    TableOptions,
     check_suitable,
     check_together,
     names_with,
@@ -36,10 +36,9 @@ from scenarios.tables.reading import marks_outcomes
 def layout_of(given: Mapping[str, Any]) -> Layout:
     """The options for the table, out of all the keywords that are given."""
     fields: dict[str, Any] = {}
-    for name in attrs.fields_dict(TableOptions):
+    for name, option in TABLE_OPTIONS.items():
         if (value := given.get(name)) is not None:
-            read = OPTIONS[name].from_keyword
-            fields[name] = read(value, name) if read else value
+            fields[name] = option.from_keyword(value, name) if option.from_keyword else value
     layout = Layout(**fields)
     check_together({name: given.get(name) for name in OPTIONS})  # those of the game too
     return layout
@@ -85,7 +84,7 @@ def as_table(
 ) -> Table:
     """`outcomes` is a column's name, the outcomes themselves, or None if the layout gives them."""
     if in_table(outcomes):
-        layout = attrs.evolve(layout, outcome=outcomes or layout.outcome)
+        layout = replace(layout, outcome=outcomes or layout.outcome)
         if not is_tabular(advice):
             raise InputError("outcomes can be a column's name only for a file or a data frame")
         if not layout.has_outcomes:
@@ -96,7 +95,7 @@ def as_table(
         return read_table(advice, layout, audited, habits, delay)
     if layout.has_outcomes:
         raise InputError("the outcomes are given twice; pass None or a column's name for them")
-    fields = attrs.asdict(layout, recurse=False)
+    fields = vars(layout)
     used = [name for name, value in fields.items() if value and value != OPTIONS[name].default]
     check_suitable(used, Source.ARRAYS)
     if layout.odds and not is_tabular(advice):
@@ -107,7 +106,7 @@ def as_table(
     if is_tabular(advice):
         if names is None and layout.classes is None and not isinstance(advice, str | os.PathLike):
             names = _columns(advice)
-        cells = attrs.evolve(layout, experts=names, positive=None, void=None)
+        cells = replace(layout, experts=names, positive=None, void=None)
         table = read_table(advice, cells, audited)
         names = table.experts
         advice = np.concatenate([each.advice for each in table.chunks()])

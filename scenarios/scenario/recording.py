@@ -31,7 +31,10 @@ class Recording:
             if reason := known[key].refused.get(Source.SCENARIO):
                 raise section.error(reason, key)
         section.only([*known, "path"])
-        layout = section.make(Layout, ["path"])
+        keys = [key for key in section.values if key != "path"]
+        fields = {key: section.get(key, known[key].written_type) for key in keys}
+        with section.blamed():
+            layout = Layout(**fields)
         if "path" not in section.values or not layout.has_outcomes:
             raise section.error("a table needs `path` and `outcome`")
         with section.blamed():

@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import attrs
@@ -31,11 +32,11 @@ def fold_outcome(label: str) -> str:
         return _TRUTH.get(label, label)
 
 
-@attrs.frozen(kw_only=True)
 class Layout(TableOptions):
     """Which columns mean what: the options for a table, checked to go together."""
 
-    def __attrs_post_init__(self) -> None:
+    def __post_init__(self) -> None:
+        super().__post_init__()
         _check_names("--experts", self.experts, 1, "one or more")
         _check_names("--classes", self.classes, 2, "two or more", fold_outcome)
         _check_names("--long", self.long, 3, "three or more (event, forecaster, forecast)")
@@ -44,7 +45,7 @@ class Layout(TableOptions):
             len(self.range) == 2 and -math.inf < self.range[0] < self.range[1] < math.inf
         ):
             raise InputError(f"--range needs two finite numbers, the lower first, not {self.range}")
-        check_together(attrs.asdict(self, recurse=False))
+        check_together(vars(self))
 
     @property
     def numeric(self) -> bool:
@@ -82,7 +83,7 @@ class Layout(TableOptions):
         """The same layout, with its second file looked for in this folder."""
         if self.outcomes_file is None:
             return self
-        return attrs.evolve(self, outcomes_file=str(folder / self.outcomes_file))
+        return replace(self, outcomes_file=str(folder / self.outcomes_file))
 
 
 def _check_names(

@@ -11,13 +11,12 @@ import typing
 from contextlib import suppress
 from pathlib import Path
 
-import attrs
 import polars as pl
 import pytest
 
 from protocols import InputError
 from scenarios import Forecaster, audit, combine
-from scenarios.options import OPTIONS, GameOptions, InState, Source, TableOptions
+from scenarios.options import GAME_OPTIONS, OPTIONS, GameOptions, InState, Source
 from scenarios.tables import Layout
 
 # The text of a flag, and another that means something else.
@@ -142,7 +141,7 @@ def found(here, monkeypatch):
         monkeypatch.setattr(kind, "__init__", init)
 
     def of(option):
-        kind = Layout if option.name in attrs.fields_dict(TableOptions) else GameOptions
+        kind = GameOptions if option.name in GAME_OPTIONS else Layout
         seen = [getattr(each, option.name) for each in made.pop(kind)]
         made.clear()
         return next((value for value in reversed(seen) if value != option.default), option.default)
@@ -158,7 +157,7 @@ def test_a_declaration_is_consistent(option):
         assert option.in_state in (InState.MUST_MATCH, InState.IN_PROTOCOL)
     elif option.name != "losses":
         assert option.in_state is not InState.IN_PROTOCOL
-    if option.name in attrs.fields_dict(GameOptions):
+    if option.name in GAME_OPTIONS:
         assert Source.SCENARIO not in option.sources
         assert option.from_keyword is None
 
