@@ -1,6 +1,6 @@
-"""Outcomes from a second file, joined to the forecasts by key or by position."""
+"""Signs that a table of outcomes does not go with the forecasts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -10,44 +10,79 @@ from protocols.core.errors import InputError, counted
 from protocols.core.numerics import Array
 from scenarios.tables import limits
 from scenarios.tables.columns.outcomes import Outcomes, outcomes_in
+from scenarios.tables.columns.quantities import numbers_in
 from scenarios.tables.columns.times import is_date
-from scenarios.tables.formats.cells import Block, marked_missing
-from scenarios.tables.formats.grid import CellGrid
+from scenarios.tables.formats.grid import Block, CellGrid, marked_missing
 from scenarios.tables.formats.opening import open_grid
 from scenarios.tables.layout import Layout, fold
-from scenarios.tables.quoting import listed, quote
+from scenarios.tables.quoting import listed, plain, quote
 from scenarios.tables.table import Integers
 
 
-@attrs.frozen(eq=False)
-class _Joined(Outcomes):
-    """The outcome for each of the forecasts' `lines`."""
+def outcomes_of(
+    events: pl.DataFrame, known: pl.DataFrame, key: Sequence[str], files: Sequence[str]
+) -> Array:
+    """Each event's outcome, or NaN. Rows that give one event different outcomes are refused."""
+    known = known.select(*key, "outcome", "file", "line").filter(pl.col("outcome").is_not_nan())
+    known = known.unique([*key, "outcome"], keep="first", maintain_order=True)
+    known = known.join(events, key, "semi", maintain_order="left")
+    if (clashes := known.filter(pl.len().over(key) > 1)).height:
+        first, second = clashes.join(clashes[0], key, "semi", maintain_order="left")[:2].to_dicts()
+        raise InputError(
+            f"{files[second['file']]}, row {second['line']}: the outcome is {second['outcome']:g}, "
+            f"and {first['outcome']:g} for the same event at {files[first['file']]}, row "
+            f"{first['line']}; keep one, or tell the events apart by another column"
+        )
+    joined = events.select(key).join(known, key, "left", maintain_order="left")
+    return joined["outcome"].fill_null(np.nan).to_numpy()
 
-    lines: Integers
-    outcomes: Array
 
-    def read(self, block: Block) -> Array:
-        return self.outcomes[np.searchsorted(self.lines, block.lines)]
+def outcome_rows(
+    grid: CellGrid, blocks: Iterable[Block], text: Mapping[str, int], outcome: int
+) -> pl.DataFrame:
+    """These `text` columns of the blocks under their names, with `outcome`, `file` and `line`."""
+    schema = dict.fromkeys(text, pl.String) | {"outcome": pl.Float64, "line": pl.Int64}
+    frames = [pl.DataFrame(schema=schema)]
+    for block in blocks:
+        cells = {name: block.text([at]) for name, at in text.items()}
+        numbers = {"outcome": numbers_in(grid, block, outcome), "line": block.lines}
+        frames.append(pl.DataFrame(cells | numbers))
+    return pl.concat(frames).with_columns(file=0)
 
 
-@attrs.frozen(eq=False)
-class _Side:
-    """The rows of one of the two files, with their keys."""
+def dividing(events: pl.DataFrame, given: Sequence[str], missing: Sequence[str]) -> str | None:
+    """The first of the `missing` columns that tells apart events that the `given` ones do not."""
+    count = events.n_unique(list(given))
+    return next((name for name in missing if events.n_unique([*given, name]) > count), None)
 
-    grid: CellGrid
-    lines: Integers
-    keys: pl.Series
 
-    @classmethod
-    def read(cls, grid: CellGrid, key: Sequence[str]) -> "_Side":
-        columns = [grid.find(name, "--key") for name in key]
-        lines, keys, rows = [np.empty(0, np.int64)], [pl.Series(dtype=pl.String)], 0
-        for block in grid.blocks():
-            rows += len(block.lines)
-            limits.enforce(grid.name, rows, limits.HELD_ROWS, "rows joined by --outcomes")
-            lines.append(block.lines)
-            keys.append(block.key(columns))
-        return cls(grid, np.concatenate(lines), pl.concat(keys))
+def unmatched(events: pl.DataFrame, known: pl.DataFrame, titles: Mapping[str, str]) -> str | None:
+    """A key that only the forecasts have, beside one that only the outcomes have.
+
+    `titles` gives the user's title for each column that is compared.
+    """
+    key = list(titles)
+    ours, theirs = (
+        one.select(key).join(other.select(key), key, "anti", maintain_order="left")
+        for one, other in ((events, known), (known, events))
+    )
+    if ours.is_empty():
+        return None
+
+    def first(rows: pl.DataFrame) -> str:
+        return ", ".join(f"{plain(titles[name])} {quote(str(rows[name][0]))}" for name in key)
+
+    if theirs.is_empty():
+        return f"the forecasts have {first(ours)}, which the outcomes lack"
+    return f"only the forecasts have {first(ours)}, and only the outcomes have {first(theirs)}"
+
+
+def unmatched_notes(
+    events: pl.DataFrame, known: pl.DataFrame, titles: Mapping[str, str]
+) -> list[str]:
+    """A note for each of these columns in which some value, such as a place, has no outcome."""
+    found = (unmatched(events, known, {name: title}) for name, title in titles.items())
+    return [f"Some forecasts cannot be scored: {text}." for text in found if text]
 
 
 def join(
@@ -99,6 +134,37 @@ def join(
     taken = set(map(fold, [*key, *copies]))
     reserved = [at for at, name in enumerate(grid.columns) if fold(name) in taken]
     return _Joined(ours.lines, outcomes), reserved
+
+
+@attrs.frozen(eq=False)
+class _Joined(Outcomes):
+    """The outcome for each of the forecasts' `lines`."""
+
+    lines: Integers
+    outcomes: Array
+
+    def read(self, block: Block) -> Array:
+        return self.outcomes[np.searchsorted(self.lines, block.lines)]
+
+
+@attrs.frozen(eq=False)
+class _Side:
+    """The rows of one of the two files, with their keys."""
+
+    grid: CellGrid
+    lines: Integers
+    keys: pl.Series
+
+    @classmethod
+    def read(cls, grid: CellGrid, key: Sequence[str]) -> "_Side":
+        columns = [grid.find(name, "--key") for name in key]
+        lines, keys, rows = [np.empty(0, np.int64)], [pl.Series(dtype=pl.String)], 0
+        for block in grid.blocks():
+            rows += len(block.lines)
+            limits.enforce(grid.name, rows, limits.HELD_ROWS, "rows joined by --outcomes")
+            lines.append(block.lines)
+            keys.append(block.key(columns))
+        return cls(grid, np.concatenate(lines), pl.concat(keys))
 
 
 def _match_due(grid: CellGrid, second: CellGrid, due: str, outcome: Sequence[int]) -> None:

@@ -10,20 +10,11 @@ from numpy.typing import NDArray
 from protocols.core.errors import InputError, counted, suggest
 from protocols.core.numerics import Array
 from scenarios.tables import limits
-from scenarios.tables.columns import intervals
-from scenarios.tables.formats.cells import marked_missing
-from scenarios.tables.formats.grid import CellGrid
+from scenarios.tables.formats.grid import CellGrid, Key, marked_missing
 from scenarios.tables.layout import Layout, fold
+from scenarios.tables.quantiles import choosing
 from scenarios.tables.quoting import plain, quote
 from scenarios.tables.table import Chunk, Integers, Signal
-
-
-@attrs.frozen(eq=False)
-class Key:
-    """Each row's text in the columns that an option names, and the first of those columns."""
-
-    column: int
-    cells: pl.Series
 
 
 @attrs.frozen(eq=False)
@@ -186,7 +177,7 @@ def pivot(
         if (times[events] != loaded.times).any():
             grid.notes["times"] = "events whose rows differ in time were played at the latest one"
     by_event = attrs.evolve(loaded.take(firsts), advice=advice, outcomes=outcomes, times=times)
-    return by_event, experts, dict.fromkeys(left, intervals.REASON)
+    return by_event, experts, dict.fromkeys(left, choosing.REASON)
 
 
 def _first_of_each(events: Integers, rows: Integers) -> Integers:
@@ -227,7 +218,7 @@ def _owners(
         if fold(name) not in spelling:
             hint = suggest(name, map(plain, spelling.values()))
             raise InputError(f"{grid.name}: no forecaster {quote(name)} for --experts; {hint}")
-    ends = set() if layout.experts else intervals.interval_ends(spelling.values())
+    ends = set() if layout.experts else choosing.interval_ends(spelling.values())
     wanted = layout.experts or [name for name in spelling.values() if name not in ends]
     chosen = {fold(name): index for index, name in enumerate(wanted)}
     if not chosen and layout.id is None:

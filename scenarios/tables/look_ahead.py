@@ -10,10 +10,8 @@ import numpy as np
 import polars as pl
 
 from protocols.core.numerics import Array
-from scenarios.tables.columns.calendars import is_numeric_date
-from scenarios.tables.columns.times import is_date, likeliest_seconds
-from scenarios.tables.formats.cells import Block, marked_missing, parse_numbers, seconds_of
-from scenarios.tables.formats.grid import CellGrid
+from scenarios.tables.columns.times import is_date, is_numeric_date, likeliest_seconds
+from scenarios.tables.formats.grid import Block, CellGrid, marked_missing, parse_numbers, seconds_of
 from scenarios.tables.quoting import listed, quote
 from scenarios.tables.table import Integers
 

@@ -1,6 +1,7 @@
 """From a grid's rows to rounds in playing order: streamed if possible, else loaded."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 import attrs
@@ -10,22 +11,21 @@ from protocols.core.errors import InputError, counted
 from protocols.core.numerics import Array
 from scenarios.tables import limits
 from scenarios.tables.columns.advice import AdviceReader
-from scenarios.tables.columns.cautions import (
+from scenarios.tables.columns.experts import (
+    Experts,
+    detect_experts,
+    named_experts,
+    naming_columns,
     note_late_experts,
     note_look_alikes,
-    note_repeated_events,
 )
-from scenarios.tables.columns.experts import Experts, detect_experts, named_experts, naming_columns
 from scenarios.tables.columns.labels import VOID
-from scenarios.tables.columns.outcomes import Outcomes, outcomes_in
-from scenarios.tables.columns.signal_columns import SignalColumns
-from scenarios.tables.columns.times import read_times
-from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import CellGrid
+from scenarios.tables.columns.outcomes import Outcomes, note_repeated_events, outcomes_in
+from scenarios.tables.columns.times import holds_dates, read_times, read_timing
+from scenarios.tables.formats.grid import Block, CellGrid, Key
 from scenarios.tables.joining import join
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.loaded import (
-    Key,
     LoadedRows,
     check_ids,
     one_per_event,
@@ -33,8 +33,7 @@ from scenarios.tables.loaded import (
     with_forecasters,
 )
 from scenarios.tables.look_ahead import DateColumn, Watch, date_columns, note_unused_dates
-from scenarios.tables.table import Chunk, Identity, Integers, Table
-from scenarios.tables.timing import holds_dates, read_timing
+from scenarios.tables.table import Chunk, Identity, Integers, Signal, Table
 
 STREAMED_FROM_CELLS = 1_000_000
 CHUNK_FORECASTS = 1_000_000
@@ -128,10 +127,30 @@ def _experts(
     return detect_experts(grid, layout, {*reserved, *signals}, given)
 
 
-def _identity(grid: CellGrid, loaded: LoadedRows, columns: list[int]) -> Identity:
-    rows = np.argsort(loaded.lines)
-    cells = {grid.title(column): loaded.cells[column].gather(rows) for column in columns}
-    return Identity(loaded.lines[rows], cells)
+@attrs.frozen
+class SignalColumns:
+    """`columns` maps each name to its place; the `numeric` ones hold no text in any row."""
+
+    columns: dict[str, int]
+    numeric: frozenset[int]
+
+    @classmethod
+    def survey(cls, grid: CellGrid, names: Sequence[str]) -> "SignalColumns":
+        columns = {name: grid.find(name, "signals") for name in names}
+        numeric = np.array(list(columns.values()))
+        for block in grid.blocks():
+            numeric = numeric[~np.isinf(block.numbers(numeric.tolist())).any(axis=0)]
+        return cls(columns, frozenset(numeric.tolist()))
+
+    def read(self, block: Block) -> list[Signal]:
+        cells = [self._cells(block, column) for column in self.columns.values()]
+        return [dict(zip(self.columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+    def _cells(self, block: Block, column: int) -> list[float | str | None]:
+        if column in self.numeric:
+            numbers = block.numbers([column]).ravel().tolist()
+            return [None if math.isnan(number) else number for number in numbers]
+        return [text or None for text in block.text([column])]
 
 
 @attrs.frozen
@@ -311,3 +330,9 @@ class _Reader:
         remedy = f"fill it in, {late}; if it will never come, pass over such rows with --void NA"
         problem = f"the outcome is missing, {missing}; {remedy}"
         return self.grid.error(line, self.roles["outcome"][0], problem)
+
+
+def _identity(grid: CellGrid, loaded: LoadedRows, columns: list[int]) -> Identity:
+    rows = np.argsort(loaded.lines)
+    cells = {grid.title(column): loaded.cells[column].gather(rows) for column in columns}
+    return Identity(loaded.lines[rows], cells)

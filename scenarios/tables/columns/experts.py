@@ -1,21 +1,23 @@
-"""Which columns are the experts'."""
+"""Which columns are the experts', and notes on those that may have been taken for such wrongly."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
 from protocols.core.errors import InputError, suggest
-from scenarios.tables.columns import intervals
-from scenarios.tables.columns.calendars import is_calendar, named_as_dates
+from protocols.core.numerics import Array
+from scenarios.tables.columns.advice import scale_of
 from scenarios.tables.columns.missing_codes import looks_like_code
-from scenarios.tables.columns.scales import scale_of
-from scenarios.tables.columns.thousands import as_thousands
-from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import CellGrid
+from scenarios.tables.columns.quantities import as_thousands, read_grouped, settle_thousands
+from scenarios.tables.columns.times import is_calendar, named_as_dates
+from scenarios.tables.formats.grid import Block, CellGrid
 from scenarios.tables.layout import Layout, fold
+from scenarios.tables.quantiles import choosing
 from scenarios.tables.quoting import listed, plain, quote
+from scenarios.tables.table import Chunk
 
 Experts = dict[str, list[int]]  # each expert's column, or a column for each class
 
@@ -24,6 +26,10 @@ _SURVEY_COLUMNS = 200
 _MOST_NAMING = 10
 _EMPTY, _TEXT = "it is empty", "it holds text"
 _UNNAMED = "forecast"  # a lone expert whose columns bear only the names of the classes
+
+_SAMPLE_ROWS = 1000
+_NAMED = 6  # so that the remedy is not lost behind a long list
+_FAR = 3  # times the usual error
 
 
 def named_experts(
@@ -74,8 +80,8 @@ def detect_experts(
             or any(verdicts[column] is None or column in grid.uncalculated for column in columns)
         ):
             experts[name] = _one_a_class(grid, group)
-    for name in intervals.interval_ends(experts) - given.keys():
-        verdicts.update(dict.fromkeys(experts.pop(name), intervals.REASON))
+    for name in choosing.interval_ends(experts) - given.keys():
+        verdicts.update(dict.fromkeys(experts.pop(name), choosing.REASON))
     taken = {column for columns in experts.values() for column in columns}
     left = {
         grid.title(column): verdicts[column] or stray
@@ -91,18 +97,6 @@ def detect_experts(
             f"{reasons}"
         )
     return experts, left
-
-
-def naming_columns(grid: CellGrid, first: Block, columns: Sequence[int]) -> list[int]:
-    """The first few of these columns that have a title, and hold text, dates or whole numbers."""
-    block = first.take(np.arange(min(len(first.lines), _SURVEY_ROWS)))
-
-    def names_rows(column: int) -> bool:
-        values = block.numbers([column])
-        values = values[~np.isnan(values)]
-        return bool(grid.columns[column] and len(values) and (values == np.round(values)).all())
-
-    return list(islice(filter(names_rows, columns[:_SURVEY_COLUMNS]), _MOST_NAMING))
 
 
 def _class_groups(grid: CellGrid, classes: Sequence[str]) -> dict[str, list[list[int]]]:
@@ -192,3 +186,99 @@ def _survey(grid: CellGrid, layout: Layout, columns: list[int]) -> dict[int, str
         return f"{value:g} in row {line} is not {scale.noun}{hint}"
 
     return {column: verdict(column) for column in columns}
+
+
+def naming_columns(grid: CellGrid, first: Block, columns: Sequence[int]) -> list[int]:
+    """The first few of these columns that have a title, and hold text, dates or whole numbers."""
+    block = first.take(np.arange(min(len(first.lines), _SURVEY_ROWS)))
+
+    def names_rows(column: int) -> bool:
+        values = block.numbers([column])
+        values = values[~np.isnan(values)]
+        return bool(grid.columns[column] and len(values) and (values == np.round(values)).all())
+
+    return list(islice(filter(names_rows, columns[:_SURVEY_COLUMNS]), _MOST_NAMING))
+
+
+def note_look_alikes(grid: CellGrid, layout: Layout, block: Block, experts: Experts) -> None:
+    """Warn of detected columns that may be something other than experts."""
+    if len(experts) < 2:
+        return
+    if layout.numeric:
+        within = "" if layout.real else " within --range"
+        grid.notes["covariates"] = (
+            f"these columns were taken as experts because they hold numbers{within}: "
+            f"{listed(experts, _NAMED)}; if some are not forecasts of the outcome, name those "
+            "that are with --experts"
+        )
+        if layout.real and (far := _far_from_outcomes(grid, layout, _sample(block), experts)):
+            grid.notes["far"] = (
+                f"these lie far from the outcomes, and may be covariates: {listed(far, _NAMED)}; "
+                "they were taken all the same, as a choice by the outcomes would flatter the result"
+            )
+    elif layout.classes is None and layout.odds is None and len(block.lines) > 1:
+        values = _sample(block).numbers([columns[0] for columns in experts.values()])
+        if np.isfinite(values).all() and (np.abs(values.sum(axis=1) - 1) < 0.011).all():
+            grid.notes["classes"] = (
+                f"{listed(experts)} sum to 1 in each row; if they are one forecaster's "
+                "probabilities of several outcomes, give --classes, and name in --outcome the "
+                "column of labels or a column for each class"
+            )
+
+
+def _far_from_outcomes(grid: CellGrid, layout: Layout, block: Block, experts: Experts) -> list[str]:
+    """Those whose usual error is far beyond both the best expert's and that of a constant."""
+    if layout.outcomes_file is not None or layout.outcome is None or not grid.has(layout.outcome):
+        return []
+    columns = [grid.find(layout.outcome, "--outcome"), *(own[0] for own in experts.values())]
+    values = read_grouped(block, columns)
+    with suppress(InputError):  # it is refused when it is read, unless its row is void
+        values = settle_thousands(grid, block, columns, values)
+    outcomes, *advice = values.T
+    with np.errstate(all="ignore"):
+        usual = np.array([_median(np.abs(each - outcomes)) for each in advice])
+        constant = _median(np.abs(outcomes - _median(outcomes)))
+        far = usual > _FAR * np.fmax(np.fmin.reduce(usual), constant)
+    return [name for name, each in zip(experts, far, strict=True) if each]
+
+
+def _median(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
+def note_late_experts(
+    grid: CellGrid, layout: Layout, chunks: Iterable[Chunk], experts: Sequence[str]
+) -> Iterator[Chunk]:
+    """Pass the chunks on, and name the experts whom the first round alone would not reveal."""
+    flags_hide = layout.long is None and layout.odds is None
+    waiting, started = np.arange(len(experts)), False
+    late: dict[str, int] = {}
+    for chunk in chunks:
+        if not started:
+            waiting, started = waiting[~_shows(chunk.advice[:1], flags_hide)[0]], True
+        if len(waiting):
+            shown = _shows(chunk.advice[:, waiting], flags_hide)
+            for place in np.flatnonzero(shown.any(axis=0)):
+                late[experts[waiting[place]]] = chunk.lines[shown[:, place].argmax()]
+            waiting = waiting[~shown.any(axis=0)]
+        if late:
+            first = ", ".join(f"{quote(name)} (row {late[name]})" for name in list(late)[:10])
+            grid.notes["late"] = (
+                f"only a later row shows that these are experts: {first}"
+                f"{' and more' if len(late) > 10 else ''}; without those rows the earlier "
+                "forecasts or bounds can differ, so name the experts with --experts to fix them"
+            )
+        yield chunk
+
+
+def _shows(advice: Array, flags_hide: bool) -> Array:
+    """Rounds × experts: whether the advice could only be a forecaster's."""
+    telling = ~np.isnan(advice)
+    if flags_hide:
+        telling &= (advice != 0) & (advice != 1)
+    return np.asarray(telling.any(axis=2) if telling.ndim == 3 else telling)
+
+
+def _sample(block: Block) -> Block:
+    return block.take(np.arange(min(len(block.lines), _SAMPLE_ROWS)))

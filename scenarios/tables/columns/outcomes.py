@@ -11,10 +11,12 @@ from protocols.core.errors import InputError, counted
 from protocols.core.numerics import Array
 from scenarios.tables.columns.advice import read_numbers
 from scenarios.tables.columns.labels import VOID, Labels, class_order
-from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import CellGrid
+from scenarios.tables.formats.grid import Block, CellGrid
 from scenarios.tables.layout import Layout, fold_outcome
 from scenarios.tables.quoting import quote
+
+_SAMPLE_ROWS = 1000
+_REPEATS = 10  # rows that repeat an outcome; a fair coin does so once in 1,024 times
 
 
 class Outcomes(ABC):
@@ -142,3 +144,22 @@ class _OneHot(Outcomes):
             )
             raise self.grid.error(block.lines[row], self.columns[0], problem)
         return np.select([void, ones == 1], [VOID, (marks == 1).argmax(axis=1)], np.nan)
+
+
+def note_repeated_events(
+    grid: CellGrid, block: Block, columns: Sequence[int], outcomes: Array
+) -> None:
+    """Warn of a column whose rows share their outcome, as several forecasts of one event do."""
+    known = np.flatnonzero(np.isfinite(outcomes))[:_SAMPLE_ROWS]
+    if len(np.unique(outcomes[known])) < 2:
+        return
+    block = block.take(known)
+    for column in columns:
+        pairs = pl.DataFrame({"event": block.text([column]), "outcome": outcomes[known]})
+        events = pairs["event"].n_unique()
+        if len(pairs) - events >= max(_REPEATS, events / 2) and pairs.n_unique() == events:
+            grid.notes["events"] = (
+                f"rows with the same {quote(grid.title(column))} have the same outcome; if they "
+                "forecast one event, the p-value is not valid, so name that column in --one-per"
+            )
+            return

@@ -1,7 +1,8 @@
-"""From the time column's cells to sort keys: plain numbers, or seconds since 1970."""
+"""Columns of times: reading them as numbers or seconds since 1970, and telling them from others."""
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal, InvalidOperation
 from functools import partial
@@ -11,11 +12,18 @@ import polars as pl
 
 from protocols.core.errors import InputError
 from protocols.core.numerics import Array
-from scenarios.tables.due import as_pair
-from scenarios.tables.formats.cells import parse_numbers
-from scenarios.tables.formats.grid import CellGrid
+from scenarios.tables.due import DAY, as_pair
+from scenarios.tables.formats.grid import CellGrid, Key, marked_missing, parse_numbers
+from scenarios.tables.layout import Habits, Layout, fold
 from scenarios.tables.quoting import quote
-from scenarios.tables.table import Integers
+from scenarios.tables.table import Integers, Timing
+
+_NAME = re.compile(
+    r"(.*[ _.])?(date|time|datetime|timestamp|epoch|year|quarter|month|week|weekday|day|dow|doy|"
+    r"hour|minute|period|id|index|ds|cutoff|horizon|fold)"
+)
+_OF_A_DATE = re.compile(r"(.*[ _.])?(date|datetime|timestamp|cutoff)")
+_ENOUGH = 4  # values, before their pattern alone says that they are dates
 
 _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})"
@@ -86,8 +94,47 @@ def read_times(
     return np.asarray(pairs[places])
 
 
-def is_date(text: str) -> bool:
-    return any(_read_all([text], partial(_parse, order=order)) for order in _ORDERS)
+def holds_dates(key: Key, layout: Layout) -> bool:
+    """Whether `read_times` reads a column as dates, and not as plain numbers."""
+    return layout.date_format is not None or bool(np.isinf(parse_numbers(key.cells[:1])[0]))
+
+
+def read_timing(grid: CellGrid, layout: Layout, time: Key, due: Key, lines: Integers) -> Timing:
+    with suppress(InputError):  # either column may show whether the day or the month comes first
+        read_times(grid, due.column, due.cells, lines, layout.date_format)
+    made = read_times(grid, time.column, time.cells, lines, layout.date_format)
+    dues = read_times(grid, due.column, due.cells, lines, layout.date_format)
+    dated = holds_dates(time, layout)
+    if dated != holds_dates(due, layout):
+        problem = (
+            "--time and --due must both be dates or both be numbers; for a horizon, add a column "
+            "with the date that it leads to"
+        )
+        raise grid.error(lines[0], due.column, problem)
+    if layout.lag and not dated:
+        grid.notes["lag"] = (
+            "the times are numbers, so --lag is in their units; if they are dates such as "
+            "20250131, give --date-format %Y%m%d"
+        )
+    if (dues[:, 0] < made[:, 0]).all():
+        grid.notes["look-ahead"] = (
+            "possible look-ahead: every row is due before it is forecast, so --time and --due may "
+            "be swapped; --time is when a forecast was made, and --due the time that it is about"
+        )
+    return Timing(lines, made, dues, layout.lag or 0.0, DAY if dated else 1)
+
+
+def moments(
+    cells: pl.Series, date_format: str | None, habits: Habits
+) -> dict[str, tuple[float, ...]]:
+    """The time that each text stands for. The error for one that is none is not fit to be shown."""
+    texts = cells.unique(maintain_order=True).cast(pl.String)
+    texts = texts.filter(~marked_missing(texts))
+    if texts.is_empty():
+        return {}
+    grid = CellGrid("", [""], 0, lambda: iter(()), habits=Habits(date_order=habits.date_order))
+    times = read_times(grid, 0, texts, np.zeros(len(texts), np.int64), date_format)
+    return dict(zip(texts, map(tuple, times.tolist()), strict=True))
 
 
 def likeliest_seconds(texts: list[str]) -> dict[str, float]:
@@ -101,6 +148,63 @@ def likeliest_seconds(texts: list[str]) -> dict[str, float]:
         return len(seconds), int((np.diff(list(seconds.values())) > 0).sum())
 
     return max(map(read, _ORDERS), key=merit)
+
+
+def is_date(text: str) -> bool:
+    return any(_read_all([text], partial(_parse, order=order)) for order in _ORDERS)
+
+
+def date_columns(grid: CellGrid) -> list[int]:
+    """Those whose first cell that is filled is a date."""
+    if (block := next(grid.blocks(), None)) is None:
+        return []
+    block = block.take(np.arange(min(len(block.lines), 1000)))
+    columns = (block.text([at]) for at in range(len(grid.columns)))
+    filled = (cells.filter(~marked_missing(cells)) for cells in columns)
+    return [at for at, cells in enumerate(filled) if len(cells) and is_date(cells[0])]
+
+
+def named_as_dates(name: str) -> bool:
+    match = _NAME.fullmatch(fold(name))
+    return bool(match and (not match[1] or match[2] in ("date", "timestamp", "id")))
+
+
+def is_calendar(name: str, values: Array) -> bool:
+    """Whether a column holds dates, parts of dates or ids, judged by its name and first values."""
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return False
+    match, whole = _NAME.fullmatch(fold(name)), bool((values == np.round(values)).all())
+    if match and named_as_dates(name):
+        return whole or match[2] in ("date", "time", "datetime", "timestamp", "epoch", "year")
+    if not whole or len(np.unique(values)) < _ENOUGH or not 0 < values.min() < values.max() < 1e19:
+        return False
+    steps = np.abs(np.diff(values))
+    in_order = bool((np.diff(values) >= 0).all() or (np.diff(values) <= 0).all())
+    epoch = values.min() > 1e8 and (steps % 60 == 0).all() and np.median(steps) == steps.min()
+    weekly = values.min() > 20_000 and values.max() < 80_000 and (steps == 7).all()  # a workbook's
+    return in_order and bool(epoch or weekly or _is_year_month_day(values))
+
+
+def is_numeric_date(name: str, values: Array) -> bool:
+    """Whether numbers are whole dates, and not ids or parts of dates, which repeat anyway."""
+    if not np.isfinite(values).all():
+        return False
+    if _OF_A_DATE.fullmatch(fold(name)):
+        return True
+    whole = bool((values == np.round(values)).all())
+    return whole and 1e7 < values.min() < 1e14 and _is_year_month_day(values)
+
+
+def _is_year_month_day(values: Array) -> bool:
+    """As in 202401, 20240131 and 2024013123."""
+    digits = len(str(int(values.min())))
+    if digits not in (6, 8, 10, 12, 14):
+        return False
+    year, month = np.divmod(values // 10.0 ** (digits - 6), 100)
+    day = values // 10.0 ** (digits - 8) % 100 if digits > 6 else np.ones(1)
+    parts = ((year, 1800, 2200), (month, 1, 12), (day, 1, 31))
+    return all(low <= part.min() and part.max() <= high for part, low, high in parts)
 
 
 def _seconds(moment: datetime, text: str) -> Decimal:

@@ -1,10 +1,10 @@
-"""CSV and its relatives, streamed: encoding, separator, and blocks of rows."""
+"""CSV and its relatives, streamed: the encoding, the separator, and blocks of rows."""
 
 import codecs
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
@@ -15,11 +15,17 @@ import polars as pl
 
 from protocols.core.errors import InputError, counted
 from scenarios.tables import limits
-from scenarios.tables.formats.cells import Block, TextBlock
-from scenarios.tables.formats.dialect import find_dialect, has_row_names
-from scenarios.tables.formats.grid import CellGrid, Row, block_of_rows, extent
+from scenarios.tables.formats.grid import Block, CellGrid, Row, TextBlock, block_of_rows, extent
+from scenarios.tables.formats.header import SEARCH_ROWS, Header, find_header
 from scenarios.tables.layout import Layout
 from scenarios.tables.quoting import quote
+
+_NO_TABLES = {
+    r'\s*(\{\s*("[^"\n]*"\s*:|\})|\[\s*([\[{\]]|"[^"\n]*"\s*[,\]]|[-\d.]+\s*,))': "JSON",
+    r"(?i)\s*<(!doctype|html|table|\?xml)": "HTML or XML",
+    r"%PDF-": "a PDF document",
+    r"version https://git-lfs": "a Git LFS pointer",
+}
 
 BLOCK_CHARACTERS = 2_000_000
 _SAMPLE_CHARACTERS = 200_000
@@ -71,44 +77,6 @@ def open_delimited(path: Path, name: str, layout: Layout) -> CellGrid:
     body = sample.split("\n", header.line)[-1]
     rows = path.stat().st_size * body.count("\n") // max(1, len(body.encode(encoding, "replace")))
     return CellGrid(name, names, rows, blocks, notes, semicolons=separator == ";")
-
-
-@attrs.define
-class _ShortRows:
-    """Counts the rows that leave out their last cells, and refuses those that look damaged."""
-
-    name: str
-    separator: str
-    width: int
-    notes: dict[str, str]
-    count: int = 0
-    first: int = 0
-
-    def check(self, rows: list[Row], ended: bool) -> None:
-        """`ended` says whether the last of these rows has its line end."""
-        for line, cells in rows:
-            if len(cells) >= self.width or not extent(cells):
-                continue
-            if doubt := self._doubt(cells, ended or line != rows[-1][0]):
-                raise InputError(
-                    f"{self.name}, row {line}: {counted(len(cells), 'cell')}, up to "
-                    f"{quote(cells[extent(cells) - 1])}, under a header of {self.width}; {doubt}"
-                )
-            self.count, self.first = self.count + 1, self.first or line
-        if self.count:
-            self.notes["short"] = (
-                f"the cells that are left out at the end of {counted(self.count, 'row')}, "
-                f"first in row {self.first}, were read as empty"
-            )
-
-    def _doubt(self, cells: list[str], ended: bool) -> str | None:
-        if self.separator == " ":
-            return "between spaces an empty cell cannot be seen, so write NA for it"
-        if len(cells) == 1 and re.search(r"[\s,;|]|^\W+$", cells[0].strip()):
-            return "delete the row if it is a remark, or separate its cells as the header does"
-        if not ended and cells[-1].strip():
-            return "the file may have been cut off; if this row is whole, end it with a line break"
-        return None
 
 
 def _encoding(path: Path, name: str, given: str | None) -> str:
@@ -169,6 +137,78 @@ def _read_lines(stream: TextIO, name: str, characters: int) -> str:
     return text + rest
 
 
+@attrs.frozen
+class Dialect:
+    separator: str
+    header: Header
+
+    @property
+    def fit(self) -> tuple[int, int, int]:
+        """How many of the user's names it reveals, how many rows it fills, and its width."""
+        width = len(self.header.names)
+        rows = [self.header.names, *(cells for _, cells in self.header.below)]
+        return self.header.hits, sum(len(cells) >= width > 1 for cells in rows), width
+
+
+def find_dialect(sample: str, name: str, layout: Layout) -> Dialect:
+    for pattern, kind in _NO_TABLES.items():
+        if re.match(pattern, sample):
+            raise InputError(
+                f"{name}: this is {kind}, not a table; save the rows as CSV, xlsx or Parquet"
+            )
+    lines = sample.split("\n")
+    found = [each for mark in ",;\t|" if (each := _split_by(mark, lines, layout))]
+    if not found:
+        raise InputError(f"{name}: no header in the first {SEARCH_ROWS} rows; is it empty?")
+    best = max(found, key=lambda dialect: (*dialect.fit[:2], _width(dialect, layout)))
+    # Spaces also stand inside cells, so they separate only where nothing else does.
+    if len(best.header.names) == 1 and (spaced := _split_by(" ", lines, layout)):
+        hits, full, _ = spaced.fit
+        if hits > best.header.hits or (hits == best.header.hits and full > len(best.header.below)):
+            best = spaced
+    best.header.check(name, layout)
+    return best
+
+
+def _width(dialect: Dialect, layout: Layout) -> int:
+    """Without a header, decimal commas would pass for separators, and make more columns."""
+    return 1 if layout.no_header and dialect.separator == "," else len(dialect.header.names)
+
+
+def _split_by(separator: str, lines: list[str], layout: Layout) -> Dialect | None:
+    rows: list[Row] = []
+    for number in range(1, min(len(lines), SEARCH_ROWS) + 1):
+        # Leniently: a fault further down is reported when its row is read.
+        with suppress(csv.Error):
+            reader = csv.reader(
+                (text + "\n" for text in lines[number - 1 : number + 9]),
+                delimiter=separator,
+                skipinitialspace=True,
+            )
+            rows.append((number, next(reader)))
+    header = find_header(rows, layout)
+    return Dialect(separator, header) if header else None
+
+
+def has_row_names(dialect: Dialect, sample: str) -> bool:
+    """R's write.table begins each row with its name, and gives that column no header."""
+    header, lines = dialect.header, sample.split("\n")
+    rows = [cells for _, cells in header.below]
+    if not header.line or not rows or any(len(cells) != len(header.names) + 1 for cells in rows):
+        return False
+    names = [cells[0] for cells in rows]
+    if "" in names or len(set(names)) < len(names):
+        return False
+    if lines[header.line - 1].rstrip(" ").endswith(dialect.separator):
+        return False
+    if not any(cells[-1] for cells in rows):  # only a separator at the end of each row
+        return False
+    # Among commas, a decimal comma in every row would also make one cell too many.
+    quoted = all(lines[line - 1].startswith('"') for line in (header.line, header.below[0][0]))
+    counting = len(names) > 1 and names == [str(row + 1) for row in range(len(names))]
+    return dialect.separator != "," or quoted or counting
+
+
 def _split_quickly(
     lines: list[str], quoted: bool, separator: str, first: int, width: int
 ) -> TextBlock | None:
@@ -211,3 +251,41 @@ def _split_carefully(
             'quote the whole cell, and write "" for a mark inside it'
         ) from error
     return rows, line
+
+
+@attrs.define
+class _ShortRows:
+    """Counts the rows that leave out their last cells, and refuses those that look damaged."""
+
+    name: str
+    separator: str
+    width: int
+    notes: dict[str, str]
+    count: int = 0
+    first: int = 0
+
+    def check(self, rows: list[Row], ended: bool) -> None:
+        """`ended` says whether the last of these rows has its line end."""
+        for line, cells in rows:
+            if len(cells) >= self.width or not extent(cells):
+                continue
+            if doubt := self._doubt(cells, ended or line != rows[-1][0]):
+                raise InputError(
+                    f"{self.name}, row {line}: {counted(len(cells), 'cell')}, up to "
+                    f"{quote(cells[extent(cells) - 1])}, under a header of {self.width}; {doubt}"
+                )
+            self.count, self.first = self.count + 1, self.first or line
+        if self.count:
+            self.notes["short"] = (
+                f"the cells that are left out at the end of {counted(self.count, 'row')}, "
+                f"first in row {self.first}, were read as empty"
+            )
+
+    def _doubt(self, cells: list[str], ended: bool) -> str | None:
+        if self.separator == " ":
+            return "between spaces an empty cell cannot be seen, so write NA for it"
+        if len(cells) == 1 and re.search(r"[\s,;|]|^\W+$", cells[0].strip()):
+            return "delete the row if it is a remark, or separate its cells as the header does"
+        if not ended and cells[-1].strip():
+            return "the file may have been cut off; if this row is whole, end it with a line break"
+        return None

@@ -13,9 +13,8 @@ import polars as pl
 
 from protocols.core.errors import InputError
 from scenarios.tables import limits
-from scenarios.tables.formats.cells import Block, Notation, TypedBlock
 from scenarios.tables.formats.delimited import open_delimited
-from scenarios.tables.formats.grid import CellGrid
+from scenarios.tables.formats.grid import Block, CellGrid, Notation, TypedBlock
 from scenarios.tables.layout import Layout
 
 BLOCK_CELLS = 1_000_000

@@ -11,8 +11,7 @@ import polars as pl
 from protocols import InputError
 from protocols.core.errors import counted, suggest
 from scenarios.tables.due import timetable
-from scenarios.tables.formats.cells import marked_missing
-from scenarios.tables.formats.grid import CellGrid
+from scenarios.tables.formats.grid import CellGrid, marked_missing
 from scenarios.tables.hubs.hub_config import DATE
 from scenarios.tables.hubs.hub_dates import Calendar, due_names
 from scenarios.tables.hubs.hub_files import (
@@ -30,8 +29,7 @@ from scenarios.tables.hubs.target_data import Wanted, hub_outcomes
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.quantiles.choosing import Choice
 from scenarios.tables.quantiles.events import Events, Season, numbered
-from scenarios.tables.quantiles.rows import QuantileRows
-from scenarios.tables.quantiles.whole_sets import gathered
+from scenarios.tables.quantiles.whole_sets import QuantileRows, gathered
 from scenarios.tables.quoting import listed, plain, quote
 
 _NOT_KEYS = {"", "model_id"}

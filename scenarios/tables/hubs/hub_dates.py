@@ -8,11 +8,11 @@ import polars as pl
 
 from protocols import InputError
 from protocols.core.errors import counted
-from scenarios.tables.formats.cells import marked_missing
+from scenarios.tables.formats.grid import marked_missing
 from scenarios.tables.hubs.hub_config import Config
 from scenarios.tables.hubs.hub_files import DUE, TIME, Hub, days, first_of
 from scenarios.tables.layout import fold
-from scenarios.tables.quantiles.rows import QuantileRows
+from scenarios.tables.quantiles.whole_sets import QuantileRows
 from scenarios.tables.quoting import listed, plain, quote
 from scenarios.tables.table import Integers
 

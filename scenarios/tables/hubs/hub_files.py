@@ -9,8 +9,7 @@ import polars as pl
 from protocols import InputError
 from scenarios.tables import Layout
 from scenarios.tables.columns.labels import MISSING
-from scenarios.tables.formats.cells import Block
-from scenarios.tables.formats.grid import CellGrid
+from scenarios.tables.formats.grid import Block, CellGrid
 from scenarios.tables.formats.opening import open_grid
 from scenarios.tables.hubs.hub_config import DATE, read_config
 from scenarios.tables.layout import fold

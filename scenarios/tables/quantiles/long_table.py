@@ -1,31 +1,35 @@
 """A long table with a row for each event, forecaster and level."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 import polars as pl
 
 from protocols import InputError
 from protocols.core.errors import counted
+from protocols.core.numerics import Array
 from scenarios.results.quantile_figures import Axis
 from scenarios.tables import Layout, limits
+from scenarios.tables.columns.quantities import numbers_in
+from scenarios.tables.columns.times import date_columns, holds_dates, moments, read_timing
 from scenarios.tables.due import Timetable, timetable
-from scenarios.tables.formats.grid import CellGrid
+from scenarios.tables.formats.grid import CellGrid, Key
 from scenarios.tables.formats.opening import open_grid
-from scenarios.tables.loaded import Key
+from scenarios.tables.joining import dividing, outcome_rows, outcomes_of, unmatched, unmatched_notes
+from scenarios.tables.layout import fold
 from scenarios.tables.quantiles.choosing import Choice
-from scenarios.tables.quantiles.events import Events, Season, numbered
-from scenarios.tables.quantiles.horizons import Clues, deciding, held_back, warning
-from scenarios.tables.quantiles.listed_outcomes import outcomes_of
-from scenarios.tables.quantiles.rows import QuantileRows, numbers_in
-from scenarios.tables.quantiles.second_file import from_second_file
-from scenarios.tables.quantiles.spellings import date_columns, moments
-from scenarios.tables.quantiles.whole_sets import gathered
+from scenarios.tables.quantiles.events import Events, Season, groups_of, numbered
+from scenarios.tables.quantiles.whole_sets import QuantileRows, gathered
+from scenarios.tables.quoting import listed, quote
 from scenarios.tables.table import Integers
-from scenarios.tables.timing import holds_dates, read_timing
+
+_HORIZON = re.compile(r"(.*[ _.])?(horizon|lead|leadtime|steps?|ahead)([ _.].*)?|\.?h")
 
 
 class _Columns(NamedTuple):
@@ -57,6 +61,20 @@ class _Columns(NamedTuple):
         dates = [] if layout.due else date_columns(grid)
         dates = [at for at in dates if at in keys or at not in roles]
         return cls(keys, expert, levels, value, *times, outcome, dates)
+
+
+class Clues(NamedTuple):
+    """A row for each event, with the titles of its columns.
+
+    keys: the columns that identify an event, apart from its `time`.
+    dates: the columns of dates apart from its time, whether or not they are keys.
+    """
+
+    firsts: pl.DataFrame
+    titles: Mapping[str, str]
+    time: str | None
+    keys: Sequence[str]
+    dates: Sequence[str]
 
 
 def read_long(
@@ -150,15 +168,6 @@ def _respelt(frame: pl.DataFrame, name: str, grid: CellGrid, layout: Layout) -> 
     return frame
 
 
-def _order(cells: pl.Series, grid: CellGrid, layout: Layout) -> Integers:
-    """Each cell's time in whole seconds, or 0 where that is not clear."""
-    seconds = {}
-    with suppress(InputError):
-        times = moments(cells, layout.date_format, grid.habits)
-        seconds = {text: int(moment[0]) for text, moment in times.items()}
-    return np.array([seconds.get(text, 0) for text in cells])
-
-
 def _times(
     grid: CellGrid,
     columns: _Columns,
@@ -176,3 +185,172 @@ def _times(
     timing = read_timing(grid, layout, time, due, firsts["line"].to_numpy())
     axis = timing.due[:, 0].astype("datetime64[s]" if holds_dates(due, layout) else float)
     return timetable(timing.made, timing.due, timing.lag, timing.unit), axis
+
+
+def from_second_file(
+    path: str, layout: Layout, first: CellGrid, clues: Clues, due: str | None, notes: list[str]
+) -> tuple[Array, list[str]]:
+    """The outcomes, and the events' columns that they were joined by.
+
+    The `first` file shows how dates and numbers are written, where this one leaves it open.
+    """
+    reading = Layout(outcome=layout.outcome, encoding=layout.encoding, missing=layout.missing)
+    grid = open_grid(path, reading)
+    outcome = grid.find(layout.outcome or "", "--outcome")
+    grid.quantities, habits = [outcome], first.habits
+    grid.marks = attrs.evolve(first.marks, surveyed=False)
+    if due is None and len(dates := [name for name in clues.dates if name in clues.keys]) == 1:
+        due = dates[0]
+    key = _join_key(grid, layout, clues, due, notes)
+    known = outcome_rows(grid, grid.blocks(), key, outcome)
+    events = clues.firsts.cast(dict.fromkeys(key, pl.String))
+    times = [name for name in key if name in (clues.time, due)]
+    for name in times:
+        with suppress(InputError):  # then they are compared as they are written
+            ours = moments(events[name], layout.date_format, habits)
+            theirs = moments(known[name], layout.date_format, habits)
+            usual = {moment: text for text, moment in ours.items()}
+            spelt = {text: usual.get(moment, text) for text, moment in theirs.items()}
+            known = known.with_columns(pl.col(name).replace(spelt))
+    for name in key.keys() - set(times):
+        known = known.with_columns(_in_our_case(known[name], events[name]))
+    notes.append(
+        f"The outcomes were joined by {', '.join(grid.columns[at] for at in key.values())}."
+    )
+    first.notes |= {f"second {topic}": f"in {path}, {note}" for topic, note in grid.notes.items()}
+    outcomes = outcomes_of(events, known, list(key), [path])
+    joined = {name: clues.titles[name] for name in key}
+    if not np.isnan(outcomes).all():
+        places = {name: title for name, title in joined.items() if name not in times}
+        notes += unmatched_notes(events, known, places)
+    elif example := unmatched(events, known, joined):
+        notes.append(f"No forecast finds its outcome in {path}: {example}.")
+    return outcomes, list(key)
+
+
+def _in_our_case(theirs: pl.Series, ours: pl.Series) -> pl.Series:
+    """North for north, if the forecasts have only the former."""
+    texts = set(ours.unique())
+    usual = {fold(text): text for text in sorted(texts)}
+    return theirs.replace({text: usual.get(fold(text), text) for text in set(theirs) - texts})
+
+
+def _join_key(
+    grid: CellGrid, layout: Layout, clues: Clues, due: str | None, notes: list[str]
+) -> dict[str, int]:
+    """The file's column for each of the events' that it is joined by: those of --key, or all."""
+    titles, times = clues.titles, [name for name in (clues.time, due) if name]
+    names = [name for name in titles if name in clues.keys or name in times]
+    key = {name: grid.find(titles[name], "--key") for name in names if grid.has(titles[name])}
+    asked = None if layout.key is None else grid.find_all(layout.key, "--key")
+    free = [at for at in date_columns(grid) if at not in key.values() and at in (asked or [at])]
+    if due and due not in key and len(free) == 1 and (asked or not _is_id(clues, key, due)):
+        key[due] = free[0]
+        notes.append(
+            f"{quote(grid.title(free[0]))}, the only column of dates in {grid.name}, was matched "
+            f"to {quote(titles[due])}."
+        )
+    if not key or not set(asked or ()) <= set(key.values()):
+        raise InputError(
+            f"{grid.name}: outcomes are joined by columns that identify the events, and those are "
+            f"{', '.join(titles[name] for name in names)}; give the file some of them, and name no "
+            "other with --key"
+        )
+    if asked:
+        return {name: at for name, at in key.items() if at in asked}
+    given = list(dict.fromkeys([*key, *times]))
+    missing = dividing(clues.firsts, given, [name for name in names if name not in given])
+    # An outcome may be forecast at several times, but is not that of several due times.
+    when = due or (clues.time if free else None)
+    if when and when not in key and next(grid.blocks(), None) is not None:
+        missing = missing or dividing(clues.firsts, list(key), [when])
+    if missing:
+        raise InputError(
+            f"{grid.name}: no column {quote(titles[missing])}, though the events differ in it; add "
+            "the column, or if they do share their outcomes, name the columns to join by with --key"
+        )
+    return key
+
+
+def _is_id(clues: Clues, key: dict[str, int], due: str) -> bool:
+    """Whether the key alone tells apart events that are due at different times."""
+    several = clues.firsts[due].n_unique() > 1
+    return bool(key) and several and not dividing(clues.firsts, list(key), [due])
+
+
+def held_back(events: Events, clues: Clues, columns: Sequence[str], notes: list[str]) -> Events:
+    """The events, given that those which agree in these columns have one and the same outcome."""
+    held = events.sharing(groups_of(clues.firsts, columns))
+    if (held.hidden != events.hidden).any():
+        notes.append(
+            f"Forecasts with the same {listed(clues.titles[name] for name in columns)} have the "
+            "same outcome, so it was not learnt until the last of them was made."
+        )
+    return held
+
+
+def deciding(events: Events, clues: Clues) -> list[str] | None:
+    """Columns that decide the outcome of forecasts in several rounds, as a place and a week may.
+
+    They are the keys without up to two, such as a horizon, and with at most one further date.
+    """
+    rows = clues.firsts.select(list(clues.titles))
+    rows = rows.with_columns(time=pl.Series(events.time), outcome=pl.Series(events.outcomes))
+    rows = rows.filter(pl.col("outcome").is_not_nan())
+    further = [[], *([name] for name in clues.dates if name not in clues.keys)]
+    for count in range(max(len(clues.keys) - 2, 0), len(clues.keys) + 1):
+        for keys in combinations(clues.keys, count):
+            for columns in ([*keys, *date] for date in further):
+                dated = not set(columns).isdisjoint(clues.dates)
+                if columns and _decide(rows, columns, dated):
+                    return columns
+    return None
+
+
+def _decide(rows: pl.DataFrame, columns: list[str], dated: bool) -> bool:
+    """With a date among the columns, most groups must agree. Without, all must, and not alike."""
+    groups = rows.group_by(columns).agg(pl.col("time", "outcome").n_unique())
+    agree = groups.filter(pl.col("time") > 1)["outcome"] == 1
+    if dated:
+        return 2 * agree.sum() > len(agree)
+    return len(agree) > 0 and agree.all() and rows["outcome"].n_unique() > 1
+
+
+def warning(clues: Clues, orders: Mapping[str, Integers]) -> list[str]:
+    """`orders` ranks the events by each column of dates, which the time may be."""
+    firsts = clues.firsts
+    signs = [
+        f"{quote(clues.titles[name])} holds several horizons"
+        for name in clues.keys
+        if _HORIZON.fullmatch(fold(clues.titles[name])) and firsts[name].n_unique() > 1
+    ]
+    for name in clues.dates:
+        title = quote(clues.titles[name])
+        if clues.time is None:
+            if len(clues.dates) > 1 or (np.diff(orders[name]) <= 0).any():
+                signs.append(f"the dates in {title} do not simply follow the rows")
+        elif firsts[name].n_unique() > 1 and _says_more(firsts, name, clues.time, orders):
+            signs.append(f"{title} is a second column of times")
+    if not signs:
+        return []
+    needed = "--due" if clues.time else "--due, and that of the forecast's date with --time"
+    return [
+        f"Forecasts may have used outcomes that were not known yet, since {signs[0]}. Name the "
+        f"column of the date on which an outcome happens with {needed}."
+    ]
+
+
+def _order(cells: pl.Series, grid: CellGrid, layout: Layout) -> Integers:
+    """Each cell's time in whole seconds, or 0 where that is not clear."""
+    seconds = {}
+    with suppress(InputError):
+        times = moments(cells, layout.date_format, grid.habits)
+        seconds = {text: int(moment[0]) for text, moment in times.items()}
+    return np.array([seconds.get(text, 0) for text in cells])
+
+
+def _says_more(firsts: pl.DataFrame, name: str, time: str, orders: Mapping[str, Integers]) -> bool:
+    """Whether a column of dates is more than another way to write the rounds."""
+    if time in orders:
+        return bool((firsts[name].cast(pl.String) != firsts[time].cast(pl.String)).any())
+    return firsts.n_unique([name, time]) > min(firsts[name].n_unique(), firsts[time].n_unique())

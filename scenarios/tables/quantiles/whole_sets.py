@@ -1,8 +1,8 @@
 """From rows of single quantiles to whole sets that do not cross, with a count of what was amiss."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -13,9 +13,13 @@ from protocols import InputError
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from protocols.spaces.quantile_sets import QuantileSets
-from scenarios.tables.quantiles.rows import LEVEL_DIGITS, QuantileRows
+from scenarios.tables.columns.quantities import numbers_in
+from scenarios.tables.formats.grid import Block, CellGrid
+from scenarios.tables.layout import fold
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Integers
+
+LEVEL_DIGITS = 6  # 0.15, 0.15000000000000002 and a float32's 0.15 are one level
 
 _TREATMENTS = {
     "crossing": "had quantiles that cross, which were sorted",
@@ -63,6 +67,56 @@ def faulty(quantiles: Array) -> dict[str, NDArray[np.bool_]]:
     incomplete = np.asarray(np.isnan(quantiles).any(axis=1))
     crossing = (quantiles[:, 1:] < quantiles[:, :-1]).any(axis=1) & ~incomplete
     return {"crossing": crossing, "incomplete": incomplete}
+
+
+@attrs.define
+class QuantileRows:
+    """The frames have the columns expert, level, value, file and line, and the events' keys.
+
+    `keys` gives the frames' name for each key column's title. A title is never used as a name,
+    since Polars would read some as patterns.
+    """
+
+    files: list[str] = attrs.Factory(list)
+    keys: dict[str, str] = attrs.Factory(dict)
+    frames: list[pl.DataFrame] = attrs.Factory(list)
+
+    def key(self, title: str) -> str:
+        """The frames' name for a key column, however its title is capitalised."""
+        known = (name for each, name in self.keys.items() if fold(each) == fold(title))
+        return next(known, None) or self.keys.setdefault(title, f"key{len(self.keys)}")
+
+    def add(
+        self,
+        grid: CellGrid,
+        block: Block,
+        keys: list[int],
+        level: int,
+        value: int,
+        more: Mapping[str, pl.Series],
+    ) -> None:
+        """Take a block's rows. `more` has their `expert`, and any other columns to be kept."""
+        levels = block.numbers([level])[:, 0]
+        if (wrong := ~((levels >= 0) & (levels <= 1))).any():
+            problem = "is not a level from 0 to 1; write the median's as 0.5 or 50%"
+            raise grid.bad_cell(block, int(wrong.argmax()), level, problem)
+        if grid.name not in self.files[-1:]:
+            self.files.append(grid.name)
+        columns = {self.key(grid.columns[at]): block.text([at]) for at in keys} | dict(more)
+        frame = pl.DataFrame(columns).with_columns(
+            pl.col(pl.String).cast(pl.Categorical),
+            level=pl.Series(levels.round(LEVEL_DIGITS)),
+            value=pl.Series(numbers_in(grid, block, value)),
+            file=pl.lit(len(self.files) - 1, pl.UInt32),
+            line=pl.Series(block.lines, dtype=pl.UInt32),
+        )
+        self.frames.append(frame)
+
+    def place(self, row: Mapping[str, Any]) -> str:
+        return f"{self.files[row['file']]}, row {row['line']}"
+
+    def error(self, row: Mapping[str, Any], title: str, problem: str) -> InputError:
+        return InputError(f"{self.place(row)}, column {quote(title)}: {problem}")
 
 
 def gathered(

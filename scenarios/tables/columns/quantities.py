@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from protocols.core.numerics import Array
-from scenarios.tables.formats.cells import Block, parse_numbers
-from scenarios.tables.formats.grid import CellGrid
+from protocols.spaces.quantile_sets import LARGEST
+from scenarios.tables.formats.grid import Block, CellGrid, parse_numbers
 
 _SPACE = r"[\s'’]"
 _OTHER = {",": ".", ".": ","}
@@ -95,3 +95,18 @@ def _survey(grid: CellGrid, cells: pl.Series) -> None:
                 shown.decimal.add(mark)
     if grid.habits.thousands in shown.decimal:
         grid.habits.thousands = None
+
+
+def numbers_in(grid: CellGrid, block: Block, column: int) -> Array:
+    """A column of real numbers, with NaN for an empty cell.
+
+    Digits may be grouped in a table's `quantities`. A hub's files have none.
+    """
+    if column in grid.quantities:
+        values = settle_thousands(grid, block, [column], read_grouped(block, [column]))[:, 0]
+    else:
+        values = block.numbers([column])[:, 0]
+    if (wrong := np.abs(values) > LARGEST).any():
+        problem = f"is not a number of at most {LARGEST:g} in size; correct it, or leave it empty"
+        raise grid.bad_cell(block, int(wrong.argmax()), column, problem)
+    return values
