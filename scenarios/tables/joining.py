@@ -9,8 +9,8 @@ import polars as pl
 from protocols.core.errors import InputError, counted
 from protocols.core.numerics import Array
 from scenarios.tables import limits
-from scenarios.tables.columns.outcomes import Outcomes, outcomes_in
-from scenarios.tables.columns.quantities import numbers_in
+from scenarios.tables.columns.outcomes import OutcomeSource, outcome_source
+from scenarios.tables.columns.quantities import read_quantities
 from scenarios.tables.columns.times import is_date
 from scenarios.tables.formats.grid import Block, CellGrid, marked_missing
 from scenarios.tables.formats.opening import open_grid
@@ -45,12 +45,14 @@ def outcome_rows(
     frames = [pl.DataFrame(schema=schema)]
     for block in blocks:
         cells = {name: block.text([at]) for name, at in text.items()}
-        numbers = {"outcome": numbers_in(grid, block, outcome), "line": block.lines}
+        numbers = {"outcome": read_quantities(grid, block, outcome), "line": block.lines}
         frames.append(pl.DataFrame(cells | numbers))
     return pl.concat(frames).with_columns(file=0)
 
 
-def dividing(events: pl.DataFrame, given: Sequence[str], missing: Sequence[str]) -> str | None:
+def dividing_column(
+    events: pl.DataFrame, given: Sequence[str], missing: Sequence[str]
+) -> str | None:
     """The first of the `missing` columns that tells apart events that the `given` ones do not."""
     count = events.n_unique(list(given))
     return next((name for name in missing if events.n_unique([*given, name]) > count), None)
@@ -85,9 +87,9 @@ def unmatched_notes(
     return [f"Some forecasts cannot be scored: {text}." for text in found if text]
 
 
-def join(
+def join_second_file(
     grid: CellGrid, layout: Layout, path: str, known: Sequence[int]
-) -> tuple[Outcomes, list[int]]:
+) -> tuple[OutcomeSource, list[int]]:
     """The outcomes, and the grid's columns that are thereby no expert's.
 
     `known` are the columns by which the grid's events are known, if an option names any.
@@ -103,11 +105,11 @@ def join(
     named = None if layout.outcome is None else second.find_all(layout.outcome, "--outcome")
     if layout.due is not None and layout.key is None:
         _match_due(grid, second, layout.due, named or ())
-    key = _key(grid, second, layout, known, named or ())
+    key = _key_titles(grid, second, layout, known, named or ())
     columns = named or _only_column(second, key)
-    reader = outcomes_in(second, layout, columns)
+    reader = outcome_source(second, layout, columns)
     outcomes = np.concatenate([np.empty(0), *map(reader.read, second.blocks())])
-    ours, theirs = _Side.read(grid, key), _Side.read(second, key)
+    ours, theirs = _KeyedRows.read(grid, key), _KeyedRows.read(second, key)
     grid.notes |= {f"second {topic}": f"in {path}, {note}" for topic, note in second.notes.items()}
     if layout.due is not None and layout.key is None and key:
         _check_due(ours, grid.find(layout.due, "--due"), key, path)
@@ -133,11 +135,11 @@ def join(
     copies = [] if layout.no_header else [second.columns[column] for column in columns]
     taken = set(map(fold, [*key, *copies]))
     reserved = [at for at, name in enumerate(grid.columns) if fold(name) in taken]
-    return _Joined(ours.lines, outcomes), reserved
+    return _JoinedOutcomes(ours.lines, outcomes), reserved
 
 
 @attrs.frozen(eq=False)
-class _Joined(Outcomes):
+class _JoinedOutcomes(OutcomeSource):
     """The outcome for each of the forecasts' `lines`."""
 
     lines: Integers
@@ -148,7 +150,7 @@ class _Joined(Outcomes):
 
 
 @attrs.frozen(eq=False)
-class _Side:
+class _KeyedRows:
     """The rows of one of the two files, with their keys."""
 
     grid: CellGrid
@@ -156,7 +158,7 @@ class _Side:
     keys: pl.Series
 
     @classmethod
-    def read(cls, grid: CellGrid, key: Sequence[str]) -> "_Side":
+    def read(cls, grid: CellGrid, key: Sequence[str]) -> "_KeyedRows":
         columns = [grid.find(name, "--key") for name in key]
         lines, keys, rows = [np.empty(0, np.int64)], [pl.Series(dtype=pl.String)], 0
         for block in grid.blocks():
@@ -183,7 +185,7 @@ def _match_due(grid: CellGrid, second: CellGrid, due: str, outcome: Sequence[int
         second.rename(dated[0], due)
 
 
-def _check_due(ours: _Side, due: int, key: Sequence[str], path: str) -> None:
+def _check_due(ours: _KeyedRows, due: int, key: Sequence[str], path: str) -> None:
     """Refuse to give one outcome to forecasts that are due at different times."""
     grid = ours.grid
     dues = pl.concat([block.text([due]) for block in grid.blocks()])
@@ -196,7 +198,7 @@ def _check_due(ours: _Side, due: int, key: Sequence[str], path: str) -> None:
         )
 
 
-def _key(
+def _key_titles(
     grid: CellGrid, second: CellGrid, layout: Layout, known: Sequence[int], outcome: Sequence[int]
 ) -> list[str]:
     """The columns of --key, else those of the id or event, else all that the files share."""
@@ -223,7 +225,9 @@ def _only_column(second: CellGrid, key: Sequence[str]) -> list[int]:
     return [second.find(rest[0], "--outcome")]
 
 
-def _by_key(ours: _Side, theirs: _Side, outcomes: Array, key: Sequence[str], column: int) -> Array:
+def _by_key(
+    ours: _KeyedRows, theirs: _KeyedRows, outcomes: Array, key: Sequence[str], column: int
+) -> Array:
     grid, second = ours.grid, theirs.grid
     rows: dict[str, int] = {}
     for row, text in enumerate(theirs.keys):

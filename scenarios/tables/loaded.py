@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from protocols.core.errors import InputError, counted, suggest
 from protocols.core.numerics import Array
 from scenarios.tables import limits
-from scenarios.tables.formats.grid import CellGrid, Key, marked_missing
+from scenarios.tables.formats.grid import CellGrid, KeyColumn, marked_missing
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.quantiles import choosing
 from scenarios.tables.quoting import plain, quote
@@ -28,7 +28,7 @@ class LoadedRows:
     outcomes: Array
     lines: Integers
     descriptions: pl.Series
-    keys: dict[str, Key]
+    keys: dict[str, KeyColumn]
     signals: list[Signal] | None
     cells: dict[int, pl.Series]
     times: Array | None = None
@@ -36,7 +36,9 @@ class LoadedRows:
     @classmethod
     def concatenate(cls, parts: Sequence["LoadedRows"]) -> "LoadedRows":
         keys = {
-            role: Key(key.column, pl.concat([p.keys[role].cells for p in parts], rechunk=True))
+            role: KeyColumn(
+                key.column, pl.concat([p.keys[role].cells for p in parts], rechunk=True)
+            )
             for role, key in parts[0].keys.items()
         }
         cells = {at: pl.concat([p.cells[at] for p in parts], rechunk=True) for at in parts[0].cells}
@@ -56,7 +58,10 @@ class LoadedRows:
             self.outcomes[rows],
             self.lines[rows],
             self.descriptions.gather(rows),
-            {role: Key(key.column, key.cells.gather(rows)) for role, key in self.keys.items()},
+            {
+                role: KeyColumn(key.column, key.cells.gather(rows))
+                for role, key in self.keys.items()
+            },
             None if self.signals is None else [self.signals[row] for row in rows],
             {column: cells.gather(rows) for column, cells in self.cells.items()},
             None if self.times is None else self.times[rows],
@@ -122,12 +127,16 @@ def with_forecasters(grid: CellGrid, loaded: LoadedRows) -> LoadedRows:
         return loaded
     events, keys = _number(loaded.keys["event"].cells), dict(loaded.keys)
     firsts = _first_of_each(events, np.argsort(nobodys, kind="stable"))[events]
-    keys["forecaster"] = Key(who.column, who.cells.clone().scatter(np.flatnonzero(nobodys), ""))
+    keys["forecaster"] = KeyColumn(
+        who.column, who.cells.clone().scatter(np.flatnonzero(nobodys), "")
+    )
     kept = ~nobodys[firsts] | ("id" in keys or grid.habits.plays_empty_events)
     for role in keys.keys() & {"time", "due"}:
         column, cells = keys[role].column, keys[role].cells
         untimed = nobodys & marked_missing(cells).to_numpy()
-        keys[role] = Key(column, cells.gather(np.where(untimed, firsts, np.arange(len(events)))))
+        keys[role] = KeyColumn(
+            column, cells.gather(np.where(untimed, firsts, np.arange(len(events))))
+        )
         kept &= ~(untimed & nobodys[firsts])
     if not kept.any():
         raise grid.error(loaded.lines[0], who.column, "no row names a forecaster; check --long")
@@ -177,7 +186,7 @@ def pivot(
         if (times[events] != loaded.times).any():
             grid.notes["times"] = "events whose rows differ in time were played at the latest one"
     by_event = attrs.evolve(loaded.take(firsts), advice=advice, outcomes=outcomes, times=times)
-    return by_event, experts, dict.fromkeys(left, choosing.REASON)
+    return by_event, experts, dict.fromkeys(left, choosing.END_OF_INTERVAL)
 
 
 def _first_of_each(events: Integers, rows: Integers) -> Integers:
@@ -186,7 +195,7 @@ def _first_of_each(events: Integers, rows: Integers) -> Integers:
 
 
 def _agreed(
-    grid: CellGrid, loaded: LoadedRows, event: Key, events: Integers, values: Array, role: str
+    grid: CellGrid, loaded: LoadedRows, event: KeyColumn, events: Integers, values: Array, role: str
 ) -> Array:
     """For each event the value that its rows give, some of which may leave it out."""
     known = np.flatnonzero(~np.isnan(values))
@@ -204,7 +213,7 @@ def _agreed(
 
 
 def _owners(
-    grid: CellGrid, layout: Layout, loaded: LoadedRows, who: Key
+    grid: CellGrid, layout: Layout, loaded: LoadedRows, who: KeyColumn
 ) -> tuple[list[str], list[str], Integers]:
     """The experts, those left out, and the index of each row's expert, which is -1 for none."""
     cells = who.cells

@@ -61,7 +61,7 @@ def _iso_seconds(cells: pl.Series) -> Array:
     return seconds_of(moments).to_numpy()
 
 
-def date_columns(grid: CellGrid, first: Block, columns: Sequence[int]) -> dict[int, DateColumn]:
+def watched_columns(grid: CellGrid, first: Block, columns: Sequence[int]) -> dict[int, DateColumn]:
     """The first few of these columns that begin with dates."""
     block = first.take(np.arange(min(len(first.lines), _SURVEY_ROWS)))
     found: dict[int, DateColumn] = {}
@@ -90,7 +90,7 @@ def note_unused_dates(grid: CellGrid, dates: Mapping[int, DateColumn]) -> None:
 
 
 @attrs.define
-class Watch:
+class LookAheadWatch:
     """Follows rows in playing order, each of which is learnt `delay` + 1 rows later.
 
     `time` is the column of --time, if there is one, which has been read already.

@@ -12,7 +12,7 @@ from protocols.core.numerics import Array
 from scenarios.tables import limits
 from scenarios.tables.columns.advice import AdviceReader
 from scenarios.tables.columns.experts import (
-    Experts,
+    ExpertColumns,
     detect_experts,
     named_experts,
     naming_columns,
@@ -20,10 +20,10 @@ from scenarios.tables.columns.experts import (
     note_look_alikes,
 )
 from scenarios.tables.columns.labels import VOID
-from scenarios.tables.columns.outcomes import Outcomes, note_repeated_events, outcomes_in
+from scenarios.tables.columns.outcomes import OutcomeSource, note_repeated_events, outcome_source
 from scenarios.tables.columns.times import holds_dates, read_times, read_timing
-from scenarios.tables.formats.grid import Block, CellGrid, Key
-from scenarios.tables.joining import join
+from scenarios.tables.formats.grid import Block, CellGrid, KeyColumn
+from scenarios.tables.joining import join_second_file
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.loaded import (
     LoadedRows,
@@ -32,7 +32,12 @@ from scenarios.tables.loaded import (
     pivot,
     with_forecasters,
 )
-from scenarios.tables.look_ahead import DateColumn, Watch, date_columns, note_unused_dates
+from scenarios.tables.look_ahead import (
+    DateColumn,
+    LookAheadWatch,
+    note_unused_dates,
+    watched_columns,
+)
 from scenarios.tables.table import Chunk, Identity, Integers, Signal, Table
 
 STREAMED_FROM_CELLS = 1_000_000
@@ -45,12 +50,12 @@ def assemble(grid: CellGrid, layout: Layout, audited: str | None, delay: int | N
         raise InputError(f"{grid.name}: there are no rows under the header; add a row a round")
     reserved = [column for columns in roles.values() for column in columns]
     if layout.outcomes_file is None:
-        outcomes = outcomes_in(grid, layout, roles.get("outcome", []))
+        outcomes = outcome_source(grid, layout, roles.get("outcome", []))
     else:
         known = roles.get("one_per") or roles.get("event") or roles.get("id", [])
-        outcomes, joined = join(grid, layout, layout.outcomes_file, known)
+        outcomes, joined = join_second_file(grid, layout, layout.outcomes_file, known)
         reserved += joined
-    signals = None if layout.signals is None else SignalColumns.survey(grid, layout.signals)
+    signals = None if layout.signals is None else _SignalColumns.survey(grid, layout.signals)
     shown = list(signals.columns.values()) if signals else []
     if set(shown) & set(roles.get("outcome", ())):
         raise InputError(f"{grid.name}: the outcome cannot be among the signals; drop it from them")
@@ -58,7 +63,7 @@ def assemble(grid: CellGrid, layout: Layout, audited: str | None, delay: int | N
     forecasts = [column for own in experts.values() for column in own]
     grid.quantities = [*forecasts, *roles.get("outcome", ())]
     gaps = audited is not None or "id" in roles or "due" in roles
-    reader = _Reader(grid, layout, roles, forecasts, outcomes, signals, gaps, first, delay)
+    reader = _RoundReader(grid, layout, roles, forecasts, outcomes, signals, gaps, first, delay)
     if layout.experts is None and layout.long is None:
         note_look_alikes(grid, layout, first, experts)
     if audited is not None and not roles.keys() & {"id", "one_per"} and layout.long is None:
@@ -116,7 +121,7 @@ def _require_outcomes(grid: CellGrid, layout: Layout) -> None:
 
 def _experts(
     grid: CellGrid, layout: Layout, reserved: list[int], signals: list[int], audited: str | None
-) -> tuple[Experts, dict[str, str]]:
+) -> tuple[ExpertColumns, dict[str, str]]:
     if layout.long is not None:
         return named_experts(grid, layout, layout.long[-1:], "--long", reserved), {}
     if layout.experts is not None:
@@ -128,14 +133,14 @@ def _experts(
 
 
 @attrs.frozen
-class SignalColumns:
+class _SignalColumns:
     """`columns` maps each name to its place; the `numeric` ones hold no text in any row."""
 
     columns: dict[str, int]
     numeric: frozenset[int]
 
     @classmethod
-    def survey(cls, grid: CellGrid, names: Sequence[str]) -> "SignalColumns":
+    def survey(cls, grid: CellGrid, names: Sequence[str]) -> "_SignalColumns":
         columns = {name: grid.find(name, "signals") for name in names}
         numeric = np.array(list(columns.values()))
         for block in grid.blocks():
@@ -154,13 +159,13 @@ class SignalColumns:
 
 
 @attrs.frozen
-class _Reader:
+class _RoundReader:
     grid: CellGrid
     layout: Layout
     roles: dict[str, list[int]]
     forecasts: list[int]
-    outcomes: Outcomes
-    signals: SignalColumns | None
+    outcomes: OutcomeSource
+    signals: _SignalColumns | None
     gaps: bool  # whether any row may lack its outcome
     first: Block
     delay: int | None  # None if nobody is to be warned of look-ahead
@@ -220,7 +225,7 @@ class _Reader:
         if self.delay is None or has_both_times:
             return {}
         others = sorted(set(self.others()).difference(self.roles.get("time", ())))
-        return date_columns(self.grid, self.first, others)
+        return watched_columns(self.grid, self.first, others)
 
     def _watch(self, loaded: LoadedRows, order: Integers, dates: dict[int, DateColumn]) -> None:
         if "due" in self.roles:
@@ -233,7 +238,7 @@ class _Reader:
             key = loaded.keys["time"]
             time, times = key.column, loaded.times[order]
             dates = {time: DateColumn(holds_dates(key, self.layout))} | dates
-        watch = Watch(self.grid, dates, self.delay, time)
+        watch = LookAheadWatch(self.grid, dates, self.delay, time)
         watch.see(loaded.lines[order], loaded.outcomes[order], cells, times)
 
     def _identifying(self) -> list[int]:
@@ -275,7 +280,7 @@ class _Reader:
         return InputError(f"{self.grid.name}: every outcome is void; check --void")
 
     def _in_file_order(self) -> Iterator[Chunk]:
-        others, watch = self.others(), Watch(self.grid, self._dates(), self.delay or 0)
+        others, watch = self.others(), LookAheadWatch(self.grid, self._dates(), self.delay or 0)
         for block, advice, outcomes in self._rows():
             watch.see(block.lines, outcomes, {at: block.dates(at) for at in watch.wanted})
             signals = self.signals.read(block) if self.signals else None
@@ -289,10 +294,12 @@ class _Reader:
         parts = []
         for block, advice, outcomes in self._rows():
             limits.enforce_loaded(grid.name, rows := rows + len(block.lines), len(self.forecasts))
-            keys = {role: Key(own[0], block.key(own)) for role, own in self.roles.items()}
+            keys = {role: KeyColumn(own[0], block.key(own)) for role, own in self.roles.items()}
             if self.label == "time":
                 time = keys["time"].column
-                keys["beside time"] = Key(time, block.describe([at for at in others if at != time]))
+                keys["beside time"] = KeyColumn(
+                    time, block.describe([at for at in others if at != time])
+                )
             signals = self.signals.read(block) if self.signals else None
             cells = {column: block.text([column]) for column in kept}
             parts.append(

@@ -57,7 +57,7 @@ class Scale:
         return values
 
 
-class _Quantity(Scale):
+class _QuantityScale(Scale):
     @property
     def reaches_thousands(self) -> bool:
         return max(-self.low, self.high) >= 1000
@@ -66,7 +66,7 @@ class _Quantity(Scale):
         return read_grouped(block, columns)
 
 
-class _Decimal(Scale):
+class _DecimalOdds(Scale):
     """The payout for a stake of 1."""
 
     def telling(self, block: Block, columns: Sequence[int], values: Array) -> Mask:
@@ -76,7 +76,7 @@ class _Decimal(Scale):
         return 1 / values
 
 
-class _American(Scale):
+class _AmericanOdds(Scale):
     """−150 stakes 150 to win 100, and +130 stakes 100 to win 130."""
 
     def read(self, block: Block, columns: Sequence[int]) -> Array:
@@ -97,7 +97,7 @@ class _American(Scale):
         return np.asarray(stakes / (np.abs(values) + 100))
 
 
-class _Fractional(Scale):
+class _FractionalOdds(Scale):
     """5/2 stakes 2 to win 5. Cells are read straight to the probability, to round only once."""
 
     def read(self, block: Block, columns: Sequence[int]) -> Array:
@@ -120,13 +120,13 @@ def _matching(block: Block, columns: Sequence[int], pattern: str) -> Mask:
 
 
 _ODDS = {
-    "decimal": _Decimal(
+    "decimal": _DecimalOdds(
         1, 1e300, "decimal odds", "write the payout for a stake of 1, like 2.5", "whole numbers"
     ),
-    "american": _American(
+    "american": _AmericanOdds(
         100, 1e300, "American odds", "write them like -150 or +130", "numbers without a sign"
     ),
-    "fractional": _Fractional(
+    "fractional": _FractionalOdds(
         0, 1, "fractional odds", "write them like 5/2 or Evens", "numbers without a slash"
     ),
 }
@@ -134,10 +134,12 @@ _ODDS = {
 
 def scale_of(layout: Layout) -> Scale:
     if layout.real:
-        return _Quantity(-LARGEST, LARGEST, f"at most {LARGEST:g} in size", "use larger units")
+        return _QuantityScale(-LARGEST, LARGEST, f"at most {LARGEST:g} in size", "use larger units")
     if layout.range is not None:
         low, high = layout.range
-        return _Quantity(low, high, f"within {low:g} to {high:g}", "correct it, or widen --range")
+        return _QuantityScale(
+            low, high, f"within {low:g} to {high:g}", "correct it, or widen --range"
+        )
     if layout.odds is not None:
         return _ODDS[layout.odds]
     remedy = "write a number from 0 to 1, or a percentage with its sign, like 73%"

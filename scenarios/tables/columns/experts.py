@@ -19,7 +19,7 @@ from scenarios.tables.quantiles import choosing
 from scenarios.tables.quoting import listed, plain, quote
 from scenarios.tables.table import Chunk
 
-Experts = dict[str, list[int]]  # each expert's column, or a column for each class
+ExpertColumns = dict[str, list[int]]  # each expert's column, or a column for each class
 
 _SURVEY_ROWS = 1000
 _SURVEY_COLUMNS = 200
@@ -34,7 +34,7 @@ _FAR = 3  # times the usual error
 
 def named_experts(
     grid: CellGrid, layout: Layout, names: Sequence[str], option: str, reserved: Collection[int]
-) -> Experts:
+) -> ExpertColumns:
     if layout.classes is None:
         places = [grid.find(name, option) for name in names]
         experts = {grid.columns[place]: [place] for place in places}
@@ -60,8 +60,8 @@ def named_experts(
 
 
 def detect_experts(
-    grid: CellGrid, layout: Layout, reserved: Collection[int], given: Experts
-) -> tuple[Experts, dict[str, str]]:
+    grid: CellGrid, layout: Layout, reserved: Collection[int], given: ExpertColumns
+) -> tuple[ExpertColumns, dict[str, str]]:
     """The columns that hold forecasts or are `given`, and why each other column was left."""
     free = [column for column in range(len(grid.columns)) if column not in reserved]
     verdicts = _survey(grid, layout, free)
@@ -81,7 +81,7 @@ def detect_experts(
         ):
             experts[name] = _one_a_class(grid, group)
     for name in choosing.interval_ends(experts) - given.keys():
-        verdicts.update(dict.fromkeys(experts.pop(name), choosing.REASON))
+        verdicts.update(dict.fromkeys(experts.pop(name), choosing.END_OF_INTERVAL))
     taken = {column for columns in experts.values() for column in columns}
     left = {
         grid.title(column): verdicts[column] or stray
@@ -200,7 +200,7 @@ def naming_columns(grid: CellGrid, first: Block, columns: Sequence[int]) -> list
     return list(islice(filter(names_rows, columns[:_SURVEY_COLUMNS]), _MOST_NAMING))
 
 
-def note_look_alikes(grid: CellGrid, layout: Layout, block: Block, experts: Experts) -> None:
+def note_look_alikes(grid: CellGrid, layout: Layout, block: Block, experts: ExpertColumns) -> None:
     """Warn of detected columns that may be something other than experts."""
     if len(experts) < 2:
         return
@@ -226,7 +226,9 @@ def note_look_alikes(grid: CellGrid, layout: Layout, block: Block, experts: Expe
             )
 
 
-def _far_from_outcomes(grid: CellGrid, layout: Layout, block: Block, experts: Experts) -> list[str]:
+def _far_from_outcomes(
+    grid: CellGrid, layout: Layout, block: Block, experts: ExpertColumns
+) -> list[str]:
     """Those whose usual error is far beyond both the best expert's and that of a constant."""
     if layout.outcomes_file is not None or layout.outcome is None or not grid.has(layout.outcome):
         return []

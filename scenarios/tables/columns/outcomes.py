@@ -19,7 +19,7 @@ _SAMPLE_ROWS = 1000
 _REPEATS = 10  # rows that repeat an outcome; a fair coin does so once in 1,024 times
 
 
-class Outcomes(ABC):
+class OutcomeSource(ABC):
     """A source of the outcomes of a grid's rows."""
 
     @abstractmethod
@@ -27,9 +27,9 @@ class Outcomes(ABC):
         """An outcome a row: NaN if it is not known, and VOID if the row is passed over."""
 
 
-def outcomes_in(grid: CellGrid, layout: Layout, columns: Sequence[int]) -> Outcomes:
+def outcome_source(grid: CellGrid, layout: Layout, columns: Sequence[int]) -> OutcomeSource:
     if not columns:
-        return _Constant(_constant(grid, layout))
+        return _ConstantOutcome(_constant(grid, layout))
     if len(columns) > 1:
         if len(columns) != len(layout.classes or ()):
             raise InputError(
@@ -37,10 +37,10 @@ def outcomes_in(grid: CellGrid, layout: Layout, columns: Sequence[int]) -> Outco
                 "one for each of --classes, in their order"
             )
         order = class_order([grid.columns[at] for at in columns], layout.classes or ())
-        return _OneHot(grid, layout, [columns[at] for at in order])
+        return _ClassColumns(grid, layout, [columns[at] for at in order])
     if layout.numeric:
-        return _Numbers(grid, layout, columns[0])
-    return _Labelled(grid, Labels(layout, grid.habits), columns[0])
+        return _NumberColumn(grid, layout, columns[0])
+    return _LabelColumn(grid, Labels(layout, grid.habits), columns[0])
 
 
 def _constant(grid: CellGrid, layout: Layout) -> float:
@@ -58,7 +58,7 @@ def _constant(grid: CellGrid, layout: Layout) -> float:
 
 
 @attrs.frozen
-class _Constant(Outcomes):
+class _ConstantOutcome(OutcomeSource):
     code: float
 
     def read(self, block: Block) -> Array:
@@ -66,7 +66,7 @@ class _Constant(Outcomes):
 
 
 @attrs.frozen
-class _Labelled(Outcomes):
+class _LabelColumn(OutcomeSource):
     grid: CellGrid
     labels: Labels
     column: int
@@ -89,7 +89,7 @@ class _Labelled(Outcomes):
 
 
 @attrs.frozen
-class _Numbers(Outcomes):
+class _NumberColumn(OutcomeSource):
     grid: CellGrid
     layout: Layout
     column: int
@@ -119,7 +119,7 @@ def _ends_in_total(outcomes: Array) -> bool:
 
 
 @attrs.frozen
-class _OneHot(Outcomes):
+class _ClassColumns(OutcomeSource):
     """A column for each class, with 1 under the class that happened."""
 
     grid: CellGrid
@@ -132,7 +132,7 @@ class _OneHot(Outcomes):
         others = tuple(label for label in given if fold_outcome(label) != fold_outcome("0"))
         labels = Labels(Layout(void=others, missing=self.layout.missing))
         marks = np.column_stack(
-            [_Labelled(self.grid, labels, column).read(block) for column in self.columns]
+            [_LabelColumn(self.grid, labels, column).read(block) for column in self.columns]
         )
         ones, zeros = (marks == 1).sum(axis=1), (marks == 0).all(axis=1)
         void = ((marks == VOID).any(axis=1) & (ones == 0)) | (zeros & (others != given))

@@ -97,7 +97,7 @@ def _survey(grid: CellGrid, cells: pl.Series) -> None:
         grid.habits.thousands = None
 
 
-def numbers_in(grid: CellGrid, block: Block, column: int) -> Array:
+def read_quantities(grid: CellGrid, block: Block, column: int) -> Array:
     """A column of real numbers, with NaN for an empty cell.
 
     Digits may be grouped in a table's `quantities`. A hub's files have none.

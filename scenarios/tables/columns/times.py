@@ -13,16 +13,16 @@ import polars as pl
 from protocols.core.errors import InputError
 from protocols.core.numerics import Array
 from scenarios.tables.due import DAY, as_pair
-from scenarios.tables.formats.grid import CellGrid, Key, marked_missing, parse_numbers
+from scenarios.tables.formats.grid import CellGrid, KeyColumn, marked_missing, parse_numbers
 from scenarios.tables.layout import Habits, Layout, fold
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Integers, Timing
 
-_NAME = re.compile(
+_CALENDAR_NAME = re.compile(
     r"(.*[ _.])?(date|time|datetime|timestamp|epoch|year|quarter|month|week|weekday|day|dow|doy|"
     r"hour|minute|period|id|index|ds|cutoff|horizon|fold)"
 )
-_OF_A_DATE = re.compile(r"(.*[ _.])?(date|datetime|timestamp|cutoff)")
+_DATE_NAME = re.compile(r"(.*[ _.])?(date|datetime|timestamp|cutoff)")
 _ENOUGH = 4  # values, before their pattern alone says that they are dates
 
 _DATE = re.compile(
@@ -94,12 +94,14 @@ def read_times(
     return np.asarray(pairs[places])
 
 
-def holds_dates(key: Key, layout: Layout) -> bool:
+def holds_dates(key: KeyColumn, layout: Layout) -> bool:
     """Whether `read_times` reads a column as dates, and not as plain numbers."""
     return layout.date_format is not None or bool(np.isinf(parse_numbers(key.cells[:1])[0]))
 
 
-def read_timing(grid: CellGrid, layout: Layout, time: Key, due: Key, lines: Integers) -> Timing:
+def read_timing(
+    grid: CellGrid, layout: Layout, time: KeyColumn, due: KeyColumn, lines: Integers
+) -> Timing:
     with suppress(InputError):  # either column may show whether the day or the month comes first
         read_times(grid, due.column, due.cells, lines, layout.date_format)
     made = read_times(grid, time.column, time.cells, lines, layout.date_format)
@@ -124,7 +126,7 @@ def read_timing(grid: CellGrid, layout: Layout, time: Key, due: Key, lines: Inte
     return Timing(lines, made, dues, layout.lag or 0.0, DAY if dated else 1)
 
 
-def moments(
+def times_by_text(
     cells: pl.Series, date_format: str | None, habits: Habits
 ) -> dict[str, tuple[float, ...]]:
     """The time that each text stands for. The error for one that is none is not fit to be shown."""
@@ -165,7 +167,7 @@ def date_columns(grid: CellGrid) -> list[int]:
 
 
 def named_as_dates(name: str) -> bool:
-    match = _NAME.fullmatch(fold(name))
+    match = _CALENDAR_NAME.fullmatch(fold(name))
     return bool(match and (not match[1] or match[2] in ("date", "timestamp", "id")))
 
 
@@ -174,7 +176,7 @@ def is_calendar(name: str, values: Array) -> bool:
     values = values[np.isfinite(values)]
     if not len(values):
         return False
-    match, whole = _NAME.fullmatch(fold(name)), bool((values == np.round(values)).all())
+    match, whole = _CALENDAR_NAME.fullmatch(fold(name)), bool((values == np.round(values)).all())
     if match and named_as_dates(name):
         return whole or match[2] in ("date", "time", "datetime", "timestamp", "epoch", "year")
     if not whole or len(np.unique(values)) < _ENOUGH or not 0 < values.min() < values.max() < 1e19:
@@ -190,7 +192,7 @@ def is_numeric_date(name: str, values: Array) -> bool:
     """Whether numbers are whole dates, and not ids or parts of dates, which repeat anyway."""
     if not np.isfinite(values).all():
         return False
-    if _OF_A_DATE.fullmatch(fold(name)):
+    if _DATE_NAME.fullmatch(fold(name)):
         return True
     whole = bool((values == np.round(values)).all())
     return whole and 1e7 < values.min() < 1e14 and _is_year_month_day(values)

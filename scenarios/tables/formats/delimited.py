@@ -43,10 +43,10 @@ def open_delimited(path: Path, name: str, layout: Layout) -> CellGrid:
     with _reading(path, name, encoding) as stream:
         # The header of a wide table can fill the sample, which needs rows too.
         sample = "".join(_read_lines(stream, name, size) for size in (_SAMPLE_CHARACTERS, 0, 0))
-    dialect = find_dialect(sample, name, layout)
+    dialect = _find_dialect(sample, name, layout)
     separator, header = dialect.separator, dialect.header
     names, notes = header.names, header.notes()
-    if has_row_names(dialect, sample):
+    if _has_row_names(dialect, sample):
         names = ["", *names]
         notes["row names"] = (
             "the header is one cell short, so each row's first is taken as its name"
@@ -138,7 +138,7 @@ def _read_lines(stream: TextIO, name: str, characters: int) -> str:
 
 
 @attrs.frozen
-class Dialect:
+class _Dialect:
     separator: str
     header: Header
 
@@ -150,7 +150,7 @@ class Dialect:
         return self.header.hits, sum(len(cells) >= width > 1 for cells in rows), width
 
 
-def find_dialect(sample: str, name: str, layout: Layout) -> Dialect:
+def _find_dialect(sample: str, name: str, layout: Layout) -> _Dialect:
     for pattern, kind in _NO_TABLES.items():
         if re.match(pattern, sample):
             raise InputError(
@@ -170,12 +170,12 @@ def find_dialect(sample: str, name: str, layout: Layout) -> Dialect:
     return best
 
 
-def _width(dialect: Dialect, layout: Layout) -> int:
+def _width(dialect: _Dialect, layout: Layout) -> int:
     """Without a header, decimal commas would pass for separators, and make more columns."""
     return 1 if layout.no_header and dialect.separator == "," else len(dialect.header.names)
 
 
-def _split_by(separator: str, lines: list[str], layout: Layout) -> Dialect | None:
+def _split_by(separator: str, lines: list[str], layout: Layout) -> _Dialect | None:
     rows: list[Row] = []
     for number in range(1, min(len(lines), SEARCH_ROWS) + 1):
         # Leniently: a fault further down is reported when its row is read.
@@ -187,10 +187,10 @@ def _split_by(separator: str, lines: list[str], layout: Layout) -> Dialect | Non
             )
             rows.append((number, next(reader)))
     header = find_header(rows, layout)
-    return Dialect(separator, header) if header else None
+    return _Dialect(separator, header) if header else None
 
 
-def has_row_names(dialect: Dialect, sample: str) -> bool:
+def _has_row_names(dialect: _Dialect, sample: str) -> bool:
     """R's write.table begins each row with its name, and gives that column no header."""
     header, lines = dialect.header, sample.split("\n")
     rows = [cells for _, cells in header.below]

@@ -231,7 +231,7 @@ def block_of_rows(name: str, rows: Sequence[Row], width: int) -> TextBlock:
 
 
 @attrs.frozen(eq=False)
-class Key:
+class KeyColumn:
     """Each row's text in the columns that an option names, and the first of those columns."""
 
     column: int

@@ -13,7 +13,7 @@ from protocols.core.errors import counted, suggest
 from scenarios.tables.due import timetable
 from scenarios.tables.formats.grid import CellGrid, marked_missing
 from scenarios.tables.hubs.hub_config import DATE
-from scenarios.tables.hubs.hub_dates import Calendar, due_names
+from scenarios.tables.hubs.hub_dates import HubCalendar, due_names
 from scenarios.tables.hubs.hub_files import (
     BLANK,
     DUE,
@@ -25,11 +25,11 @@ from scenarios.tables.hubs.hub_files import (
     open_table,
     round_of,
 )
-from scenarios.tables.hubs.target_data import Wanted, hub_outcomes
+from scenarios.tables.hubs.target_data import HubEvents, hub_outcomes
 from scenarios.tables.layout import Layout, fold
 from scenarios.tables.quantiles.choosing import Choice
-from scenarios.tables.quantiles.events import Events, Season, numbered
-from scenarios.tables.quantiles.whole_sets import QuantileRows, gathered
+from scenarios.tables.quantiles.events import Events, Season, number_events
+from scenarios.tables.quantiles.whole_sets import QuantileRows, advice_in_rows
 from scenarios.tables.quoting import listed, plain, quote
 
 _NOT_KEYS = {"", "model_id"}
@@ -38,7 +38,7 @@ _EARLY_OUTPUT = ("type", "type_id", "value")  # before the second version of the
 _ORDER = (*TIME, *TARGET, "horizon", *DUE, "location")  # of the answer's columns
 
 
-class _Reader:
+class _ForecastReader:
     """Collects the quantiles of one target. Without a name, that is the only one there is.
 
     A target is "" if neither its rows nor the configuration name it.
@@ -138,7 +138,7 @@ def _season(
     layout: Layout,
     progress: Callable[[float], None],
 ) -> Season:
-    reader, notes = _Reader(hub, target), list(hub.config.notes)
+    reader, notes = _ForecastReader(hub, target), list(hub.config.notes)
     files, strays = hub.submissions(choice.among(hub.models(), str(hub.model_output)))
     for done, path in enumerate(files):
         try:
@@ -164,12 +164,12 @@ def _season(
     for title in titles:
         frame = _respelt(frame, rows.keys[title], title, notes)
     frame = _run_together(hub, frame, {title: rows.keys[title] for title in titles}, notes)
-    firsts, frame = numbered(frame, [rows.keys[title] for title in titles], sort=True)
+    firsts, frame = number_events(frame, [rows.keys[title] for title in titles], sort=True)
     keys = {title: firsts[rows.keys[title]].cast(pl.String) for title in titles}
-    dates = Calendar(hub, target, rows, reader.round_ids, firsts, keys).dates(notes, frame)
+    dates = HubCalendar(hub, target, rows, reader.round_ids, firsts, keys).dates(notes, frame)
     sizes = frame.group_by("event").agg(pl.col("value").fill_nan(None).abs().median()).sort("event")
     others = sorted(reader.targets.keys() - {target, ""})
-    wanted = Wanted(target, others, keys, dates, sizes["value"].to_numpy())
+    wanted = HubEvents(target, others, keys, dates, sizes["value"].to_numpy())
     outcomes, observed = hub_outcomes(hub, wanted, layout.outcomes_file, notes)
     if strays:
         notes.append(f"Not read as forecasts: {counted(len(strays), 'file')}, such as {strays[0]}.")
@@ -177,11 +177,11 @@ def _season(
     events = Events(keys, times.made, times.hidden, outcomes, dates.due.astype("M8[D]"))
     events = events.sharing(np.unique(observed, return_inverse=True)[1])
     title = " ".join([hub.folder.resolve().name, target or ""]).strip()
-    advice, constants = gathered(rows, frame, levels), {"output_type": "quantile"}
+    advice, constants = advice_in_rows(rows, frame, levels), {"output_type": "quantile"}
     return Season(title, events, advice, notes, "output_type_id", "value", constants, None)
 
 
-def _target(reader: _Reader) -> str | None:
+def _target(reader: _ForecastReader) -> str | None:
     """The target whose rows were read. If they name none, it is the one that was asked for."""
     folder, asked = reader.hub.folder, reader.asked
     known = sorted(reader.targets.keys() - {""})
@@ -205,7 +205,7 @@ def _target(reader: _Reader) -> str | None:
     raise InputError(f"{folder}: no model gives quantiles{of_target}; {hint}")
 
 
-def _task_columns(reader: _Reader, target: str | None) -> list[str]:
+def _task_columns(reader: _ForecastReader, target: str | None) -> list[str]:
     """The columns that identify an event. Any other is one team's own, and is passed over.
 
     They are the configured task ids and those that every file has. If none are configured, they
@@ -237,7 +237,7 @@ def _task_columns(reader: _Reader, target: str | None) -> list[str]:
     return sorted(titles, key=lambda title: rank.get(fold(title), len(rank)))
 
 
-def _require_in(reader: _Reader, lacking: list[int], title: str) -> None:
+def _require_in(reader: _ForecastReader, lacking: list[int], title: str) -> None:
     """A file may lack a column only if the other files of its round leave it blank."""
     rows, name = reader.rows, reader.rows.keys[title]
     files = {reader.round_ids[file]: file for file in reversed(lacking)}

@@ -18,7 +18,7 @@ _BYTES = 50_000_000
 _LONGEST_WINDOW = 36_500  # days
 _KINDS = {str: "text", int: "a whole number", list: "a list", dict: "an object"}
 
-_Table = dict[str, object]
+_JsonObject = dict[str, object]
 _Value = TypeVar("_Value")
 
 
@@ -44,7 +44,7 @@ class Dataset(NamedTuple):
 
 
 @attrs.define
-class Config:
+class HubConfig:
     """All titles of columns are folded.
 
     round_columns: the columns that hold the id of a round.
@@ -89,22 +89,22 @@ class Config:
         return names.pop() if len(names) == 1 else None
 
 
-def read_config(hub: Path) -> Config:
-    config, folder = Config(), hub / "hub-config"
-    admin = _File(folder / "admin.json", config.notes)
+def read_config(hub: Path) -> HubConfig:
+    config, folder = HubConfig(), hub / "hub-config"
+    admin = _ConfigFile(folder / "admin.json", config.notes)
     config.model_output = admin.get(admin.read(), "model_output_dir", str) or config.model_output
-    _read_tasks(_File(folder / "tasks.json", config.notes), config)
-    _read_target_data(_File(folder / "target-data.json", config.notes), config)
+    _read_tasks(_ConfigFile(folder / "tasks.json", config.notes), config)
+    _read_target_data(_ConfigFile(folder / "target-data.json", config.notes), config)
     return config
 
 
-class _File(NamedTuple):
+class _ConfigFile(NamedTuple):
     """A field of the wrong type is taken to be missing, with a note."""
 
     path: Path
     notes: list[str]
 
-    def read(self) -> _Table:
+    def read(self) -> _JsonObject:
         if not self.path.is_file():
             return {}
         try:
@@ -115,7 +115,7 @@ class _File(NamedTuple):
             raise InputError(f"{self.path}: this is not JSON: {error}; correct it") from None
         return self.checked(content, "the outermost value", dict) or {}
 
-    def get(self, table: _Table, name: str, kind: type[_Value]) -> _Value | None:
+    def get(self, table: _JsonObject, name: str, kind: type[_Value]) -> _Value | None:
         return self.checked(table.get(name), name, kind)
 
     def checked(self, value: object, name: str, kind: type[_Value]) -> _Value | None:
@@ -124,7 +124,7 @@ class _File(NamedTuple):
         self.note(f"{name} is not {_KINDS[kind]}")
         return None
 
-    def titles(self, table: _Table, name: str) -> list[str]:
+    def titles(self, table: _JsonObject, name: str) -> list[str]:
         return [fold(str(title)) for title in self.get(table, name, list) or ()]
 
     def note(self, problem: str) -> None:
@@ -132,14 +132,14 @@ class _File(NamedTuple):
             self.notes.append(note)
 
 
-def _read_tasks(file: _File, config: Config) -> None:
+def _read_tasks(file: _ConfigFile, config: HubConfig) -> None:
     top = file.read()
     config.derived += file.titles(top, "derived_task_ids")
     for round in file.get(top, "rounds", list) or [top]:
         _read_round(file, file.checked(round, "a round", dict) or {}, config)
 
 
-def _read_round(file: _File, round: _Table, config: Config) -> None:
+def _read_round(file: _ConfigFile, round: _JsonObject, config: HubConfig) -> None:
     config.derived += file.titles(round, "derived_task_ids")
     round_id = file.get(round, "round_id", str) or ""
     window = file.get(round, "submissions_due", dict) or {}
@@ -159,7 +159,7 @@ def _read_round(file: _File, round: _Table, config: Config) -> None:
                 config.targets.append(_target(file, entry, list(map(fold, task_ids)), rounds))
 
 
-def _read_deadline(file: _File, window: _Table, config: Config) -> None:
+def _read_deadline(file: _ConfigFile, window: _JsonObject, config: HubConfig) -> None:
     if column := file.get(window, "relative_to", str):
         end = file.get(window, "end", int)
         if end is not None and abs(end) <= _LONGEST_WINDOW:
@@ -172,7 +172,7 @@ def _allowed(task_id: object) -> list[str]:
     return [str(value) for values in lists if isinstance(values, list) for value in values]
 
 
-def _target(file: _File, entry: object, task_ids: list[str], rounds: list[str]) -> HubTarget:
+def _target(file: _ConfigFile, entry: object, task_ids: list[str], rounds: list[str]) -> HubTarget:
     """A target whose keys are broken has no name, and so cannot be chosen."""
     table = file.checked(entry, "an entry of target_metadata", dict) or {}
     unit, keys = file.get(table, "time_unit", str), _keys(table.get("target_keys"))
@@ -196,7 +196,7 @@ def _keys(given: object) -> dict[str, str] | None:
     return keys
 
 
-def _read_target_data(file: _File, config: Config) -> None:
+def _read_target_data(file: _ConfigFile, config: HubConfig) -> None:
     try:
         top = file.read()
     except InputError:  # the names of the columns may well say all that is needed
@@ -211,7 +211,7 @@ def _read_target_data(file: _File, config: Config) -> None:
         config.datasets[name] = Dataset(date_column, unit or None)
 
 
-def _tables(value: object) -> Iterator[_Table]:
+def _tables(value: object) -> Iterator[_JsonObject]:
     """Every object at any depth, since hubs do not all put `target_metadata` where it belongs."""
     waiting = [value]
     while waiting:

@@ -9,7 +9,7 @@ import polars as pl
 from protocols import InputError
 from protocols.core.errors import counted
 from scenarios.tables.formats.grid import marked_missing
-from scenarios.tables.hubs.hub_config import Config
+from scenarios.tables.hubs.hub_config import HubConfig
 from scenarios.tables.hubs.hub_files import DUE, TIME, Hub, days, first_of
 from scenarios.tables.layout import fold
 from scenarios.tables.quantiles.whole_sets import QuantileRows
@@ -21,7 +21,7 @@ _UNITS = {"day": "d", "week": "w", "month": "mo"}  # as Polars writes them
 _SHORTEST_MONTH = 28
 
 
-class Dates(NamedTuple):
+class EventDates(NamedTuple):
     """For each event, days counted from 1970.
 
     weekly: whether `due` was worked out from a horizon in weeks, and so only names a week.
@@ -36,14 +36,14 @@ class Dates(NamedTuple):
     due_columns: list[str]
 
 
-def due_names(config: Config, titles: Iterable[str]) -> list[str]:
+def due_names(config: HubConfig, titles: Iterable[str]) -> list[str]:
     """The names that a target date may have among these columns, the hub's own first."""
     named = config.date_column
     is_origin = named in (*config.round_columns, *TIME) and first_of(["horizon"], titles)
     return [*DUE] if named is None or is_origin else [named, *DUE]
 
 
-class Calendar:
+class HubCalendar:
     """Reads the dates of the events, of which `firsts` has the first rows and `keys` the cells.
 
     `round_ids` are those in the names of the files.
@@ -62,7 +62,7 @@ class Calendar:
         self._rows, self._firsts, self._keys = rows, firsts, keys
         self._round = pl.Series(round_ids, dtype=pl.String).gather(firsts["file"])
 
-    def dates(self, notes: list[str], frame: pl.DataFrame) -> Dates:
+    def dates(self, notes: list[str], frame: pl.DataFrame) -> EventDates:
         """`frame` has all the rows, by which a target date that most models give is known."""
         config = self._hub.config
         round_columns = self._dated(config.round_columns)
@@ -77,7 +77,7 @@ class Calendar:
         made = self._made(round_date).cast(pl.Int64).to_numpy()
         weekly = given.has_nulls() and self._unit() == "week"
         timing = [title for title in timing if title not in due_columns]
-        return Dates(made, due.cast(pl.Int64).to_numpy(), weekly, timing, due_columns)
+        return EventDates(made, due.cast(pl.Int64).to_numpy(), weekly, timing, due_columns)
 
     def _round_date(self, round_columns: list[str]) -> pl.Series:
         """By the configuration, or else by the usual columns, or else by the file's name."""

@@ -18,7 +18,7 @@ from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from scenarios.tables.formats.grid import Block, marked_missing
 from scenarios.tables.hubs.hub_config import DATASETS, Dataset
-from scenarios.tables.hubs.hub_dates import Dates
+from scenarios.tables.hubs.hub_dates import EventDates
 from scenarios.tables.hubs.hub_files import (
     BLANK,
     DUE,
@@ -31,7 +31,13 @@ from scenarios.tables.hubs.hub_files import (
     is_table,
     open_table,
 )
-from scenarios.tables.joining import dividing, outcome_rows, outcomes_of, unmatched, unmatched_notes
+from scenarios.tables.joining import (
+    dividing_column,
+    outcome_rows,
+    outcomes_of,
+    unmatched,
+    unmatched_notes,
+)
 from scenarios.tables.layout import fold
 from scenarios.tables.quoting import listed, quote
 from scenarios.tables.table import Integers
@@ -45,7 +51,7 @@ _DATED = {"due": "date"}
 _OTHER_SCALE = 100.0  # no field of forecasters is typically wrong by this factor
 
 
-class Wanted(NamedTuple):
+class HubEvents(NamedTuple):
     """The events whose outcomes are sought.
 
     others: the hub's other targets.
@@ -55,16 +61,16 @@ class Wanted(NamedTuple):
     target: str | None
     others: list[str]
     keys: Mapping[str, pl.Series]
-    dates: Dates
+    dates: EventDates
     sizes: Array
 
 
 def hub_outcomes(
-    hub: Hub, wanted: Wanted, outcomes_file: str | None, notes: list[str]
+    hub: Hub, wanted: HubEvents, outcomes_file: str | None, notes: list[str]
 ) -> tuple[Array, Integers]:
     """Each event's outcome as it was last revised, from the first source with any, and its day."""
     titles = [hub.config.date_column or "", *wanted.dates.due_columns]
-    paths = sources(hub, wanted.target, titles) if outcomes_file is None else [Path(outcomes_file)]
+    paths = _sources(hub, wanted.target, titles) if outcomes_file is None else [Path(outcomes_file)]
     # Failing the forecasts and the configuration, only the outcomes can know a target's name.
     known_target = wanted.target is None or bool(
         hub.target_columns(wanted.keys) or hub.config.described(wanted.target)
@@ -83,7 +89,7 @@ def hub_outcomes(
             notes.append(f"The outcomes are the latest figures in {path}.")
             if outcomes_file is None and not known["labelled"].all():
                 _require_own_target(path, wanted, outcomes)
-            elif reason := other_scale(outcomes, wanted.sizes):
+            elif reason := _other_scale(outcomes, wanted.sizes):
                 notes.append(f"Check the units of {path}: {reason}.")
             notes += source.notes(events, known)
             return outcomes, events["due"].to_numpy()
@@ -111,14 +117,14 @@ def hub_outcomes(
     return np.full(len(wanted.dates.due), np.nan), wanted.dates.due
 
 
-def sources(hub: Hub, target: str | None, dates: Sequence[str]) -> Iterator[Path]:
+def _sources(hub: Hub, target: str | None, dates: Sequence[str]) -> Iterator[Path]:
     """The standard files or folders, and failing those the one plain file that fits."""
     found = entries(hub.target_data) if hub.target_data.is_dir() else []
     found = [path for path in found if path.is_dir() or is_table(path)]
-    standard = [path for name in DATASETS for path in found if dataset_of(path) == name]
+    standard = [path for name in DATASETS for path in found if _dataset_of(path) == name]
     yield from standard
     plain = [path for path in found if path not in standard and _holds_outcomes(path, dates)]
-    fit = {path: name_fit(target, path) for path in plain}
+    fit = {path: _name_fit(target, path) for path in plain}
     best = [path for path in plain if fit[path] == max(fit.values())]
     if len(best) == 1:
         yield best[0]
@@ -129,12 +135,12 @@ def sources(hub: Hub, target: str | None, dates: Sequence[str]) -> Iterator[Path
         )
 
 
-def dataset_of(source: Path) -> str:
+def _dataset_of(source: Path) -> str:
     """The name of a file or folder, spelt as that of a standard dataset would be."""
     return source.name.partition(".")[0].replace("_", "-").lower()
 
 
-def name_fit(target: str | None, path: Path) -> int:
+def _name_fit(target: str | None, path: Path) -> int:
     """How many of the target's words begin a word of the file's name, as hosp does hospital."""
     words, name = re.findall(r"[a-z]{2,}", (target or "").lower()), path.stem.lower()
     return sum(bool(re.search(f"(?<![a-z]){word}", name)) for word in words)
@@ -148,11 +154,11 @@ def _holds_outcomes(path: Path, dates: Sequence[str]) -> bool:
     return bool(first_of(_OUTCOME, columns) and first_of([*dates, *_DATE], columns))
 
 
-def _require_own_target(source: Path, wanted: Wanted, outcomes: Array) -> None:
+def _require_own_target(source: Path, wanted: HubEvents, outcomes: Array) -> None:
     """Refuse a table that names no target, if its name or its values point to another."""
-    reason = other_scale(outcomes, wanted.sizes)
+    reason = _other_scale(outcomes, wanted.sizes)
     for other in wanted.others:
-        if name_fit(other, source) > name_fit(wanted.target, source):
+        if _name_fit(other, source) > _name_fit(wanted.target, source):
             reason = f"its name fits the target {quote(other)} better"
     if reason:
         raise InputError(
@@ -162,7 +168,7 @@ def _require_own_target(source: Path, wanted: Wanted, outcomes: Array) -> None:
         )
 
 
-def other_scale(outcomes: Array, sizes: Array) -> str | None:
+def _other_scale(outcomes: Array, sizes: Array) -> str | None:
     """Why the outcomes seem to be in other units than the events' quantiles of these sizes."""
     usable = (np.abs(outcomes) > 0) & (sizes > 0)
     if 2 * usable.sum() <= np.count_nonzero(~np.isnan(outcomes)):  # zeros say nothing of units
@@ -176,10 +182,10 @@ def other_scale(outcomes: Array, sizes: Array) -> str | None:
 class _TargetData:
     """A file or a partitioned folder of target data, and how it is joined to the events."""
 
-    def __init__(self, hub: Hub, wanted: Wanted, path: Path) -> None:
+    def __init__(self, hub: Hub, wanted: HubEvents, path: Path) -> None:
         self._hub, self._wanted, self._path = hub, wanted, path
         self.files = sorted(filter(is_table, path.rglob("*"))) if path.is_dir() else [path]
-        self._dataset = hub.config.datasets.get(dataset_of(path), Dataset(hub.config.date_column))
+        self._dataset = hub.config.datasets.get(_dataset_of(path), Dataset(hub.config.date_column))
         of_target = {key for each in hub.config.described(wanted.target) for key in each.keys}
         of_target.update(TARGET)
         self._titles = {
@@ -209,19 +215,19 @@ class _TargetData:
             return not any(map(config.described, config.meant_by(name)))
 
         dates = [self._dataset.date_column, *wanted.dates.due_columns]
-        query = Query(self._titles | self._further, list(filter(None, dates)), is_ours)
-        known = read_outcomes(self._hub, self._path, self.files, query)
+        query = _TargetQuery(self._titles | self._further, list(filter(None, dates)), is_ours)
+        known = _read_outcomes(self._hub, self._path, self.files, query)
         described = wanted.target is None or config.described(wanted.target)
         if known.is_empty() and described and not self._hub.target_columns(wanted.keys):
             query = query._replace(is_wanted=is_nobodys)
-            return read_outcomes(self._hub, self._path, self.files, query)
+            return _read_outcomes(self._hub, self._path, self.files, query)
         return known
 
     def aligned(self, known: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The events in just the columns that they are joined by, and the latest outcomes."""
         wanted, unit = self._wanted, self._dataset.unit
         shared = [name for name in self._titles if name in known.columns]
-        columns = {name: as_key(wanted.keys[self._titles[name]]) for name in shared}
+        columns = {name: _as_key(wanted.keys[self._titles[name]]) for name in shared}
         events = pl.DataFrame(columns | {"due": wanted.dates.due})
         timing = [name for name in shared if name in self._timing]
         places = [name for name in shared if name not in timing]
@@ -239,7 +245,7 @@ class _TargetData:
         series = [*places, *(name for name in self._further if name in known.columns)]
         if unit is not None:
             timing = [name for name in timing if fold(self._titles[name]) in unit]
-        elif not dividing(_latest(known, [*series, *timing]), [*places, "due"], ["outcome"]):
+        elif not dividing_column(_latest(known, [*series, *timing]), [*places, "due"], ["outcome"]):
             timing = []
         return events.select(*places, *timing, "due"), _latest(known, [*series, *timing])
 
@@ -263,7 +269,7 @@ class _TargetData:
         given = [name for title, name in names.items() if title not in missing]
         for title in missing:
             needed = "scenario" not in fold(title) and (unit is None or fold(title) in unit)
-            if needed and dividing(events, given, [names[title]]):
+            if needed and dividing_column(events, given, [names[title]]):
                 raise InputError(
                     f"{self._path}: no column {quote(title)}, though the forecasts differ in it; "
                     "add the column or give it that name, so that each has its own outcome"
@@ -272,7 +278,7 @@ class _TargetData:
     def notes(self, events: pl.DataFrame, known: pl.DataFrame) -> list[str]:
         notes, wanted = [], self._wanted
         if self._dataset.unit is not None:
-            notes += lacking(
+            notes += _lacking_columns(
                 self.files[known["file"][0]],
                 self._path,
                 [self._dataset.date_column, *self._dataset.unit],
@@ -337,7 +343,7 @@ def _in_same_week(due: Integers, dates: Integers) -> Integers:
     return due - (due - weekdays[0]) % 7 if len(weekdays) == 1 else due
 
 
-class Query(NamedTuple):
+class _TargetQuery(NamedTuple):
     """What to read from the target data.
 
     keys: the forecasts' titles, by the names that they are to have.
@@ -350,7 +356,9 @@ class Query(NamedTuple):
     is_wanted: Callable[[str], bool]
 
 
-def read_outcomes(hub: Hub, source: Path, files: Sequence[Path], query: Query) -> pl.DataFrame:
+def _read_outcomes(
+    hub: Hub, source: Path, files: Sequence[Path], query: _TargetQuery
+) -> pl.DataFrame:
     """The wanted rows of a source's files, with those of the keys that are not blank throughout.
 
     They have `as_of`, and `labelled` if they name their target. They have `due`, unless they are
@@ -361,12 +369,12 @@ def read_outcomes(hub: Hub, source: Path, files: Sequence[Path], query: Query) -
     ]
     known = pl.concat(parts, how="diagonal") if parts else pl.DataFrame()
     for name in query.keys.keys() & set(known.columns):
-        cells = as_key(known[name].fill_null(""))
+        cells = _as_key(known[name].fill_null(""))
         known = known.drop(name) if (cells == "").all() else known.with_columns(cells)
     return known
 
 
-def _read_file(hub: Hub, path: Path, source: Path, query: Query) -> pl.DataFrame:
+def _read_file(hub: Hub, path: Path, source: Path, query: _TargetQuery) -> pl.DataFrame:
     grid, implied = open_table(path, missing=hub.missing), _partitions(path.relative_to(source))
     titles = [*grid.columns, *implied]
     rounds = [*hub.config.round_columns, *TIME]
@@ -416,7 +424,7 @@ def _read_file(hub: Hub, path: Path, source: Path, query: Query) -> pl.DataFrame
     return known.with_columns(labelled=labelled)
 
 
-def lacking(path: Path, source: Path, titles: Sequence[str | None]) -> list[str]:
+def _lacking_columns(path: Path, source: Path, titles: Sequence[str | None]) -> list[str]:
     """A note if the file does not have all of these columns, which the configuration names."""
     present = {*map(fold, open_table(path).columns), *_partitions(path.relative_to(source))}
     absent = dict.fromkeys(title for title in titles if title and title not in present)
@@ -433,7 +441,7 @@ def _partitions(path: Path) -> dict[str, str]:
     }
 
 
-def as_key(cells: pl.Series) -> pl.Series:
+def _as_key(cells: pl.Series) -> pl.Series:
     """The same text for 06, 6 and 6.0, for a day at any time, and for any mark of a blank."""
     cells = cells.str.replace(r"^(-?)0*(\d+)(\.0*)?$", "${1}${2}")
     cells = cells.str.replace(r"^(\d{4}-\d\d-\d\d)[ T]\d\d?:\d\d.*", "${1}")

@@ -11,7 +11,7 @@ from protocols.core.errors import suggest
 from scenarios.tables.layout import fold
 from scenarios.tables.quoting import plain, quote
 
-REASON = "it looks like an end of an interval; name it in --experts to take it"
+END_OF_INTERVAL = "it looks like an end of an interval; name it in --experts to take it"
 
 _WORD = re.compile(r"\d*\.\d+|\d+|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|%|[^\W\d_]+")
 _NUMBER = re.compile(r"[\d.]+")

@@ -70,7 +70,7 @@ def groups_of(frame: pl.DataFrame, columns: Sequence[str]) -> Integers:
     return frame.with_columns(first).select(pl.col("first").min().over(columns))["first"].to_numpy()
 
 
-def numbered(
+def number_events(
     frame: pl.DataFrame, keys: Sequence[str], sort: bool = False
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The first row of each event, and all rows without the keys. Both get its number, `event`."""

@@ -11,7 +11,7 @@ from protocols import InputError
 from protocols.core.expert_names import Experts, expert_names
 from protocols.spaces.quantile_sets import LARGEST, QuantileSets
 from scenarios.tables.quantiles.events import Events, Season
-from scenarios.tables.quantiles.whole_sets import Fault, QuantileAdvice, faulty
+from scenarios.tables.quantiles.whole_sets import FaultCount, QuantileAdvice, fault_masks
 from scenarios.tables.quoting import plain
 from scenarios.tables.table import Integers
 
@@ -51,9 +51,9 @@ def read_arrays(
     said = said.reshape(rounds, count, -1, len(chosen))
     given = ~np.isnan(said).all(axis=-1)
     quantiles, (round, expert, series) = said[given], np.nonzero(given)
-    marks = faulty(quantiles)
+    marks = fault_masks(quantiles)
     faults = {
-        kind: Fault(int(marked.sum()), f"round {round[first] + 1}, {experts[expert[first]]}")
+        kind: FaultCount(int(marked.sum()), f"round {round[first] + 1}, {experts[expert[first]]}")
         for kind, marked in marks.items()
         for first in np.flatnonzero(marked)[:1]
     }

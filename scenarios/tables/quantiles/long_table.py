@@ -16,23 +16,29 @@ from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from scenarios.results.quantile_figures import Axis
 from scenarios.tables import Layout, limits
-from scenarios.tables.columns.quantities import numbers_in
-from scenarios.tables.columns.times import date_columns, holds_dates, moments, read_timing
+from scenarios.tables.columns.quantities import read_quantities
+from scenarios.tables.columns.times import date_columns, holds_dates, read_timing, times_by_text
 from scenarios.tables.due import Timetable, timetable
-from scenarios.tables.formats.grid import CellGrid, Key
+from scenarios.tables.formats.grid import CellGrid, KeyColumn
 from scenarios.tables.formats.opening import open_grid
-from scenarios.tables.joining import dividing, outcome_rows, outcomes_of, unmatched, unmatched_notes
+from scenarios.tables.joining import (
+    dividing_column,
+    outcome_rows,
+    outcomes_of,
+    unmatched,
+    unmatched_notes,
+)
 from scenarios.tables.layout import fold
 from scenarios.tables.quantiles.choosing import Choice
-from scenarios.tables.quantiles.events import Events, Season, groups_of, numbered
-from scenarios.tables.quantiles.whole_sets import QuantileRows, gathered
+from scenarios.tables.quantiles.events import Events, Season, groups_of, number_events
+from scenarios.tables.quantiles.whole_sets import QuantileRows, advice_in_rows
 from scenarios.tables.quoting import listed, quote
 from scenarios.tables.table import Integers
 
 _HORIZON = re.compile(r"(.*[ _.])?(horizon|lead|leadtime|steps?|ahead)([ _.].*)?|\.?h")
 
 
-class _Columns(NamedTuple):
+class _LongColumns(NamedTuple):
     keys: list[int]
     expert: int
     level: int
@@ -43,7 +49,7 @@ class _Columns(NamedTuple):
     dates: list[int]  # which are looked for only if there is no due time
 
     @classmethod
-    def of(cls, grid: CellGrid, layout: Layout, level: str) -> "_Columns":
+    def of(cls, grid: CellGrid, layout: Layout, level: str) -> "_LongColumns":
         def optional(name: str | None, option: str) -> int | None:
             return None if name is None else grid.find(name, option)
 
@@ -63,7 +69,7 @@ class _Columns(NamedTuple):
         return cls(keys, expert, levels, value, *times, outcome, dates)
 
 
-class Clues(NamedTuple):
+class _EventRows(NamedTuple):
     """A row for each event, with the titles of its columns.
 
     keys: the columns that identify an event, apart from its `time`.
@@ -86,7 +92,7 @@ def read_long(
 ) -> Season:
     """`level` names a column. Without a time, each event is a round of its own."""
     grid = open_grid(source, layout)
-    columns = _Columns.of(grid, layout, level)
+    columns = _LongColumns.of(grid, layout, level)
     grid.quantities = [
         at for at in (columns.level, columns.value, columns.outcome) if at is not None
     ]
@@ -98,38 +104,40 @@ def read_long(
     for at in columns.time, columns.due:
         if at is not None:
             frame = _respelt(frame, names[at], grid, layout)
-    firsts, frame = numbered(frame, list(rows.keys.values()))
+    firsts, frame = number_events(frame, list(rows.keys.values()))
     keys = {title: firsts[name].cast(pl.String) for title, name in rows.keys.items()}
-    clues = Clues(
+    clues = _EventRows(
         firsts,
         titles={name: grid.title(at) for at, name in names.items()},
         time=None if columns.time is None else names[columns.time],
         keys=[names[at] for at in columns.keys if at != columns.time],
         dates=[names[at] for at in columns.dates if at != columns.time],
     )
-    rounds, due = _times(grid, columns, keys, firsts, layout)
+    rounds, due = _rounds(grid, columns, keys, firsts, layout)
     joined: list[str] = []
     if (path := layout.outcomes_file) is None:
         outcomes = outcomes_of(firsts, frame, ["event"], rows.files)
     else:
         due_name = None if columns.due is None else names[columns.due]
-        outcomes, joined = from_second_file(path, layout, grid, clues, due_name, notes)
+        outcomes, joined = _from_second_file(path, layout, grid, clues, due_name, notes)
     events = Events(keys, rounds.made, rounds.hidden, outcomes, due)
     if joined:
-        events = held_back(events, clues, joined, notes)
+        events = _held_back(events, clues, joined, notes)
     if columns.due is None:
-        if found := deciding(events, clues):
-            events = held_back(events, clues, found, notes)
-        orders = {names[at]: _order(firsts[names[at]], grid, layout) for at in columns.dates}
-        notes += warning(clues, orders)
+        if found := _deciding_columns(events, clues):
+            events = _held_back(events, clues, found, notes)
+        orders = {
+            names[at]: _whole_seconds(firsts[names[at]], grid, layout) for at in columns.dates
+        }
+        notes += _look_ahead_warning(clues, orders)
     experts = frame["expert"].unique(maintain_order=True).cast(pl.String).to_list()
     frame = frame.filter(pl.col("expert").is_in(choice.among(experts, grid.name)))
     notes += [f"{note[0].upper()}{note[1:]}." for note in grid.notes.values()]
-    advice = gathered(rows, frame, levels)
+    advice = advice_in_rows(rows, frame, levels)
     return Season(Path(grid.name).name, events, advice, notes, grid.columns[columns.level])
 
 
-def _read(grid: CellGrid, columns: _Columns, notes: list[str]) -> QuantileRows:
+def _read(grid: CellGrid, columns: _LongColumns, notes: list[str]) -> QuantileRows:
     rows, count, points = QuantileRows(), 0, 0
     for block in grid.blocks():
         count += len(block.lines)
@@ -144,7 +152,7 @@ def _read(grid: CellGrid, columns: _Columns, notes: list[str]) -> QuantileRows:
             problem = "names no forecaster; fill it in"
             raise grid.bad_cell(block, unnamed.arg_true()[0], columns.expert, problem)
         if columns.outcome is not None:
-            more["outcome"] = pl.Series(numbers_in(grid, block, columns.outcome))
+            more["outcome"] = pl.Series(read_quantities(grid, block, columns.outcome))
         more |= {f"date{at}": block.text([at]) for at in columns.dates if at not in columns.keys}
         rows.add(grid, block, columns.keys, columns.level, columns.value, more)
     if not count:
@@ -159,7 +167,7 @@ def _read(grid: CellGrid, columns: _Columns, notes: list[str]) -> QuantileRows:
 def _respelt(frame: pl.DataFrame, name: str, grid: CellGrid, layout: Layout) -> pl.DataFrame:
     """The first spelling of each time in place of the others, such as one with 00:00:00."""
     with suppress(InputError):  # which is raised with its place when the times are read
-        times = moments(frame[name], layout.date_format, grid.habits)
+        times = times_by_text(frame[name], layout.date_format, grid.habits)
         usual = {moment: text for text, moment in reversed(times.items())}
         if len(usual) < len(times):
             spelt = {text: usual[moment] for text, moment in times.items()}
@@ -168,9 +176,9 @@ def _respelt(frame: pl.DataFrame, name: str, grid: CellGrid, layout: Layout) -> 
     return frame
 
 
-def _times(
+def _rounds(
     grid: CellGrid,
-    columns: _Columns,
+    columns: _LongColumns,
     keys: dict[str, pl.Series],
     firsts: pl.DataFrame,
     layout: Layout,
@@ -179,16 +187,16 @@ def _times(
     if columns.time is None:
         order = np.arange(1.0, firsts.height + 1)
         return timetable(order, order), order
-    time = due = Key(columns.time, keys[grid.columns[columns.time]])
+    time = due = KeyColumn(columns.time, keys[grid.columns[columns.time]])
     if columns.due is not None:
-        due = Key(columns.due, keys[grid.columns[columns.due]])
+        due = KeyColumn(columns.due, keys[grid.columns[columns.due]])
     timing = read_timing(grid, layout, time, due, firsts["line"].to_numpy())
     axis = timing.due[:, 0].astype("datetime64[s]" if holds_dates(due, layout) else float)
     return timetable(timing.made, timing.due, timing.lag, timing.unit), axis
 
 
-def from_second_file(
-    path: str, layout: Layout, first: CellGrid, clues: Clues, due: str | None, notes: list[str]
+def _from_second_file(
+    path: str, layout: Layout, first: CellGrid, clues: _EventRows, due: str | None, notes: list[str]
 ) -> tuple[Array, list[str]]:
     """The outcomes, and the events' columns that they were joined by.
 
@@ -207,8 +215,8 @@ def from_second_file(
     times = [name for name in key if name in (clues.time, due)]
     for name in times:
         with suppress(InputError):  # then they are compared as they are written
-            ours = moments(events[name], layout.date_format, habits)
-            theirs = moments(known[name], layout.date_format, habits)
+            ours = times_by_text(events[name], layout.date_format, habits)
+            theirs = times_by_text(known[name], layout.date_format, habits)
             usual = {moment: text for text, moment in ours.items()}
             spelt = {text: usual.get(moment, text) for text, moment in theirs.items()}
             known = known.with_columns(pl.col(name).replace(spelt))
@@ -236,7 +244,7 @@ def _in_our_case(theirs: pl.Series, ours: pl.Series) -> pl.Series:
 
 
 def _join_key(
-    grid: CellGrid, layout: Layout, clues: Clues, due: str | None, notes: list[str]
+    grid: CellGrid, layout: Layout, clues: _EventRows, due: str | None, notes: list[str]
 ) -> dict[str, int]:
     """The file's column for each of the events' that it is joined by: those of --key, or all."""
     titles, times = clues.titles, [name for name in (clues.time, due) if name]
@@ -259,11 +267,11 @@ def _join_key(
     if asked:
         return {name: at for name, at in key.items() if at in asked}
     given = list(dict.fromkeys([*key, *times]))
-    missing = dividing(clues.firsts, given, [name for name in names if name not in given])
+    missing = dividing_column(clues.firsts, given, [name for name in names if name not in given])
     # An outcome may be forecast at several times, but is not that of several due times.
     when = due or (clues.time if free else None)
     if when and when not in key and next(grid.blocks(), None) is not None:
-        missing = missing or dividing(clues.firsts, list(key), [when])
+        missing = missing or dividing_column(clues.firsts, list(key), [when])
     if missing:
         raise InputError(
             f"{grid.name}: no column {quote(titles[missing])}, though the events differ in it; add "
@@ -272,13 +280,15 @@ def _join_key(
     return key
 
 
-def _is_id(clues: Clues, key: dict[str, int], due: str) -> bool:
+def _is_id(clues: _EventRows, key: dict[str, int], due: str) -> bool:
     """Whether the key alone tells apart events that are due at different times."""
     several = clues.firsts[due].n_unique() > 1
-    return bool(key) and several and not dividing(clues.firsts, list(key), [due])
+    return bool(key) and several and not dividing_column(clues.firsts, list(key), [due])
 
 
-def held_back(events: Events, clues: Clues, columns: Sequence[str], notes: list[str]) -> Events:
+def _held_back(
+    events: Events, clues: _EventRows, columns: Sequence[str], notes: list[str]
+) -> Events:
     """The events, given that those which agree in these columns have one and the same outcome."""
     held = events.sharing(groups_of(clues.firsts, columns))
     if (held.hidden != events.hidden).any():
@@ -289,7 +299,7 @@ def held_back(events: Events, clues: Clues, columns: Sequence[str], notes: list[
     return held
 
 
-def deciding(events: Events, clues: Clues) -> list[str] | None:
+def _deciding_columns(events: Events, clues: _EventRows) -> list[str] | None:
     """Columns that decide the outcome of forecasts in several rounds, as a place and a week may.
 
     They are the keys without up to two, such as a horizon, and with at most one further date.
@@ -316,7 +326,7 @@ def _decide(rows: pl.DataFrame, columns: list[str], dated: bool) -> bool:
     return len(agree) > 0 and agree.all() and rows["outcome"].n_unique() > 1
 
 
-def warning(clues: Clues, orders: Mapping[str, Integers]) -> list[str]:
+def _look_ahead_warning(clues: _EventRows, orders: Mapping[str, Integers]) -> list[str]:
     """`orders` ranks the events by each column of dates, which the time may be."""
     firsts = clues.firsts
     signs = [
@@ -340,11 +350,11 @@ def warning(clues: Clues, orders: Mapping[str, Integers]) -> list[str]:
     ]
 
 
-def _order(cells: pl.Series, grid: CellGrid, layout: Layout) -> Integers:
+def _whole_seconds(cells: pl.Series, grid: CellGrid, layout: Layout) -> Integers:
     """Each cell's time in whole seconds, or 0 where that is not clear."""
     seconds = {}
     with suppress(InputError):
-        times = moments(cells, layout.date_format, grid.habits)
+        times = times_by_text(cells, layout.date_format, grid.habits)
         seconds = {text: int(moment[0]) for text, moment in times.items()}
     return np.array([seconds.get(text, 0) for text in cells])
 

@@ -13,7 +13,7 @@ from protocols import InputError
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from protocols.spaces.quantile_sets import QuantileSets
-from scenarios.tables.columns.quantities import numbers_in
+from scenarios.tables.columns.quantities import read_quantities
 from scenarios.tables.formats.grid import Block, CellGrid
 from scenarios.tables.layout import fold
 from scenarios.tables.quoting import quote
@@ -28,7 +28,7 @@ _TREATMENTS = {
 }
 
 
-class Fault(NamedTuple):
+class FaultCount(NamedTuple):
     """How many sets of quantiles had some fault, and where the first is."""
 
     number: int
@@ -47,12 +47,12 @@ class QuantileAdvice:
     quantiles: Array
     expert: Integers
     event: Integers
-    faults: dict[str, Fault]
+    faults: dict[str, FaultCount]
     place: Callable[[int], str]
 
     @property
     def fault_counts(self) -> dict[str, int]:
-        return {kind: self.faults.get(kind, Fault(0, "")).number for kind in _TREATMENTS}
+        return {kind: self.faults.get(kind, FaultCount(0, "")).number for kind in _TREATMENTS}
 
     @property
     def notes(self) -> list[str]:
@@ -62,7 +62,7 @@ class QuantileAdvice:
         ]
 
 
-def faulty(quantiles: Array) -> dict[str, NDArray[np.bool_]]:
+def fault_masks(quantiles: Array) -> dict[str, NDArray[np.bool_]]:
     """Which sets lack a level, and which of the others cross."""
     incomplete = np.asarray(np.isnan(quantiles).any(axis=1))
     crossing = (quantiles[:, 1:] < quantiles[:, :-1]).any(axis=1) & ~incomplete
@@ -106,7 +106,7 @@ class QuantileRows:
         frame = pl.DataFrame(columns).with_columns(
             pl.col(pl.String).cast(pl.Categorical),
             level=pl.Series(levels.round(LEVEL_DIGITS)),
-            value=pl.Series(numbers_in(grid, block, value)),
+            value=pl.Series(read_quantities(grid, block, value)),
             file=pl.lit(len(self.files) - 1, pl.UInt32),
             line=pl.Series(block.lines, dtype=pl.UInt32),
         )
@@ -119,7 +119,7 @@ class QuantileRows:
         return InputError(f"{self.place(row)}, column {quote(title)}: {problem}")
 
 
-def gathered(
+def advice_in_rows(
     rows: QuantileRows, frame: pl.DataFrame, levels: Sequence[float] | None
 ) -> QuantileAdvice:
     """The advice in a frame of rows that has been given a column `event`."""
@@ -138,7 +138,7 @@ def gathered(
     used = chosen[column] == level
     quantiles = np.full((len(sets), len(chosen)), np.nan)
     quantiles[owner[used], column[used]] = frame["value"].to_numpy()[used]
-    marks = faulty(quantiles)
+    marks = fault_masks(quantiles)
     whole = ~marks["incomplete"]
     marks["other_levels"] = whole & (np.bincount(owner[~used], minlength=len(sets)) > 0)
     if not whole.any():
@@ -147,7 +147,9 @@ def gathered(
             f"of {sorted(set(level.tolist()))[:30]} with --levels"
         )
     faults = {
-        kind: Fault(int(marked.sum()), rows.place(frame.row(int(first[marked].min()), named=True)))
+        kind: FaultCount(
+            int(marked.sum()), rows.place(frame.row(int(first[marked].min()), named=True))
+        )
         for kind, marked in marks.items()
         if marked.any()
     }
