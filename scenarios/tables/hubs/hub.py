@@ -24,6 +24,7 @@ from scenarios.tables.hubs.hub_files import (
     first_of,
     open_table,
     round_of,
+    whole_numbers,
 )
 from scenarios.tables.hubs.target_data import HubEvents, hub_outcomes
 from scenarios.tables.layout import Layout, fold
@@ -258,7 +259,7 @@ def _respelt(frame: pl.DataFrame, name: str, title: str, notes: list[str]) -> pl
     """One spelling for each whole number, day and blank."""
     frame = frame.with_columns(pl.col(name).fill_null(""))
     texts = frame[name].unique().cast(pl.String).sort()
-    changes = _whole_numbers(texts) | _whole_days(frame, name, texts)
+    changes = _padded_numbers(texts) | _whole_days(frame, name, texts)
     changes = {text: usual for text, usual in changes.items() if text != usual}
     for text, usual in list(changes.items())[:1]:
         notes.append(f"In the column {plain(title)}, {plain(text)} was read as {usual}.")
@@ -269,17 +270,16 @@ def _respelt(frame: pl.DataFrame, name: str, title: str, notes: list[str]) -> pl
     return frame.with_columns(pl.col(name).cast(pl.String).replace(changes).cast(pl.Categorical))
 
 
-def _whole_numbers(texts: pl.Series) -> dict[str, str]:
+def _padded_numbers(texts: pl.Series) -> dict[str, str]:
     """06 where some wrote 6, and 1 where some wrote 1.0."""
-    spellings: dict[int, list[str]] = {}
-    for text in texts:
-        if whole := re.fullmatch(r"(-?\d{1,18})(\.0*)?", text):
-            spellings.setdefault(int(whole[1]), []).append(text)
-    return {
-        text: max((each.partition(".")[0] for each in alike), key=len)
-        for alike in spellings.values()
-        for text in alike
-    }
+    spellings: dict[int, list[str]] = defaultdict(list)
+    for text, number in whole_numbers(texts).items():
+        spellings[number].append(text)
+    usual: dict[str, str] = {}
+    for alike in spellings.values():
+        longest = max((text.partition(".")[0] for text in alike), key=len)
+        usual |= dict.fromkeys(alike, longest)
+    return usual
 
 
 def _whole_days(frame: pl.DataFrame, name: str, texts: pl.Series) -> dict[str, str]:

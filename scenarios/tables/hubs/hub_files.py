@@ -21,6 +21,7 @@ TARGET = ("target", "target_variable")
 BLANK = "NA"  # the target of a row that leaves its target's column blank
 _ARROW = (".arrow", ".feather")
 _TABLES = (".csv", ".parquet", *_ARROW)
+_WHOLE_NUMBER = re.compile(r"(-?\d{1,600})(\.0*)?")  # `int` may refuse more digits
 
 
 def first_of(names: Iterable[str], titles: Iterable[str]) -> str | None:
@@ -32,6 +33,12 @@ def first_of(names: Iterable[str], titles: Iterable[str]) -> str | None:
 def days(cells: pl.Series) -> pl.Series:
     """The dates that the cells begin with, and null where one is not written as 2025-01-31."""
     return cells.str.extract(f"^({DATE})(?:[ T]|$)").str.to_date("%F", strict=False)
+
+
+def whole_numbers(texts: Iterable[str]) -> dict[str, int]:
+    """The value of each text that is a whole number, so that 06, 6 and 6.0 can be one key."""
+    matches = filter(None, map(_WHOLE_NUMBER.fullmatch, texts))
+    return {match[0]: int(match[1]) for match in matches}
 
 
 def round_of(path: Path) -> str:

@@ -30,6 +30,7 @@ from scenarios.tables.hubs.hub_files import (
     first_of,
     is_table,
     open_table,
+    whole_numbers,
 )
 from scenarios.tables.joining import (
     dividing_column,
@@ -443,6 +444,7 @@ def _partitions(path: Path) -> dict[str, str]:
 
 def _as_key(cells: pl.Series) -> pl.Series:
     """The same text for 06, 6 and 6.0, for a day at any time, and for any mark of a blank."""
-    cells = cells.str.replace(r"^(-?)0*(\d+)(\.0*)?$", "${1}${2}")
+    numbers = whole_numbers(cells.unique())
+    cells = cells.replace({text: str(number) for text, number in numbers.items()})
     cells = cells.str.replace(r"^(\d{4}-\d\d-\d\d)[ T]\d\d?:\d\d.*", "${1}")
     return cells.set(marked_missing(cells), "")
