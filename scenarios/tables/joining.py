@@ -11,7 +11,7 @@ from protocols.core.numerics import Array
 from scenarios.tables import limits
 from scenarios.tables.columns.outcomes import OutcomeSource, outcome_source
 from scenarios.tables.columns.quantities import read_quantities
-from scenarios.tables.columns.times import is_date
+from scenarios.tables.columns.times import date_columns
 from scenarios.tables.formats.grid import Block, CellGrid, marked_missing
 from scenarios.tables.formats.opening import open_grid
 from scenarios.tables.layout import Layout, fold
@@ -171,12 +171,12 @@ class _KeyedRows:
 
 def _match_due(grid: CellGrid, second: CellGrid, due: str, outcome: Sequence[int]) -> None:
     """If the second file has no column of that name, give the name to its only column of dates."""
-    if second.has(due) or (block := next(second.blocks(), None)) is None:
+    if second.has(due) or (block := second.first_block()) is None:
         return
     free = [
         at for at, name in enumerate(second.columns) if at not in outcome and not grid.has(name)
     ]
-    dated = [at for at in free if is_date(block.text([at])[0])]
+    dated = date_columns(block.head(1), free)
     if len(dated) == 1:
         grid.notes["due"] = (
             f"{quote(second.title(dated[0]))}, the only column of dates in {second.name}, was "

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from protocols.core.numerics import Array
-from scenarios.tables.columns.times import is_date, is_numeric_date, likeliest_seconds
+from scenarios.tables.columns.times import date_columns, is_numeric_date, likeliest_seconds
 from scenarios.tables.formats.grid import Block, CellGrid, marked_missing, parse_numbers, seconds_of
 from scenarios.tables.quoting import listed, quote
 from scenarios.tables.table import Integers
@@ -62,21 +62,25 @@ def _iso_seconds(cells: pl.Series) -> Array:
 
 
 def watched_columns(grid: CellGrid, first: Block, columns: Sequence[int]) -> dict[int, DateColumn]:
-    """The first few of these columns that begin with dates."""
-    block = first.take(np.arange(min(len(first.lines), _SURVEY_ROWS)))
+    """The first few of these columns whose first rows begin and end with dates."""
+    sample = first.head(_SURVEY_ROWS)
+    backwards = sample.take(np.arange(len(sample.lines))[::-1])
+    columns = columns[:_SURVEYED_COLUMNS]
+    textual = date_columns(backwards, date_columns(sample, columns))
     found: dict[int, DateColumn] = {}
-    for column in columns[:_SURVEYED_COLUMNS]:
-        cells = block.text([column])
-        cells = cells.filter(~marked_missing(cells))
-        if cells.is_empty():
-            continue
-        if is_date(cells[0]) and is_date(cells[-1]):
+    for column in columns:
+        if column in textual:
             found[column] = DateColumn(textual=True)
-        elif is_numeric_date(grid.columns[column], parse_numbers(cells)):
+        elif _holds_numeric_dates(grid.columns[column], sample.text([column])):
             found[column] = DateColumn(textual=False)
         if len(found) == _MOST_COLUMNS:
             break
     return found
+
+
+def _holds_numeric_dates(title: str, cells: pl.Series) -> bool:
+    filled = cells.filter(~marked_missing(cells))
+    return not filled.is_empty() and is_numeric_date(title, parse_numbers(filled))
 
 
 def note_unused_dates(grid: CellGrid, dates: Mapping[int, DateColumn]) -> None:

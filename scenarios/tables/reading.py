@@ -51,7 +51,7 @@ def marks_outcomes(source: object, names: list[str], layout: Layout) -> bool:
     from scenarios.tables.formats.opening import open_grid
 
     grid = open_grid(source, layout)
-    if not all(map(grid.has, names)) or (block := next(grid.blocks(), None)) is None:
+    if not all(map(grid.has, names)) or (block := grid.first_block()) is None:
         return False
     cells = block.numbers([grid.find(name, "--outcome") for name in names])
     return not (np.isfinite(cells) & (cells != 0) & (cells != 1)).any()

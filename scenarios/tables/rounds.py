@@ -46,7 +46,7 @@ CHUNK_FORECASTS = 1_000_000
 
 def assemble(grid: CellGrid, layout: Layout, audited: str | None, delay: int | None) -> Table:
     roles = _roles(grid, layout)
-    if (first := next(grid.blocks(), None)) is None:
+    if (first := grid.first_block()) is None:
         raise InputError(f"{grid.name}: there are no rows under the header; add a row a round")
     reserved = [column for columns in roles.values() for column in columns]
     if layout.outcomes_file is None:

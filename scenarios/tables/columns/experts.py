@@ -27,7 +27,6 @@ _MOST_NAMING = 10
 _EMPTY, _TEXT = "it is empty", "it holds text"
 _UNNAMED = "forecast"  # a lone expert whose columns bear only the names of the classes
 
-_SAMPLE_ROWS = 1000
 _NAMED = 6  # so that the remedy is not lost behind a long list
 _FAR = 3  # times the usual error
 
@@ -190,7 +189,7 @@ def _survey(grid: CellGrid, layout: Layout, columns: list[int]) -> dict[int, str
 
 def naming_columns(grid: CellGrid, first: Block, columns: Sequence[int]) -> list[int]:
     """The first few of these columns that have a title, and hold text, dates or whole numbers."""
-    block = first.take(np.arange(min(len(first.lines), _SURVEY_ROWS)))
+    block = first.head(_SURVEY_ROWS)
 
     def names_rows(column: int) -> bool:
         values = block.numbers([column])
@@ -200,10 +199,11 @@ def naming_columns(grid: CellGrid, first: Block, columns: Sequence[int]) -> list
     return list(islice(filter(names_rows, columns[:_SURVEY_COLUMNS]), _MOST_NAMING))
 
 
-def note_look_alikes(grid: CellGrid, layout: Layout, block: Block, experts: ExpertColumns) -> None:
+def note_look_alikes(grid: CellGrid, layout: Layout, first: Block, experts: ExpertColumns) -> None:
     """Warn of detected columns that may be something other than experts."""
     if len(experts) < 2:
         return
+    block = first.head(_SURVEY_ROWS)
     if layout.numeric:
         within = "" if layout.real else " within --range"
         grid.notes["covariates"] = (
@@ -211,13 +211,13 @@ def note_look_alikes(grid: CellGrid, layout: Layout, block: Block, experts: Expe
             f"{listed(experts, _NAMED)}; if some are not forecasts of the outcome, name those "
             "that are with --experts"
         )
-        if layout.real and (far := _far_from_outcomes(grid, layout, _sample(block), experts)):
+        if layout.real and (far := _far_from_outcomes(grid, layout, block, experts)):
             grid.notes["far"] = (
                 f"these lie far from the outcomes, and may be covariates: {listed(far, _NAMED)}; "
                 "they were taken all the same, as a choice by the outcomes would flatter the result"
             )
     elif layout.classes is None and layout.odds is None and len(block.lines) > 1:
-        values = _sample(block).numbers([columns[0] for columns in experts.values()])
+        values = block.numbers([columns[0] for columns in experts.values()])
         if np.isfinite(values).all() and (np.abs(values.sum(axis=1) - 1) < 0.011).all():
             grid.notes["classes"] = (
                 f"{listed(experts)} sum to 1 in each row; if they are one forecaster's "
@@ -280,7 +280,3 @@ def _shows(advice: Array, flags_hide: bool) -> Array:
     if flags_hide:
         telling &= (advice != 0) & (advice != 1)
     return np.asarray(telling.any(axis=2) if telling.ndim == 3 else telling)
-
-
-def _sample(block: Block) -> Block:
-    return block.take(np.arange(min(len(block.lines), _SAMPLE_ROWS)))

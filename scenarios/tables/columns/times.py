@@ -1,7 +1,7 @@
 """Columns of times: reading them as numbers or seconds since 1970, and telling them from others."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal, InvalidOperation
@@ -13,7 +13,7 @@ import polars as pl
 from protocols.core.errors import InputError
 from protocols.core.numerics import Array
 from scenarios.tables.due import DAY, as_pair
-from scenarios.tables.formats.grid import CellGrid, KeyColumn, marked_missing, parse_numbers
+from scenarios.tables.formats.grid import Block, CellGrid, KeyColumn, marked_missing, parse_numbers
 from scenarios.tables.layout import Habits, Layout, fold
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Integers, Timing
@@ -152,18 +152,18 @@ def likeliest_seconds(texts: list[str]) -> dict[str, float]:
     return max(map(read, _ORDERS), key=merit)
 
 
-def is_date(text: str) -> bool:
+def _is_date(text: str) -> bool:
     return any(_read_all([text], partial(_parse, order=order)) for order in _ORDERS)
 
 
-def date_columns(grid: CellGrid) -> list[int]:
-    """Those whose first cell that is filled is a date."""
-    if (block := next(grid.blocks(), None)) is None:
+def date_columns(sample: Block, columns: Sequence[int]) -> list[int]:
+    """Those of these columns in which the sample's first cell that is filled is a date."""
+    if not columns:
         return []
-    block = block.take(np.arange(min(len(block.lines), 1000)))
-    columns = (block.text([at]) for at in range(len(grid.columns)))
-    filled = (cells.filter(~marked_missing(cells)) for cells in columns)
-    return [at for at, cells in enumerate(filled) if len(cells) and is_date(cells[0])]
+    cells = sample.text(columns)
+    missing = marked_missing(cells).to_numpy().reshape(-1, len(columns))
+    firsts = cells.gather(missing.argmin(axis=0) * len(columns) + np.arange(len(columns)))
+    return [column for column, text in zip(columns, firsts, strict=True) if _is_date(text)]
 
 
 def named_as_dates(name: str) -> bool:

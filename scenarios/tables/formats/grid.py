@@ -88,6 +88,10 @@ class Block(ABC):
     def take(self, rows: Integers) -> "Block":
         """Some of the rows."""
 
+    def head(self, count: int) -> "Block":
+        """The first rows, up to so many."""
+        return self.take(np.arange(min(len(self.lines), count)))
+
     def numbers(self, columns: Sequence[int]) -> Array:
         """Rows × columns: NaN where a number is missing, and infinite where a cell is none."""
         values, notation = self._parsed(columns), self.notation
@@ -273,6 +277,9 @@ class CellGrid:
         for place, key in enumerate(map(fold, self.columns)):
             if key:
                 self._places.setdefault(key, []).append(place)
+
+    def first_block(self) -> Block | None:
+        return next(self.blocks(), None)
 
     def rename(self, column: int, title: str) -> None:
         self.columns[column] = title

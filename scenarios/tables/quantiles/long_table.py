@@ -35,6 +35,7 @@ from scenarios.tables.quantiles.whole_sets import QuantileRows, advice_in_rows
 from scenarios.tables.quoting import listed, quote
 from scenarios.tables.table import Integers
 
+_SURVEY_ROWS = 1000
 _HORIZON = re.compile(r"(.*[ _.])?(horizon|lead|leadtime|steps?|ahead)([ _.].*)?|\.?h")
 
 
@@ -64,7 +65,7 @@ class _LongColumns(NamedTuple):
                 f"{grid.name}: the event, the forecaster, the level, the quantile and the outcome "
                 "each need a column of their own; see --long, --quantiles and --outcome"
             )
-        dates = [] if layout.due else date_columns(grid)
+        dates = [] if layout.due else _all_date_columns(grid)
         dates = [at for at in dates if at in keys or at not in roles]
         return cls(keys, expert, levels, value, *times, outcome, dates)
 
@@ -164,6 +165,12 @@ def _read(grid: CellGrid, columns: _LongColumns, notes: list[str]) -> QuantileRo
     return rows
 
 
+def _all_date_columns(grid: CellGrid) -> list[int]:
+    if (block := grid.first_block()) is None:
+        return []
+    return date_columns(block.head(_SURVEY_ROWS), range(len(grid.columns)))
+
+
 def _respelt(frame: pl.DataFrame, name: str, grid: CellGrid, layout: Layout) -> pl.DataFrame:
     """The first spelling of each time in place of the others, such as one with 00:00:00."""
     with suppress(InputError):  # which is raised with its place when the times are read
@@ -251,7 +258,9 @@ def _join_key(
     names = [name for name in titles if name in clues.keys or name in times]
     key = {name: grid.find(titles[name], "--key") for name in names if grid.has(titles[name])}
     asked = None if layout.key is None else grid.find_all(layout.key, "--key")
-    free = [at for at in date_columns(grid) if at not in key.values() and at in (asked or [at])]
+    free = [
+        at for at in _all_date_columns(grid) if at not in key.values() and at in (asked or [at])
+    ]
     if due and due not in key and len(free) == 1 and (asked or not _is_id(clues, key, due)):
         key[due] = free[0]
         notes.append(
@@ -270,7 +279,7 @@ def _join_key(
     missing = dividing_column(clues.firsts, given, [name for name in names if name not in given])
     # An outcome may be forecast at several times, but is not that of several due times.
     when = due or (clues.time if free else None)
-    if when and when not in key and next(grid.blocks(), None) is not None:
+    if when and when not in key and grid.first_block() is not None:
         missing = missing or dividing_column(clues.firsts, list(key), [when])
     if missing:
         raise InputError(
