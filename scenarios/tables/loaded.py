@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from protocols.core.errors import InputError, counted, suggest
+from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from scenarios.tables import limits
 from scenarios.tables.formats.grid import CellGrid, KeyColumn, marked_missing
 from scenarios.tables.layout import Layout, fold
-from scenarios.tables.quantiles import choosing
-from scenarios.tables.quoting import plain, quote
+from scenarios.tables.quantiles.choosing import END_OF_INTERVAL, Choice, interval_ends
+from scenarios.tables.quoting import quote
 from scenarios.tables.table import Chunk, Integers, Signal
 
 
@@ -186,7 +186,7 @@ def pivot(
         if (times[events] != loaded.times).any():
             grid.notes["times"] = "events whose rows differ in time were played at the latest one"
     by_event = attrs.evolve(loaded.take(firsts), advice=advice, outcomes=outcomes, times=times)
-    return by_event, experts, dict.fromkeys(left, choosing.END_OF_INTERVAL)
+    return by_event, experts, dict.fromkeys(left, END_OF_INTERVAL)
 
 
 def _first_of_each(events: Integers, rows: Integers) -> Integers:
@@ -216,25 +216,21 @@ def _owners(
     grid: CellGrid, layout: Layout, loaded: LoadedRows, who: KeyColumn
 ) -> tuple[list[str], list[str], Integers]:
     """The experts, those left out, and the index of each row's expert, which is -1 for none."""
-    cells = who.cells
-    _refuse_empty(grid, loaded, who.column, (cells == "") & pl.Series(_awake(loaded)))
-    keys = {name: fold(name) for name in cells.unique(maintain_order=True)}
-    spelling: dict[str, str] = {}
+    _refuse_empty(grid, loaded, who.column, (who.cells == "") & pl.Series(_awake(loaded)))
+    keys = {name: fold(name) for name in who.cells.unique(maintain_order=True)}
+    first_spellings: dict[str, str] = {}
     for name, key in keys.items():
         if key:
-            spelling.setdefault(key, name)
-    for name in layout.experts or ():
-        if fold(name) not in spelling:
-            hint = suggest(name, map(plain, spelling.values()))
-            raise InputError(f"{grid.name}: no forecaster {quote(name)} for --experts; {hint}")
-    ends = set() if layout.experts else choosing.interval_ends(spelling.values())
-    wanted = layout.experts or [name for name in spelling.values() if name not in ends]
-    chosen = {fold(name): index for index, name in enumerate(wanted)}
-    if not chosen and layout.id is None:
+            first_spellings.setdefault(key, name)
+    forecasters = list(first_spellings.values())
+    ends = [] if layout.experts else sorted(interval_ends(forecasters))
+    experts = Choice(layout.experts or (), ends).among(forecasters, grid.name)
+    if not experts and layout.id is None:
         raise grid.error(loaded.lines[0], who.column, "no row names a forecaster; check --long")
-    indices = {name: chosen.get(key, -1) for name, key in keys.items()}
-    owners = cells.replace_strict(indices, return_dtype=pl.Int64).to_numpy()
-    return [spelling[key] for key in chosen], sorted(ends), owners
+    places = {fold(name): place for place, name in enumerate(layout.experts or experts)}
+    experts.sort(key=lambda name: places[fold(name)])
+    indices = {name: places.get(key, -1) for name, key in keys.items()}
+    return experts, ends, who.cells.replace_strict(indices, return_dtype=pl.Int64).to_numpy()
 
 
 def _number(cells: pl.Series) -> Integers:

@@ -15,7 +15,7 @@ from scenarios.tables.columns.quantities import as_thousands, read_grouped, sett
 from scenarios.tables.columns.times import is_calendar, named_as_dates
 from scenarios.tables.formats.grid import Block, CellGrid
 from scenarios.tables.layout import Layout, fold
-from scenarios.tables.quantiles import choosing
+from scenarios.tables.quantiles.choosing import END_OF_INTERVAL, interval_ends
 from scenarios.tables.quoting import listed, plain, quote
 from scenarios.tables.table import Chunk
 
@@ -79,8 +79,8 @@ def detect_experts(
             or any(verdicts[column] is None or column in grid.uncalculated for column in columns)
         ):
             experts[name] = _one_a_class(grid, group)
-    for name in choosing.interval_ends(experts) - given.keys():
-        verdicts.update(dict.fromkeys(experts.pop(name), choosing.END_OF_INTERVAL))
+    for name in interval_ends(experts) - given.keys():
+        verdicts.update(dict.fromkeys(experts.pop(name), END_OF_INTERVAL))
     taken = {column for columns in experts.values() for column in columns}
     left = {
         grid.title(column): verdicts[column] or stray

@@ -34,6 +34,7 @@ class Choice(NamedTuple):
     exclude: Sequence[str] = ()
 
     def among(self, names: Sequence[str], source: str) -> list[str]:
+        """The chosen ones of the forecasters in this source, in its order and spelling."""
         known = set(map(fold, names))
         for option, named in (("--experts", self.experts), ("--exclude", self.exclude)):
             for name in named:
@@ -41,7 +42,7 @@ class Choice(NamedTuple):
                     hint = suggest(name, map(plain, names))
                     raise InputError(f"{source}: no forecaster {quote(name)} for {option}; {hint}")
         wanted = set(map(fold, self.experts or names)) - set(map(fold, self.exclude))
-        if not wanted:
+        if self.exclude and not wanted:
             raise InputError(f"{source}: --exclude leaves no forecaster; name fewer")
         return [name for name in names if fold(name) in wanted]
 

@@ -79,7 +79,7 @@ def test_a_state_that_took_the_ends_of_intervals_for_experts_goes_on(here):
     names = ["ets", "ets-lo-90", "ets-hi-90"]
     frame = with_columns(names).with_columns(day=pl.Series(["2025-01-06", "2025-01-07"]))
     with pytest.MonkeyPatch.context() as earlier:
-        earlier.setattr("scenarios.tables.quantiles.choosing.interval_ends", lambda names: set())
+        earlier.setattr("scenarios.tables.columns.experts.interval_ends", lambda names: set())
         combine(frame[:1], "y", real=True, time="day", state="s.json")
     whole = combine(frame, "y", real=True, experts=names)
     assert combine(frame, "y", state="s.json").guarantees == whole.guarantees
