@@ -34,8 +34,8 @@ from scenarios.tables.hubs.hub_files import (
 )
 from scenarios.tables.joining import (
     dividing_column,
+    join_outcome_rows,
     outcome_rows,
-    outcomes_of,
     unmatched,
     unmatched_notes,
 )
@@ -85,7 +85,7 @@ def hub_outcomes(
             continue
         known_target = True
         events, known = source.aligned(known)
-        outcomes = outcomes_of(events, known, events.columns, list(map(str, source.files)))
+        outcomes = join_outcome_rows(events, known, events.columns, list(map(str, source.files)))
         if not np.isnan(outcomes).all():
             notes.append(f"The outcomes are the latest figures in {path}.")
             if outcomes_file is None and not known["labelled"].all():

@@ -23,8 +23,10 @@ from scenarios.tables.formats.grid import CellGrid, KeyColumn
 from scenarios.tables.formats.opening import open_grid
 from scenarios.tables.joining import (
     dividing_column,
+    join_outcome_rows,
+    open_second_file,
     outcome_rows,
-    outcomes_of,
+    pass_on_notes,
     unmatched,
     unmatched_notes,
 )
@@ -117,7 +119,7 @@ def read_long(
     rounds, due = _rounds(grid, columns, keys, firsts, layout)
     joined: list[str] = []
     if (path := layout.outcomes_file) is None:
-        outcomes = outcomes_of(firsts, frame, ["event"], rows.files)
+        outcomes = join_outcome_rows(firsts, frame, ["event"], rows.files)
     else:
         due_name = None if columns.due is None else names[columns.due]
         outcomes, joined = _from_second_file(path, layout, grid, clues, due_name, notes)
@@ -209,8 +211,7 @@ def _from_second_file(
 
     The `first` file shows how dates and numbers are written, where this one leaves it open.
     """
-    reading = Layout(outcome=layout.outcome, encoding=layout.encoding, missing=layout.missing)
-    grid = open_grid(path, reading)
+    grid = open_second_file(path, layout)
     outcome = grid.find(layout.outcome or "", "--outcome")
     grid.quantities, habits = [outcome], first.habits
     grid.marks = attrs.evolve(first.marks, surveyed=False)
@@ -232,8 +233,8 @@ def _from_second_file(
     notes.append(
         f"The outcomes were joined by {', '.join(grid.columns[at] for at in key.values())}."
     )
-    first.notes |= {f"second {topic}": f"in {path}, {note}" for topic, note in grid.notes.items()}
-    outcomes = outcomes_of(events, known, list(key), [path])
+    pass_on_notes(first, grid)
+    outcomes = join_outcome_rows(events, known, list(key), [path])
     joined = {name: clues.titles[name] for name in key}
     if not np.isnan(outcomes).all():
         places = {name: title for name, title in joined.items() if name not in times}

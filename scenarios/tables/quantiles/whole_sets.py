@@ -15,12 +15,14 @@ from protocols.core.numerics import Array
 from protocols.spaces.quantile_sets import QuantileSets
 from scenarios.tables.columns.quantities import read_quantities
 from scenarios.tables.formats.grid import Block, CellGrid
+from scenarios.tables.joining import first_clash, without_repeats
 from scenarios.tables.layout import fold
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Integers
 
 LEVEL_DIGITS = 6  # 0.15, 0.15000000000000002 and a float32's 0.15 are one level
 
+_QUANTILE_KEY = ("expert", "event", "level")
 _TREATMENTS = {
     "crossing": "had quantiles that cross, which were sorted",
     "incomplete": "lacked a level, and did not count",
@@ -124,7 +126,8 @@ def advice_in_rows(
 ) -> QuantileAdvice:
     """The advice in a frame of rows that has been given a column `event`."""
     frame = frame.select("expert", "event", "level", "value", "file", "line")
-    frame = _without_repeats(rows, frame.filter(pl.col("value").is_not_nan()))
+    frame = frame.filter(pl.col("value").is_not_nan())
+    frame = without_repeats(frame, _QUANTILE_KEY, "value", partial(_refusal, rows))
     if frame.is_empty():
         raise InputError(f"{rows.files[0]}: every quantile is empty; name the right column")
     experts = frame["expert"].unique(maintain_order=True).cast(pl.String).to_list()
@@ -163,17 +166,9 @@ def _place(files: list[str], starts: pl.DataFrame, at: int) -> str:
     return QuantileRows(files).place(starts.row(at, named=True))
 
 
-def _without_repeats(rows: QuantileRows, frame: pl.DataFrame) -> pl.DataFrame:
-    """A row that says the same as an earlier one is dropped, and one that differs is refused."""
-    quantile = ["expert", "event", "level"]
-    if frame.select(quantile).hash_rows().n_unique() == frame.height:  # quick, and usually true
-        return frame
-    frame = frame.unique([*quantile, "value"], keep="first", maintain_order=True)
-    clashes = frame.filter(pl.len().over(quantile) > 1)
-    if clashes.is_empty():
-        return frame
-    first, second = clashes.join(clashes[0], quantile, "semi", maintain_order="left")[:2].to_dicts()
-    raise InputError(
+def _refusal(rows: QuantileRows, clashes: pl.DataFrame) -> InputError:
+    first, second = first_clash(clashes, _QUANTILE_KEY)
+    return InputError(
         f"{rows.place(second)}: {quote(first['expert'])} gives {second['value']:g} at level "
         f"{first['level']:g}, and {first['value']:g} for the same event at {rows.place(first)}; "
         "keep one, or tell the events apart by another column"

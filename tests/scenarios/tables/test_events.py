@@ -111,6 +111,13 @@ def test_a_join_that_does_not_fit_is_refused(read, second, outcomes, message):
         read("e,a\nx,0.1\nz,0.2\n", outcomes_file=second(outcomes))
 
 
+def test_outcomes_may_disagree_about_an_event_that_nobody_forecast(second):
+    frame = pl.DataFrame({"e": ["x", "z"], "a": [0.1, 0.2], "b": [0.6, 0.7]})
+    joined = combine(frame, "y", outcomes_file=second("e,y\nw,1\nz,0\nw,0\nx,1\n"))
+    assert joined.forecasts.tolist() == combine(frame.drop("e"), [1, 0]).forecasts.tolist()
+    assert "no forecast is about 1 key there, such as 'w'" in " ".join(joined.notes)
+
+
 def test_detected_experts_who_show_late_or_may_be_covariates_are_noted(read):
     text = "y,a,flag,new\n1,0.2,1,\n0,0.3,0,0.5\n1,0.4,0.9,0.5\n"
     assert "'flag' (row 4), 'new' (row 3)" in read(text).notes
