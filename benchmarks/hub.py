@@ -15,7 +15,8 @@ import polars as pl
 from scenarios import combine
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
-TARGET, ENSEMBLE = "wk inc covid hosp", "CovidHub-ensemble"
+TARGET = "wk inc covid hosp"
+ENSEMBLE = "CovidHub-ensemble"
 # For each hub: the target, the ensembles, and the file and the date column of the outcomes.
 HUBS = {
     "covid_hub": (TARGET, [ENSEMBLE], "oracle-output.parquet", "target_end_date"),
@@ -95,7 +96,9 @@ def plain_answers(experts):
 
 
 def parts(table):
-    location, date, model = pl.col("location"), pl.col("reference_date"), pl.col("model")
+    location = pl.col("location")
+    date = pl.col("reference_date")
+    model = pl.col("model")
     yield "everything", table
     for names in ["US"], ["06", "48"], ["13", "25", "56"]:
         yield f"locations {', '.join(names)}", table.filter(location.is_in(names))
@@ -173,8 +176,10 @@ def size(folder):
     command += ["--target", TARGET, "--exclude", ENSEMBLE, "--out", hub.parent / "out"]
     start = time.perf_counter()
     summary = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-    wall, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
-    cpu, memory = usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+    wall = time.perf_counter() - start
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    cpu = usage.ru_utime + usage.ru_stime
+    memory = usage.ru_maxrss * 1024 / 1e6
     print(f"{megabytes:.0f} MB, {summary['events']:,} events")
     print(f"{cpu:.0f} s of CPU, {wall:.0f} s on the clock, {memory:.0f} MB at most")
 

@@ -61,7 +61,8 @@ def job_for(case, advice, outcomes):
 def first_call(case):
     """The time of a round in this process's first `combine`, and river's before and after it."""
     data = ordinary_table()
-    peer, times = with_river(*data), []
+    peer = with_river(*data)
+    times = []
     for job in peer, job_for(case, *data), peer:
         start = cpu_time()
         job()
@@ -86,7 +87,8 @@ def cold():
 
 
 def large():
-    data, peer = table(1_000_000, 4), with_river(*table(50_000, 4))
+    data = table(1_000_000, 4)
+    peer = with_river(*table(50_000, 4))
     for case, target in LARGE_TARGETS.items():
         ours, theirs = best(job_for(case, *data), peer, repeats=1)
         faster(f"4 × 1,000,000, {case}", ours / 1e6, theirs / 50_000, "river", target)

@@ -125,14 +125,16 @@ def with_forecasters(grid: CellGrid, loaded: LoadedRows) -> LoadedRows:
     nobodys = marked_missing(who.cells).to_numpy() & ~_awake(loaded)
     if not nobodys.any():
         return loaded
-    events, keys = _number(loaded.keys["event"].cells), dict(loaded.keys)
+    events = _number(loaded.keys["event"].cells)
+    keys = dict(loaded.keys)
     firsts = _first_of_each(events, np.argsort(nobodys, kind="stable"))[events]
     keys["forecaster"] = KeyColumn(
         who.column, who.cells.clone().scatter(np.flatnonzero(nobodys), "")
     )
     kept = ~nobodys[firsts] | ("id" in keys or grid.habits.plays_empty_events)
     for role in keys.keys() & {"time", "due"}:
-        column, cells = keys[role].column, keys[role].cells
+        column = keys[role].column
+        cells = keys[role].cells
         untimed = nobodys & marked_missing(cells).to_numpy()
         keys[role] = KeyColumn(
             column, cells.gather(np.where(untimed, firsts, np.arange(len(events))))
@@ -159,7 +161,8 @@ def pivot(
 
     With it come the experts, and the forecasters who were left out, with the reason.
     """
-    event, who = loaded.keys["event"], loaded.keys["forecaster"]
+    event = loaded.keys["event"]
+    who = loaded.keys["forecaster"]
     _refuse_empty(grid, loaded, event.column, event.cells == "")
     events = _number(event.cells)
     experts, left, owners = _owners(grid, layout, loaded, who)

@@ -123,7 +123,8 @@ class LookAheadWatch:
         """`times` are the pairs of `read_times`."""
         if "look-ahead" in self.grid.notes or not self.dates:
             return
-        values, rests = [], np.zeros(len(lines))
+        values = []
+        rests = np.zeros(len(lines))
         for column, dates in self.dates.items():
             if column == self.time and times is not None:
                 values.append(times[:, 0])
@@ -139,7 +140,8 @@ class LookAheadWatch:
 
     def _compare(self, earlier: Array, later: Array) -> None:
         """Each has a row for the lines, the outcomes, the times' rests, and each column."""
-        learnt, places = np.isfinite(earlier[1]), dict(enumerate(self.dates, 3))
+        learnt = np.isfinite(earlier[1])
+        places = dict(enumerate(self.dates, 3))
         titles = {at: quote(self.grid.title(column)) for at, column in places.items()}
         findings = {}
         for at, column in places.items():

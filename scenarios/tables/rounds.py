@@ -180,14 +180,19 @@ class _RoundReader:
         return self._checked(self._in_file_order(), experts)
 
     def held(self, experts: list[str], left: dict[str, str], chunks: list[Chunk]) -> Table:
-        grid, rows = self.grid, sum(len(chunk.lines) for chunk in chunks)
+        grid = self.grid
+        rows = sum(len(chunk.lines) for chunk in chunks)
         voided = tuple(self.voided)
         return Table(grid.name, tuple(experts), left, rows, grid.notes, chunks.__iter__, voided)
 
     def arranged(self, experts: list[str], left: dict[str, str]) -> Table:
-        grid, layout, roles = self.grid, self.layout, self.roles
-        identifying, dates = self._identifying(), self._dates()
-        loaded, timing = self._hold({*identifying, *dates}), None
+        grid = self.grid
+        layout = self.layout
+        roles = self.roles
+        identifying = self._identifying()
+        dates = self._dates()
+        loaded = self._hold({*identifying, *dates})
+        timing = None
         if "event" in roles:
             loaded = with_forecasters(grid, loaded)
         if "due" in roles:
@@ -236,7 +241,8 @@ class _RoundReader:
         time = times = None
         if loaded.times is not None:
             key = loaded.keys["time"]
-            time, times = key.column, loaded.times[order]
+            time = key.column
+            times = loaded.times[order]
             dates = {time: DateColumn(holds_dates(key, self.layout))} | dates
         watch = LookAheadWatch(self.grid, dates, self.delay, time)
         watch.see(loaded.lines[order], loaded.outcomes[order], cells, times)
@@ -259,7 +265,8 @@ class _RoundReader:
 
     def _rows(self) -> Iterator[tuple[Block, Array, Array]]:
         """Blocks with their advice and outcomes. A void row is not read, unless others share it."""
-        advice, passed = AdviceReader(self.grid, self.layout, self.forecasts), 0
+        advice = AdviceReader(self.grid, self.layout, self.forecasts)
+        passed = 0
         grouped = self.roles.keys() & {"event", "one_per"}
         for block in self.grid.blocks():
             outcomes = self.outcomes.read(block)
@@ -267,7 +274,8 @@ class _RoundReader:
                 self._note_void(passed := passed + int(void.sum()), "row")
                 if "id" in self.roles:
                     self.voided.extend(block.key(self.roles["id"]).filter(void))
-                block, outcomes = block.take(np.flatnonzero(~void)), outcomes[~void]
+                block = block.take(np.flatnonzero(~void))
+                outcomes = outcomes[~void]
             if len(outcomes):
                 yield block, advice.read(block), outcomes
         if passed and advice.rows == 0:
@@ -280,7 +288,8 @@ class _RoundReader:
         return InputError(f"{self.grid.name}: every outcome is void; check --void")
 
     def _in_file_order(self) -> Iterator[Chunk]:
-        others, watch = self.others(), LookAheadWatch(self.grid, self._dates(), self.delay or 0)
+        others = self.others()
+        watch = LookAheadWatch(self.grid, self._dates(), self.delay or 0)
         for block, advice, outcomes in self._rows():
             watch.see(block.lines, outcomes, {at: block.dates(at) for at in watch.wanted})
             signals = self.signals.read(block) if self.signals else None
@@ -288,7 +297,9 @@ class _RoundReader:
             yield Chunk(advice, outcomes, block.lines, None, None, describe, signals=signals)
 
     def _hold(self, kept: set[int]) -> LoadedRows:
-        grid, others, rows = self.grid, self.others(), 0
+        grid = self.grid
+        others = self.others()
+        rows = 0
         # Half, because the number of rows of a text file is an estimate.
         limits.enforce_loaded(grid.name, grid.rows // 2, len(self.forecasts))
         parts = []
@@ -318,7 +329,8 @@ class _RoundReader:
         """Without ids or due times, only the last rounds may lack their outcome."""
         gap = None
         for chunk in chunks:
-            known, start = ~np.isnan(chunk.outcomes), 0
+            known = ~np.isnan(chunk.outcomes)
+            start = 0
             if gap is None and not known.all():
                 start = int(known.argmin())
                 gap = chunk.lines[start]

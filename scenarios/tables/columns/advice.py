@@ -202,7 +202,8 @@ class AdviceReader:
 
     def read(self, block: Block) -> Array:
         """Rows × experts, or rows × experts × classes."""
-        layout, scale = self.layout, scale_of(self.layout)
+        layout = self.layout
+        scale = scale_of(self.layout)
         classes = 1 if layout.classes is None else len(layout.classes)
         shape = len(block.lines), len(self.columns) // classes, classes
         self.rows += len(block.lines)
@@ -233,7 +234,9 @@ class AdviceReader:
         return advice
 
     def _normalised(self, block: Block, advice: Array) -> Array:
-        grid, columns, classes = self.grid, self.columns, advice.shape[2]
+        grid = self.grid
+        columns = self.columns
+        classes = advice.shape[2]
         gaps = np.isnan(advice)
         if (lacking := gaps & ~gaps.all(axis=2, keepdims=True)).any():
             row, expert, label = np.argwhere(lacking)[0]

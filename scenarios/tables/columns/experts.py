@@ -24,7 +24,8 @@ ExpertColumns = dict[str, list[int]]  # each expert's column, or a column for ea
 _SURVEY_ROWS = 1000
 _SURVEY_COLUMNS = 200
 _MOST_NAMING = 10
-_EMPTY, _TEXT = "it is empty", "it holds text"
+_EMPTY = "it is empty"
+_TEXT = "it holds text"
 _UNNAMED = "forecast"  # a lone expert whose columns bear only the names of the classes
 
 _NAMED = 6  # so that the remedy is not lost behind a long list
@@ -136,7 +137,9 @@ def _survey(grid: CellGrid, layout: Layout, columns: list[int]) -> dict[int, str
     scale = scale_of(layout)
     filled, right, text, outside, jumps = np.zeros((5, len(grid.columns)), dtype=np.int64)
     examples: dict[int, tuple[float, int]] = {}
-    unsettled, rows, calendars = columns, 0, set[int]()
+    unsettled = columns
+    rows = 0
+    calendars = set[int]()
     if layout.odds == "fractional":  # 1/5 may be a day
         calendars = {at for at in columns if named_as_dates(grid.columns[at])}
     for block in grid.blocks() if columns else ():
@@ -150,7 +153,8 @@ def _survey(grid: CellGrid, layout: Layout, columns: list[int]) -> dict[int, str
         if layout.real and not rows:
             first = zip(columns, values[:_SURVEY_ROWS].T, strict=True)
             calendars = {at for at, cells in first if is_calendar(grid.columns[at], cells)}
-        finite, fits = np.isfinite(values), scale.fits(values)
+        finite = np.isfinite(values)
+        fits = scale.fits(values)
         filled[unsettled] += (~np.isnan(values)).sum(axis=0)
         right[unsettled] += (fits & scale.telling(block, unsettled, values)).sum(axis=0)
         text[unsettled] += np.isinf(values).sum(axis=0)
@@ -165,7 +169,8 @@ def _survey(grid: CellGrid, layout: Layout, columns: list[int]) -> dict[int, str
                 break
 
     def verdict(column: int) -> str | None:
-        wrong, remedy = text[column] + outside[column], "; name it in --experts to take it"
+        wrong = text[column] + outside[column]
+        remedy = "; name it in --experts to take it"
         if not filled[column]:
             return _EMPTY
         if rows > 2 and not jumps[column]:
@@ -254,11 +259,13 @@ def note_late_experts(
 ) -> Iterator[Chunk]:
     """Pass the chunks on, and name the experts whom the first round alone would not reveal."""
     flags_hide = layout.long is None and layout.odds is None
-    waiting, started = np.arange(len(experts)), False
+    waiting = np.arange(len(experts))
+    started = False
     late: dict[str, int] = {}
     for chunk in chunks:
         if not started:
-            waiting, started = waiting[~_shows(chunk.advice[:1], flags_hide)[0]], True
+            waiting = waiting[~_shows(chunk.advice[:1], flags_hide)[0]]
+            started = True
         if len(waiting):
             shown = _shows(chunk.advice[:, waiting], flags_hide)
             for place in np.flatnonzero(shown.any(axis=0)):

@@ -15,7 +15,8 @@ VOID = -math.inf  # the code of an outcome whose row is passed over
 
 def class_order(columns: Sequence[str], classes: Sequence[str]) -> list[int]:
     """Each class's place among columns: by name, as in H or won_H, or else as they stand."""
-    names, labels = list(map(fold, columns)), list(map(fold, classes))
+    names = list(map(fold, columns))
+    labels = list(map(fold, classes))
     for name in names:
         for before, found, after in (name.partition(labels[0]), name.rpartition(labels[0])):
             wanted = [before + label + after for label in labels]
@@ -46,12 +47,14 @@ class Labels:
 
     def is_void(self, label: str) -> bool:
         """Any mark of a missing outcome stands for all of them."""
-        key, void = fold_outcome(label), set(map(fold_outcome, self.layout.void or ()))
+        key = fold_outcome(label)
+        void = set(map(fold_outcome, self.layout.void or ()))
         return key in void or (self.is_missing(label) and not void.isdisjoint(MISSING))
 
     def code(self, label: str) -> float | None:
         """0, 1 or a class's index; NaN if it is missing, VOID, or None if it means nothing."""
-        key, positive = fold_outcome(label), self.layout.positive
+        key = fold_outcome(label)
+        positive = self.layout.positive
         if positive is None:
             known = [fold_outcome(name) for name in self.layout.classes or ("0", "1")]
             if key in known:

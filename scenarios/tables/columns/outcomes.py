@@ -72,7 +72,9 @@ class _LabelColumn(OutcomeSource):
     column: int
 
     def read(self, block: Block) -> Array:
-        cells, codes, labels = block.text([self.column]), {}, self.labels
+        cells = block.text([self.column])
+        codes = {}
+        labels = self.labels
         for label in cells.unique(maintain_order=True):
             if (code := labels.code(label)) is None:
                 row = (cells == label).arg_true()[0]
@@ -95,7 +97,8 @@ class _NumberColumn(OutcomeSource):
     column: int
 
     def read(self, block: Block) -> Array:
-        outcomes, kept = np.full(len(block.lines), VOID), np.arange(len(block.lines))
+        outcomes = np.full(len(block.lines), VOID)
+        kept = np.arange(len(block.lines))
         if self.layout.void:
             cells = block.text([self.column])
             void = list(filter(Labels(self.layout).is_void, cells.unique()))
@@ -112,7 +115,8 @@ class _NumberColumn(OutcomeSource):
 
 
 def _ends_in_total(outcomes: Array) -> bool:
-    above, last = outcomes[:-1][np.isfinite(outcomes[:-1])], outcomes[-1:]
+    above = outcomes[:-1][np.isfinite(outcomes[:-1])]
+    last = outcomes[-1:]
     if np.count_nonzero(above) < 3 or not np.abs(above).max() < abs(last[0]) < np.inf:
         return False
     return bool(abs(above.sum() - last[0]) <= 1e-3 * abs(last[0]))
@@ -134,7 +138,8 @@ class _ClassColumns(OutcomeSource):
         marks = np.column_stack(
             [_LabelColumn(self.grid, labels, column).read(block) for column in self.columns]
         )
-        ones, zeros = (marks == 1).sum(axis=1), (marks == 0).all(axis=1)
+        ones = (marks == 1).sum(axis=1)
+        zeros = (marks == 0).all(axis=1)
         void = ((marks == VOID).any(axis=1) & (ones == 0)) | (zeros & (others != given))
         if (wrong := (ones != 1) & ~void & ~np.isnan(marks).all(axis=1)).any():
             row = int(wrong.argmax())

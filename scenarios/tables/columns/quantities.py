@@ -27,7 +27,8 @@ def read_grouped(block: Block, columns: Sequence[int]) -> Array:
     values = block.numbers(columns)
     if not len(odd := np.flatnonzero(np.isinf(values))):
         return values
-    cells, flat = block.text(columns).gather(odd), values.ravel()
+    cells = block.text(columns).gather(odd)
+    flat = values.ravel()
     for mark, pattern in ((_SPACE, _SPACED), (",", _GROUPED[","]), (r"\.", _GROUPED["."])):
         if (found := cells.str.contains(pattern)).any():
             digits = cells.filter(found).str.replace_all(mark, "")
@@ -46,7 +47,9 @@ def as_thousands(block: Block, columns: Sequence[int], values: Array, marks: str
 
 def settle_thousands(grid: CellGrid, block: Block, columns: Sequence[int], values: Array) -> Array:
     """The values, with 1,234 and 1.234 read as the table's other quantities show, or refused."""
-    shown, cells, related = grid.marks, block.written(columns), [*{*grid.quantities, *columns}]
+    shown = grid.marks
+    cells = block.written(columns)
+    related = [*{*grid.quantities, *columns}]
     if not shown.surveyed:
         _survey(grid, block.written(related))
     point_groups = "." in shown.grouping or grid.habits.thousands == "."

@@ -176,7 +176,8 @@ def is_calendar(name: str, values: Array) -> bool:
     values = values[np.isfinite(values)]
     if not len(values):
         return False
-    match, whole = _CALENDAR_NAME.fullmatch(fold(name)), bool((values == np.round(values)).all())
+    match = _CALENDAR_NAME.fullmatch(fold(name))
+    whole = bool((values == np.round(values)).all())
     if match and named_as_dates(name):
         return whole or match[2] in ("date", "time", "datetime", "timestamp", "epoch", "year")
     if not whole or len(np.unique(values)) < _ENOUGH or not 0 < values.min() < values.max() < 1e19:
@@ -241,7 +242,8 @@ def _parse_as(text: str, pattern: str) -> datetime:
     if "%V" in pattern and not re.search("%[dj]", pattern):
         pattern = pattern.replace("%Y", "%G")
         if not weekday:
-            text, pattern = f"{text} 1", f"{pattern} %u"
+            text = f"{text} 1"
+            pattern = f"{pattern} %u"
     elif re.search("%[UW]", pattern) and not weekday and not re.search("%[dj]", pattern):
         pattern = pattern.replace("%G", "%Y")
         year = datetime.strptime(text, pattern).year

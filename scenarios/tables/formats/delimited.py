@@ -44,8 +44,10 @@ def open_delimited(path: Path, name: str, layout: Layout) -> CellGrid:
         # The header of a wide table can fill the sample, which needs rows too.
         sample = "".join(_read_lines(stream, name, size) for size in (_SAMPLE_CHARACTERS, 0, 0))
     dialect = _find_dialect(sample, name, layout)
-    separator, header = dialect.separator, dialect.header
-    names, notes = header.names, header.notes()
+    separator = dialect.separator
+    header = dialect.header
+    names = header.names
+    notes = header.notes()
     if _has_row_names(dialect, sample):
         names = ["", *names]
         notes["row names"] = (
@@ -56,7 +58,8 @@ def open_delimited(path: Path, name: str, layout: Layout) -> CellGrid:
 
     def blocks() -> Iterator[Block]:
         with _reading(path, name, encoding) as stream:
-            lines, line = iter(lambda: _read_lines(stream, name, 0), ""), 1
+            lines = iter(lambda: _read_lines(stream, name, 0), "")
+            line = 1
             if header.line:
                 from_header = islice(lines, header.line - 1, None)
                 _, line = _split_carefully(from_header, name, separator, header.line, 1)
@@ -130,7 +133,8 @@ def _reading(path: Path, name: str, encoding: str) -> Iterator[TextIO]:
 
 def _read_lines(stream: TextIO, name: str, characters: int) -> str:
     """So many characters, and on to the end of the line."""
-    text, rest = stream.read(characters), stream.readline(limits.LINE_CHARACTERS + 1)
+    text = stream.read(characters)
+    rest = stream.readline(limits.LINE_CHARACTERS + 1)
     if "\0" in text or "\0" in rest:
         raise InputError(f"{name}: not a text file; save the table as CSV, xlsx or Parquet")
     limits.enforce(name, len(rest), limits.LINE_CHARACTERS, "characters in a line")
@@ -192,7 +196,8 @@ def _split_by(separator: str, lines: list[str], layout: Layout) -> _Dialect | No
 
 def _has_row_names(dialect: _Dialect, sample: str) -> bool:
     """R's write.table begins each row with its name, and gives that column no header."""
-    header, lines = dialect.header, sample.split("\n")
+    header = dialect.header
+    lines = sample.split("\n")
     rows = [cells for _, cells in header.below]
     if not header.line or not rows or any(len(cells) != len(header.names) + 1 for cells in rows):
         return False
@@ -238,7 +243,8 @@ def _split_carefully(
 ) -> tuple[list[Row], int]:
     """The rows that begin in the next `count` lines, and the number of the line after them."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    rows, line = [], first
+    rows = []
+    line = first
     try:
         for cells in reader:
             rows.append((line, cells))
@@ -274,7 +280,8 @@ class _ShortRows:
                     f"{self.name}, row {line}: {counted(len(cells), 'cell')}, up to "
                     f"{quote(cells[extent(cells) - 1])}, under a header of {self.width}; {doubt}"
                 )
-            self.count, self.first = self.count + 1, self.first or line
+            self.count = self.count + 1
+            self.first = self.first or line
         if self.count:
             self.notes["short"] = (
                 f"the cells that are left out at the end of {counted(self.count, 'row')}, "

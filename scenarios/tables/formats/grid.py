@@ -94,7 +94,8 @@ class Block(ABC):
 
     def numbers(self, columns: Sequence[int]) -> Array:
         """Rows × columns: NaN where a number is missing, and infinite where a cell is none."""
-        values, notation = self._parsed(columns), self.notation
+        values = self._parsed(columns)
+        notation = self.notation
         if notation.missing_texts and np.isinf(values).any():
             coded = self.text(columns).str.to_lowercase().is_in(notation.missing_texts)
             values[coded.to_numpy().reshape(values.shape)] = np.nan
@@ -122,7 +123,8 @@ class Block(ABC):
         """One text a row, the same however the numbers in these columns were spelt."""
         if not columns:
             return pl.repeat("", len(self.lines), eager=True)
-        text, values = self.text(columns), self._parsed(columns).ravel() + 0.0
+        text = self.text(columns)
+        values = self._parsed(columns).ravel() + 0.0
         # Longer numbers are ids, which a double would confuse.
         is_number = pl.Series(np.abs(values) < 2.0**53)
         cells = pl.Series(values.view(np.int64)).cast(pl.String).zip_with(is_number, text)
@@ -219,7 +221,8 @@ def extent(cells: list[str]) -> int:
 
 def block_of_rows(name: str, rows: Sequence[Row], width: int) -> TextBlock:
     """Leave out the empty rows, fill up the short ones, and refuse those that are too long."""
-    lines, flat = [], []
+    lines = []
+    flat = []
     for line, cells in rows:
         if (filled := extent(cells)) > width:
             raise InputError(

@@ -82,7 +82,8 @@ def find_header(rows: Sequence[Row], layout: Layout) -> Header | None:
         width = max(median_high(len(cells) for _, cells in rows), extent(rows[0][1]))
         return Header(0, [str(column) for column in range(width)], 0, [], rows)
     filled = [[cell for cell in cells if cell] for _, cells in rows]
-    usual, named = median_high(map(len, filled)), layout.named
+    usual = median_high(map(len, filled))
+    named = layout.named
 
     def likeness(index: int) -> tuple[int, int]:
         cells = filled[index]

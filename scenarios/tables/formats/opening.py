@@ -28,7 +28,8 @@ _UNREAD = {
 
 def open_grid(source: Any, layout: Layout) -> CellGrid:
     grid = _open(source, layout)
-    blocks, notation = grid.blocks, Notation.of(layout)
+    blocks = grid.blocks
+    notation = Notation.of(layout)
     grid.blocks = lambda: (attrs.evolve(block, notation=notation) for block in blocks())
     return grid
 
@@ -116,7 +117,8 @@ def _open_typed(frame: pl.LazyFrame, name: str, columns: list[str], layout: Layo
             lines = np.arange(start + 1, start + 1 + part.height, dtype=np.int64)
             # Among advice alone, a row without cells is a round in which everybody sleeps.
             if layout.outcome is not None and (empty := _empty_rows(part)).any():
-                part, lines = part.filter(~empty), lines[~empty]
+                part = part.filter(~empty)
+                lines = lines[~empty]
             if part.height:
                 yield TypedBlock(lines, part.get_columns())
 

@@ -63,7 +63,8 @@ class _ForecastReader:
         return sorted(target for target in self.targets if target and self.is_meant(target))
 
     def read(self, path: Path) -> None:
-        grid, config = open_table(path, "value", self.hub.missing), self.hub.config
+        grid = open_table(path, "value", self.hub.missing)
+        config = self.hub.config
         early = grid.has("type_id") and not grid.has("output_type_id")
         output = [
             grid.find(name, "a hub's forecasts") for name in (_EARLY_OUTPUT if early else _OUTPUT)
@@ -139,7 +140,8 @@ def _season(
     layout: Layout,
     progress: Callable[[float], None],
 ) -> Season:
-    reader, notes = _ForecastReader(hub, target), list(hub.config.notes)
+    reader = _ForecastReader(hub, target)
+    notes = list(hub.config.notes)
     files, strays = hub.submissions(choice.among(hub.models(), str(hub.model_output)))
     for done, path in enumerate(files):
         try:
@@ -152,7 +154,8 @@ def _season(
                 "choose one with --target"
             )
         progress(done / len(files))
-    target, rows = _target(reader), reader.rows
+    target = _target(reader)
+    rows = reader.rows
     titles = _task_columns(reader, target)
     described = hub.config.described(target)
     if described and all(each.keys for each in described) and not hub.target_columns(titles):
@@ -178,13 +181,15 @@ def _season(
     events = Events(keys, times.made, times.hidden, outcomes, dates.due.astype("M8[D]"))
     events = events.sharing(np.unique(observed, return_inverse=True)[1])
     title = " ".join([hub.folder.resolve().name, target or ""]).strip()
-    advice, constants = advice_in_rows(rows, frame, levels), {"output_type": "quantile"}
+    advice = advice_in_rows(rows, frame, levels)
+    constants = {"output_type": "quantile"}
     return Season(title, events, advice, notes, "output_type_id", "value", constants, None)
 
 
 def _target(reader: _ForecastReader) -> str | None:
     """The target whose rows were read. If they name none, it is the one that was asked for."""
-    folder, asked = reader.hub.folder, reader.asked
+    folder = reader.hub.folder
+    asked = reader.asked
     known = sorted(reader.targets.keys() - {""})
     if "" in reader.targets and (known or any(each.name for each in reader.hub.config.targets)):
         raise InputError(
@@ -240,7 +245,8 @@ def _task_columns(reader: _ForecastReader, target: str | None) -> list[str]:
 
 def _require_in(reader: _ForecastReader, lacking: list[int], title: str) -> None:
     """A file may lack a column only if the other files of its round leave it blank."""
-    rows, name = reader.rows, reader.rows.keys[title]
+    rows = reader.rows
+    name = reader.rows.keys[title]
     files = {reader.round_ids[file]: file for file in reversed(lacking)}
     for frame in rows.frames if lacking else ():
         file = files.get(reader.round_ids[frame["file"][0]])
@@ -299,7 +305,8 @@ def _run_together(
     hub: Hub, frame: pl.DataFrame, names: dict[str, str], notes: list[str]
 ) -> pl.DataFrame:
     """One forecast_date for each round, since the day on which a model is run makes no event."""
-    round, run = first_of(hub.config.round_columns, names), first_of(["forecast_date"], names)
+    round = first_of(hub.config.round_columns, names)
+    run = first_of(["forecast_date"], names)
     if round is None or run is None or round == run:
         return frame
     if frame.n_unique([names[round], names[run]]) == frame[names[round]].n_unique():

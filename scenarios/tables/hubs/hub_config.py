@@ -90,7 +90,8 @@ class HubConfig:
 
 
 def read_config(hub: Path) -> HubConfig:
-    config, folder = HubConfig(), hub / "hub-config"
+    config = HubConfig()
+    folder = hub / "hub-config"
     admin = _ConfigFile(folder / "admin.json", config.notes)
     config.model_output = admin.get(admin.read(), "model_output_dir", str) or config.model_output
     _read_tasks(_ConfigFile(folder / "tasks.json", config.notes), config)
@@ -175,7 +176,8 @@ def _allowed(task_id: object) -> list[str]:
 def _target(file: _ConfigFile, entry: object, task_ids: list[str], rounds: list[str]) -> HubTarget:
     """A target whose keys are broken has no name, and so cannot be chosen."""
     table = file.checked(entry, "an entry of target_metadata", dict) or {}
-    unit, keys = file.get(table, "time_unit", str), _keys(table.get("target_keys"))
+    unit = file.get(table, "time_unit", str)
+    keys = _keys(table.get("target_keys"))
     if keys is None:
         file.note("target_keys does not give one value for each column")
         return HubTarget("", {}, unit, [], [])

@@ -58,8 +58,11 @@ class HubCalendar:
         firsts: pl.DataFrame,
         keys: Mapping[str, pl.Series],
     ) -> None:
-        self._hub, self._target = hub, target
-        self._rows, self._firsts, self._keys = rows, firsts, keys
+        self._hub = hub
+        self._target = target
+        self._rows = rows
+        self._firsts = firsts
+        self._keys = keys
         self._round = pl.Series(round_ids, dtype=pl.String).gather(firsts["file"])
 
     def dates(self, notes: list[str], frame: pl.DataFrame) -> EventDates:
@@ -141,7 +144,8 @@ class HubCalendar:
         """
         if (title := first_of(["horizon"], self._keys)) is None:
             return []
-        unit, steps = self._unit(), due.drop_nulls().unique().sort().cast(pl.Int64).diff()
+        unit = self._unit()
+        steps = due.drop_nulls().unique().sort().cast(pl.Int64).diff()
         monthly = unit == "month" or (unit is None and (steps >= _SHORTEST_MONTH).all())
         gap = _months(due) - _months(origin) if monthly else (due - origin).dt.total_days()
         events = self._firsts.select("event", "file", "line").with_columns(

@@ -76,7 +76,8 @@ def hub_outcomes(
     known_target = wanted.target is None or bool(
         hub.target_columns(wanted.keys) or hub.config.described(wanted.target)
     )
-    tried, misfits = [], []
+    tried = []
+    misfits = []
     for path in paths:
         tried.append(str(path))
         source = _TargetData(hub, wanted, path)
@@ -143,7 +144,8 @@ def _dataset_of(source: Path) -> str:
 
 def _name_fit(target: str | None, path: Path) -> int:
     """How many of the target's words begin a word of the file's name, as hosp does hospital."""
-    words, name = re.findall(r"[a-z]{2,}", (target or "").lower()), path.stem.lower()
+    words = re.findall(r"[a-z]{2,}", (target or "").lower())
+    name = path.stem.lower()
     return sum(bool(re.search(f"(?<![a-z]){word}", name)) for word in words)
 
 
@@ -184,7 +186,9 @@ class _TargetData:
     """A file or a partitioned folder of target data, and how it is joined to the events."""
 
     def __init__(self, hub: Hub, wanted: HubEvents, path: Path) -> None:
-        self._hub, self._wanted, self._path = hub, wanted, path
+        self._hub = hub
+        self._wanted = wanted
+        self._path = path
         self.files = sorted(filter(is_table, path.rglob("*"))) if path.is_dir() else [path]
         self._dataset = hub.config.datasets.get(_dataset_of(path), Dataset(hub.config.date_column))
         of_target = {key for each in hub.config.described(wanted.target) for key in each.keys}
@@ -204,7 +208,8 @@ class _TargetData:
 
     def read(self) -> pl.DataFrame:
         """The target's rows. A hub without a column of targets may call its own anything there."""
-        config, wanted = self._hub.config, self._wanted
+        config = self._hub.config
+        wanted = self._wanted
 
         def is_ours(name: str) -> bool:
             if name == BLANK:
@@ -226,7 +231,8 @@ class _TargetData:
 
     def aligned(self, known: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The events in just the columns that they are joined by, and the latest outcomes."""
-        wanted, unit = self._wanted, self._dataset.unit
+        wanted = self._wanted
+        unit = self._dataset.unit
         shared = [name for name in self._titles if name in known.columns]
         columns = {name: _as_key(wanted.keys[self._titles[name]]) for name in shared}
         events = pl.DataFrame(columns | {"due": wanted.dates.due})
@@ -262,7 +268,8 @@ class _TargetData:
 
     def _require_columns(self, shared: list[str]) -> None:
         """Events share an outcome only if the observable unit says so, or they are scenarios."""
-        wanted, unit = self._wanted, self._dataset.unit
+        wanted = self._wanted
+        unit = self._dataset.unit
         missing = [title for name, title in self._titles.items() if name not in shared]
         missing = [title for title in missing if title not in wanted.dates.timing]
         names = {title: f"key{at}" for at, title in enumerate(wanted.keys)}
@@ -277,7 +284,8 @@ class _TargetData:
                 )
 
     def notes(self, events: pl.DataFrame, known: pl.DataFrame) -> list[str]:
-        notes, wanted = [], self._wanted
+        notes = []
+        wanted = self._wanted
         if self._dataset.unit is not None:
             notes += _lacking_columns(
                 self.files[known["file"][0]],
@@ -325,9 +333,11 @@ def _latest(known: pl.DataFrame, series: list[str]) -> pl.DataFrame:
     A version withdraws a value by leaving it empty. The last version does so also by leaving it
     out after a series' first date, if it is a whole copy: one that repeats most observations.
     """
-    key, as_of = [*series, "due"], pl.col("as_of")
+    key = [*series, "due"]
+    as_of = pl.col("as_of")
     known = known.with_columns(last=as_of == as_of.max(), current=as_of == as_of.max().over(key))
-    last, current = pl.col("last"), pl.col("current")
+    last = pl.col("last")
+    current = pl.col("current")
     earlier = known.filter(~last).unique(key)
     if 2 * earlier.join(known.filter(last), key, "semi").height > earlier.height:
         start = pl.col("due").filter(last).min().over(series or pl.lit(0))
@@ -376,12 +386,14 @@ def _read_outcomes(
 
 
 def _read_file(hub: Hub, path: Path, source: Path, query: _TargetQuery) -> pl.DataFrame:
-    grid, implied = open_table(path, missing=hub.missing), _partitions(path.relative_to(source))
+    grid = open_table(path, missing=hub.missing)
+    implied = _partitions(path.relative_to(source))
     titles = [*grid.columns, *implied]
     rounds = [*hub.config.round_columns, *TIME]
     by_horizon = first_of(["horizon"], titles) and first_of(rounds, titles)
     names = [name for name in (*query.dates, *_DATE) if not (by_horizon and name in rounds)]
-    outcome, date = first_of(_OUTCOME, grid.columns), first_of(names, titles)
+    outcome = first_of(_OUTCOME, grid.columns)
+    date = first_of(names, titles)
     if outcome is None or not (date or by_horizon):
         raise InputError(
             f"{path}: outcomes need one of the columns {listed(_OUTCOME)} and one of "

@@ -65,7 +65,8 @@ def _is_bound(words: _Words, known: set[_Words]) -> bool:
     for at, word in enumerate(words):
         if word not in _OPPOSITES:
             continue
-        before, after = words[:at], words[at + 1 :]
+        before = words[:at]
+        after = words[at + 1 :]
         has_level = bool(after and _NUMBER.fullmatch(after[0]))
         of_model = before in known
         plain = word not in _VAGUE or has_level or not _OF_AN_INTERVAL.isdisjoint(words)

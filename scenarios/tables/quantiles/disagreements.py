@@ -20,13 +20,15 @@ _NAMED = 5
 def disagreements(season: Season, left_out: NDArray[np.bool_]) -> list[str]:
     """`left_out` marks the sets of quantiles that Learner took for outliers."""
     sizes = np.abs(season.advice.quantiles).max(axis=1)
-    outliers, kept = np.flatnonzero(left_out), np.flatnonzero(~left_out & (sizes > 0))
+    outliers = np.flatnonzero(left_out)
+    kept = np.flatnonzero(~left_out & (sizes > 0))
     return _outliers(season, outliers, kept, sizes) + _splits(season, kept, sizes)
 
 
 def codes(season: Season) -> list[str]:
     """A warning of numbers such as -999 among the quantiles or the outcomes."""
-    advice, outcomes = season.advice, season.events.outcomes
+    advice = season.advice
+    outcomes = season.events.outcomes
     if not (suspects := suspect_codes(np.append(advice.quantiles, outcomes))):
         return []
     if len(sets := np.flatnonzero((advice.quantiles == suspects[0]).any(axis=1))):
@@ -40,7 +42,8 @@ def _outliers(season: Season, sets: Integers, kept: Integers, sizes: Array) -> l
     """The first outlier is named, and so is a huge one, which many mild ones would hide."""
     if not len(sets):
         return []
-    advice, first = season.advice, _earliest(season, sets)
+    advice = season.advice
+    first = _earliest(season, sets)
     tally = Counter(advice.expert[sets].tolist()).most_common()
     experts = [f"{plain(advice.experts[expert])} ({count:,})" for expert, count in tally]
     note = (
@@ -61,7 +64,8 @@ def _splits(season: Season, sets: Integers, sizes: Array) -> list[str]:
     """Events whose advice falls into two groups of very different size, as by other units."""
     advice = season.advice
     sets = sets[np.lexsort((sizes[sets], advice.event[sets]))]
-    event, size = advice.event[sets], sizes[sets]
+    event = advice.event[sets]
+    size = sizes[sets]
     smaller = np.arange(len(sets)) - np.searchsorted(event, event)
     starts = smaller > _FEW * np.bincount(event)[event]  # of a group of large ones
     starts[1:] &= size[1:] > _FACTOR * size[:-1]
@@ -69,7 +73,8 @@ def _splits(season: Season, sets: Integers, sizes: Array) -> list[str]:
         return []
     first = _earliest(season, sets[starts])
     own = sets[event == advice.event[first]]
-    small, large = own[sizes[own] < sizes[first]], own[sizes[own] >= sizes[first]]
+    small = own[sizes[own] < sizes[first]]
+    large = own[sizes[own] >= sizes[first]]
 
     def names(group: Integers) -> str:
         return few([plain(advice.experts[at]) for at in np.sort(advice.expert[group])], _NAMED)
@@ -88,7 +93,8 @@ def _earliest(season: Season, sets: Integers) -> int:
 
 def _place(season: Season, at: int) -> str:
     """Where a set of quantiles stands, and its event, unless the place says that already."""
-    place, about = season.advice.place(at), _event(season, int(season.advice.event[at]))
+    place = season.advice.place(at)
+    about = _event(season, int(season.advice.event[at]))
     return place if place.startswith(f"{about},") else f"{place} ({about})"
 
 

@@ -31,7 +31,8 @@ def read_arrays(
     """The events are the series of the first round, then those of the second, and so on."""
     chosen = QuantileSets(levels).levels
     try:
-        said, happened = np.array(advice, dtype=float), np.array(outcomes, dtype=float)
+        said = np.array(advice, dtype=float)
+        happened = np.array(outcomes, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{_SHAPES}: {error}") from None
     fits = said.ndim in (3, 4) and said.size and said.shape[-1] == len(chosen)
@@ -50,14 +51,16 @@ def read_arrays(
         raise InputError(f"{len(experts)} experts are named, and the advice has {count}")
     said = said.reshape(rounds, count, -1, len(chosen))
     given = ~np.isnan(said).all(axis=-1)
-    quantiles, (round, expert, series) = said[given], np.nonzero(given)
+    quantiles = said[given]
+    round, expert, series = np.nonzero(given)
     marks = fault_masks(quantiles)
     faults = {
         kind: FaultCount(int(marked.sum()), f"round {round[first] + 1}, {experts[expert[first]]}")
         for kind, marked in marks.items()
         for first in np.flatnonzero(marked)[:1]
     }
-    whole, event = ~marks["incomplete"], round * said.shape[2] + series
+    whole = ~marks["incomplete"]
+    event = round * said.shape[2] + series
     if not whole.any():
         raise InputError("no expert gives a quantile at every level; name fewer levels")
     kept = np.sort(quantiles[whole])

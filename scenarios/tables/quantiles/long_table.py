@@ -141,7 +141,9 @@ def read_long(
 
 
 def _read(grid: CellGrid, columns: _LongColumns, notes: list[str]) -> QuantileRows:
-    rows, count, points = QuantileRows(), 0, 0
+    rows = QuantileRows()
+    count = 0
+    points = 0
     for block in grid.blocks():
         count += len(block.lines)
         limits.enforce(grid.name, count, limits.HELD_ROWS, "rows of quantiles")
@@ -213,7 +215,8 @@ def _from_second_file(
     """
     grid = open_second_file(path, layout)
     outcome = grid.find(layout.outcome or "", "--outcome")
-    grid.quantities, habits = [outcome], first.habits
+    grid.quantities = [outcome]
+    habits = first.habits
     grid.marks = attrs.evolve(first.marks, surveyed=False)
     if due is None and len(dates := [name for name in clues.dates if name in clues.keys]) == 1:
         due = dates[0]
@@ -255,7 +258,8 @@ def _join_key(
     grid: CellGrid, layout: Layout, clues: _EventRows, due: str | None, notes: list[str]
 ) -> dict[str, int]:
     """The file's column for each of the events' that it is joined by: those of --key, or all."""
-    titles, times = clues.titles, [name for name in (clues.time, due) if name]
+    titles = clues.titles
+    times = [name for name in (clues.time, due) if name]
     names = [name for name in titles if name in clues.keys or name in times]
     key = {name: grid.find(titles[name], "--key") for name in names if grid.has(titles[name])}
     asked = None if layout.key is None else grid.find_all(layout.key, "--key")

@@ -157,7 +157,8 @@ def advice_in_rows(
         if marked.any()
     }
     event, expert = np.divmod(sets[whole], len(experts))
-    kept, starts = np.sort(quantiles[whole]), frame.select("file", "line")[first[whole]]
+    kept = np.sort(quantiles[whole])
+    starts = frame.select("file", "line")[first[whole]]
     place = partial(_place, rows.files, starts)
     return QuantileAdvice(tuple(experts), chosen, kept, expert, event, faults, place)
 
