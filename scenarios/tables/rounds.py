@@ -201,8 +201,7 @@ class _RoundReader:
             )
             loaded = attrs.evolve(loaded, times=timing.made)
         elif "time" in roles:
-            cells = loaded.keys["time"].cells
-            times = read_times(grid, roles["time"][0], cells, loaded.lines, layout.date_format)
+            times = read_times(grid, loaded.keys["time"], loaded.lines, layout.date_format)
             loaded = attrs.evolve(loaded, times=times)
         if "event" in roles:
             loaded, experts, left = pivot(grid, layout, loaded)

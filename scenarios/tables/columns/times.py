@@ -38,54 +38,24 @@ _FINE = re.compile(r"(:\d\d[.,]\d{6})(\d+)")  # a datetime stops at microseconds
 _ORDERS = ("day/month/year", "month/day/year")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
+_Refusal = Callable[[str, str], InputError]  # from a cell's text and what is wrong with it
 
-def read_times(
-    grid: CellGrid, column: int, cells: pl.Series, lines: Integers, date_format: str | None
-) -> Array:
+
+def read_times(grid: CellGrid, key: KeyColumn, lines: Integers, date_format: str | None) -> Array:
     """The one reading that fits every cell; day and month are never guessed.
 
     Each row gets a pair: the nearest double, and the digits that it leaves out.
     """
+    cells = key.cells
 
     def refuse(text: str, problem: str) -> InputError:
         line = lines[(cells == text).arg_true()[0]]
-        return grid.error(line, column, f"{quote(text) if text else 'an empty cell'} {problem}")
+        return grid.error(line, key.column, f"{quote(text) if text else 'an empty cell'} {problem}")
 
-    if date_format is None and np.isfinite(numbers := parse_numbers(cells))[0]:
-        if not (finite := np.isfinite(numbers)).all():
-            raise refuse(cells[int(finite.argmin())], "is not a number like the others; correct it")
-        rests = np.zeros(len(numbers))
-        long = (cells.str.len_bytes() > 15).arg_true()  # a double keeps 15 digits of any number
-        rests[long.to_numpy()] = [_rest_of_number(text) for text in cells.gather(long)]
-        return np.column_stack([numbers, rests])
+    if date_format is None and np.isfinite(parse_numbers(cells[:1])[0]):
+        return _number_pairs(cells, refuse)
     texts = cells.unique(maintain_order=True).to_list()
-    if date_format is None:
-        readings = {order: _read_all(texts, partial(_parse, order=order)) for order in _ORDERS}
-        misfit = "is no date like the others; correct it, or give --date-format, like %d/%m/%Y"
-    else:
-        if "%M" in date_format and not re.search("%[HIS]", date_format):
-            raise InputError(f"--date-format {date_format!r}: %M is the minute; the month is %m")
-        given = _read_all(texts, partial(_parse_as, pattern=date_format))
-        # Dates that a workbook or a frame stores as dates arrive in ISO form.
-        readings = {date_format: given or _read_all(texts, datetime.fromisoformat)}
-        misfit = f"does not fit --date-format {date_format!r}; correct one or the other"
-    usual = grid.habits.date_order
-    order = max(readings, key=lambda each: (len(readings[each]), each == usual))
-    moments = readings[order]
-    if len(moments) < len(texts):
-        raise refuse(texts[len(moments)], misfit)
-    for other in readings.values():
-        if len(other) < len(texts) or (other != moments and order == usual):
-            grid.habits.date_order = order
-            grid.notes["dates"] = f"dates were read as {order}; --date-format overrides that"
-        elif other != moments:
-            text = next(t for t, a, b in zip(texts, moments, other, strict=True) if a != b)
-            pattern = _pattern_of(text)
-            raise refuse(
-                text,
-                "may have the day or the month first, and no other row settles it; give "
-                f"--date-format '{pattern.format('%d', '%m')}' or '{pattern.format('%m', '%d')}'",
-            )
+    moments = _moments(grid, texts, date_format, refuse)
     zoned = [moment.tzinfo is not None for moment in moments]
     if any(zoned) and not all(zoned):
         raise refuse(texts[zoned.index(False)], "has no time zone, unlike other rows; add it")
@@ -103,9 +73,9 @@ def read_timing(
     grid: CellGrid, layout: Layout, time: KeyColumn, due: KeyColumn, lines: Integers
 ) -> Timing:
     with suppress(InputError):  # either column may show whether the day or the month comes first
-        read_times(grid, due.column, due.cells, lines, layout.date_format)
-    made = read_times(grid, time.column, time.cells, lines, layout.date_format)
-    dues = read_times(grid, due.column, due.cells, lines, layout.date_format)
+        read_times(grid, due, lines, layout.date_format)
+    made = read_times(grid, time, lines, layout.date_format)
+    dues = read_times(grid, due, lines, layout.date_format)
     dated = holds_dates(time, layout)
     if dated != holds_dates(due, layout):
         problem = (
@@ -135,7 +105,7 @@ def times_by_text(
     if texts.is_empty():
         return {}
     grid = CellGrid("", [""], 0, lambda: iter(()), habits=Habits(date_order=habits.date_order))
-    times = read_times(grid, 0, texts, np.zeros(len(texts), np.int64), date_format)
+    times = read_times(grid, KeyColumn(0, texts), np.zeros(len(texts), np.int64), date_format)
     return dict(zip(texts, map(tuple, times.tolist()), strict=True))
 
 
@@ -152,62 +122,56 @@ def likeliest_seconds(texts: list[str]) -> dict[str, float]:
     return max(map(read, _ORDERS), key=merit)
 
 
-def _is_date(text: str) -> bool:
-    return any(_read_all([text], partial(_parse, order=order)) for order in _ORDERS)
+def _number_pairs(cells: pl.Series, refuse: _Refusal) -> Array:
+    numbers = parse_numbers(cells)
+    finite = np.isfinite(numbers)
+    if not finite.all():
+        raise refuse(cells[int(finite.argmin())], "is not a number like the others; correct it")
+    rests = np.zeros(len(numbers))
+    long = (cells.str.len_bytes() > 15).arg_true()  # a double keeps 15 digits of any number
+    rests[long.to_numpy()] = [_rest_of_number(text) for text in cells.gather(long)]
+    return np.column_stack([numbers, rests])
 
 
-def date_columns(sample: Block, columns: Sequence[int]) -> list[int]:
-    """Those of these columns in which the sample's first cell that is filled is a date."""
-    if not columns:
-        return []
-    cells = sample.text(columns)
-    missing = marked_missing(cells).to_numpy().reshape(-1, len(columns))
-    firsts = cells.gather(missing.argmin(axis=0) * len(columns) + np.arange(len(columns)))
-    return [column for column, text in zip(columns, firsts, strict=True) if _is_date(text)]
+def _rest_of_number(text: str) -> float:
+    try:
+        return as_pair(Decimal(text.replace(",", ".").replace("−", "-")))[1]
+    except InvalidOperation:  # a percentage
+        return 0.0
 
 
-def named_as_dates(name: str) -> bool:
-    match = _CALENDAR_NAME.fullmatch(fold(name))
-    return bool(match and (not match[1] or match[2] in ("date", "timestamp", "id")))
-
-
-def is_calendar(name: str, values: Array) -> bool:
-    """Whether a column holds dates, parts of dates or ids, judged by its name and first values."""
-    values = values[np.isfinite(values)]
-    if not len(values):
-        return False
-    match = _CALENDAR_NAME.fullmatch(fold(name))
-    whole = bool((values == np.round(values)).all())
-    if match and named_as_dates(name):
-        return whole or match[2] in ("date", "time", "datetime", "timestamp", "epoch", "year")
-    if not whole or len(np.unique(values)) < _ENOUGH or not 0 < values.min() < values.max() < 1e19:
-        return False
-    steps = np.abs(np.diff(values))
-    in_order = bool((np.diff(values) >= 0).all() or (np.diff(values) <= 0).all())
-    epoch = values.min() > 1e8 and (steps % 60 == 0).all() and np.median(steps) == steps.min()
-    weekly = values.min() > 20_000 and values.max() < 80_000 and (steps == 7).all()  # a workbook's
-    return in_order and bool(epoch or weekly or _is_year_month_day(values))
-
-
-def is_numeric_date(name: str, values: Array) -> bool:
-    """Whether numbers are whole dates, and not ids or parts of dates, which repeat anyway."""
-    if not np.isfinite(values).all():
-        return False
-    if _DATE_NAME.fullmatch(fold(name)):
-        return True
-    whole = bool((values == np.round(values)).all())
-    return whole and 1e7 < values.min() < 1e14 and _is_year_month_day(values)
-
-
-def _is_year_month_day(values: Array) -> bool:
-    """As in 202401, 20240131 and 2024013123."""
-    digits = len(str(int(values.min())))
-    if digits not in (6, 8, 10, 12, 14):
-        return False
-    year, month = np.divmod(values // 10.0 ** (digits - 6), 100)
-    day = values // 10.0 ** (digits - 8) % 100 if digits > 6 else np.ones(1)
-    parts = ((year, 1800, 2200), (month, 1, 12), (day, 1, 31))
-    return all(low <= part.min() and part.max() <= high for part, low, high in parts)
+def _moments(
+    grid: CellGrid, texts: list[str], date_format: str | None, refuse: _Refusal
+) -> list[datetime]:
+    """The dates in the format that is given, or else in the order that they or a habit settle."""
+    if date_format is None:
+        readings = {order: _read_all(texts, partial(_parse, order=order)) for order in _ORDERS}
+        misfit = "is no date like the others; correct it, or give --date-format, like %d/%m/%Y"
+    else:
+        if "%M" in date_format and not re.search("%[HIS]", date_format):
+            raise InputError(f"--date-format {date_format!r}: %M is the minute; the month is %m")
+        given = _read_all(texts, partial(_parse_as, pattern=date_format))
+        # Dates that a workbook or a frame stores as dates arrive in ISO form.
+        readings = {date_format: given or _read_all(texts, datetime.fromisoformat)}
+        misfit = f"does not fit --date-format {date_format!r}; correct one or the other"
+    usual = grid.habits.date_order
+    order = max(readings, key=lambda each: (len(readings[each]), each == usual))
+    moments = readings[order]
+    if len(moments) < len(texts):
+        raise refuse(texts[len(moments)], misfit)
+    for other in readings.values():
+        if len(other) < len(texts) or (other != moments and order == usual):
+            grid.habits.date_order = order
+            grid.notes["dates"] = f"dates were read as {order}; --date-format overrides that"
+        elif other != moments:
+            text = next(text for at, text in enumerate(texts) if other[at] != moments[at])
+            pattern = _pattern_of(text)
+            raise refuse(
+                text,
+                "may have the day or the month first, and no other row settles it; give "
+                f"--date-format '{pattern.format('%d', '%m')}' or '{pattern.format('%m', '%d')}'",
+            )
+    return moments
 
 
 def _seconds(moment: datetime, text: str) -> Decimal:
@@ -216,13 +180,6 @@ def _seconds(moment: datetime, text: str) -> Decimal:
     if fine := _FINE.search(text):
         microseconds += Decimal(f"0.{fine[2]}")
     return microseconds.scaleb(-6)
-
-
-def _rest_of_number(text: str) -> float:
-    try:
-        return as_pair(Decimal(text.replace(",", ".").replace("−", "-")))[1]
-    except InvalidOperation:  # a percentage
-        return 0.0
 
 
 def _read_all(texts: list[str], parse: Callable[[str], datetime]) -> list[datetime]:
@@ -279,11 +236,11 @@ def _parse(text: str, order: str) -> datetime:
     elif day.isalpha() or (month.isdigit() and order.startswith("month")):
         day, month = month, day
     time = f"{clock or '0:00'}{seconds or ':00'}{fraction or '.0'}{half or ''}"
-    return datetime.strptime(
-        f"{day} {month[:3]} {year} {time}",
-        f"%d {'%b' if month.isalpha() else '%m'} {'%y' if len(year) == 2 else '%Y'} "
-        + ("%I:%M:%S.%f%p" if half else "%H:%M:%S.%f"),
-    )
+    month_code = "%b" if month.isalpha() else "%m"
+    year_code = "%y" if len(year) == 2 else "%Y"
+    time_code = "%I:%M:%S.%f%p" if half else "%H:%M:%S.%f"
+    pattern = f"%d {month_code} {year_code} {time_code}"
+    return datetime.strptime(f"{day} {month[:3]} {year} {time}", pattern)
 
 
 def _pattern_of(text: str) -> str:
@@ -292,3 +249,61 @@ def _pattern_of(text: str) -> str:
     hour = "%I" if text[-1].isalpha() else "%H"
     fields = iter(["{}", "{}", year, hour, "%M", "%S", "%f"])
     return re.sub(r"(?i)[ap]m$", "%p", re.sub(r"\d+", lambda _: next(fields), text))
+
+
+def date_columns(sample: Block, columns: Sequence[int]) -> list[int]:
+    """Those of these columns in which the sample's first cell that is filled is a date."""
+    if not columns:
+        return []
+    cells = sample.text(columns)
+    missing = marked_missing(cells).to_numpy().reshape(-1, len(columns))
+    firsts = cells.gather(missing.argmin(axis=0) * len(columns) + np.arange(len(columns)))
+    return [column for column, text in zip(columns, firsts, strict=True) if _is_date(text)]
+
+
+def _is_date(text: str) -> bool:
+    return any(_read_all([text], partial(_parse, order=order)) for order in _ORDERS)
+
+
+def named_as_dates(name: str) -> bool:
+    match = _CALENDAR_NAME.fullmatch(fold(name))
+    return bool(match and (not match[1] or match[2] in ("date", "timestamp", "id")))
+
+
+def is_calendar(name: str, values: Array) -> bool:
+    """Whether a column holds dates, parts of dates or ids, judged by its name and first values."""
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return False
+    match = _CALENDAR_NAME.fullmatch(fold(name))
+    whole = bool((values == np.round(values)).all())
+    if match and named_as_dates(name):
+        return whole or match[2] in ("date", "time", "datetime", "timestamp", "epoch", "year")
+    if not whole or len(np.unique(values)) < _ENOUGH or not 0 < values.min() < values.max() < 1e19:
+        return False
+    steps = np.abs(np.diff(values))
+    in_order = bool((np.diff(values) >= 0).all() or (np.diff(values) <= 0).all())
+    epoch = values.min() > 1e8 and (steps % 60 == 0).all() and np.median(steps) == steps.min()
+    weekly = values.min() > 20_000 and values.max() < 80_000 and (steps == 7).all()  # a workbook's
+    return in_order and bool(epoch or weekly or _is_year_month_day(values))
+
+
+def is_numeric_date(name: str, values: Array) -> bool:
+    """Whether numbers are whole dates, and not ids or parts of dates, which repeat anyway."""
+    if not np.isfinite(values).all():
+        return False
+    if _DATE_NAME.fullmatch(fold(name)):
+        return True
+    whole = bool((values == np.round(values)).all())
+    return whole and 1e7 < values.min() < 1e14 and _is_year_month_day(values)
+
+
+def _is_year_month_day(values: Array) -> bool:
+    """As in 202401, 20240131 and 2024013123."""
+    digits = len(str(int(values.min())))
+    if digits not in (6, 8, 10, 12, 14):
+        return False
+    year, month = np.divmod(values // 10.0 ** (digits - 6), 100)
+    day = values // 10.0 ** (digits - 8) % 100 if digits > 6 else np.ones(1)
+    parts = ((year, 1800, 2200), (month, 1, 12), (day, 1, 31))
+    return all(low <= part.min() and part.max() <= high for part, low, high in parts)
