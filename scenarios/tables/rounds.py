@@ -25,26 +25,21 @@ from scenarios.tables.columns.times import holds_dates, read_times, read_timing
 from scenarios.tables.formats.grid import Block, CellGrid, KeyColumn
 from scenarios.tables.joining import join_second_file
 from scenarios.tables.layout import Layout, fold
-from scenarios.tables.loaded import (
-    LoadedRows,
-    check_ids,
-    one_per_event,
-    pivot,
-    with_forecasters,
-)
+from scenarios.tables.loaded import LoadedRows, check_ids, one_per_event, pivot, with_forecasters
 from scenarios.tables.look_ahead import (
     DateColumn,
     LookAheadWatch,
     note_unused_dates,
     watched_columns,
 )
-from scenarios.tables.table import Chunk, Identity, Integers, Signal, Table
+from scenarios.tables.table import Chunk, Identity, Integers, Signal, Table, Timing
 
 STREAMED_FROM_CELLS = 1_000_000
 CHUNK_FORECASTS = 1_000_000
 
 
 def assemble(grid: CellGrid, layout: Layout, audited: str | None, delay: int | None) -> Table:
+    """The table in a grid. `read_table` explains the arguments."""
     roles = _roles(grid, layout)
     if (first := grid.first_block()) is None:
         raise InputError(f"{grid.name}: there are no rows under the header; add a row a round")
@@ -52,8 +47,8 @@ def assemble(grid: CellGrid, layout: Layout, audited: str | None, delay: int | N
     if layout.outcomes_file is None:
         outcomes = outcome_source(grid, layout, roles.get("outcome", []))
     else:
-        known = roles.get("one_per") or roles.get("event") or roles.get("id", [])
-        outcomes, joined = join_second_file(grid, layout, layout.outcomes_file, known)
+        naming = roles.get("one_per") or roles.get("event") or roles.get("id", [])
+        outcomes, joined = join_second_file(grid, layout, layout.outcomes_file, naming)
         reserved += joined
     signals = None if layout.signals is None else _SignalColumns.survey(grid, layout.signals)
     shown = list(signals.columns.values()) if signals else []
@@ -62,20 +57,16 @@ def assemble(grid: CellGrid, layout: Layout, audited: str | None, delay: int | N
     experts, left = _experts(grid, layout, reserved, shown, audited)
     forecasts = [column for own in experts.values() for column in own]
     grid.quantities = [*forecasts, *roles.get("outcome", ())]
+
     gaps = audited is not None or "id" in roles or "due" in roles
     reader = _RoundReader(grid, layout, roles, forecasts, outcomes, signals, gaps, first, delay)
     if layout.experts is None and layout.long is None:
         note_look_alikes(grid, layout, first, experts)
-    if audited is not None and not roles.keys() & {"id", "one_per"} and layout.long is None:
-        note_repeated_events(grid, first, reader.others(), outcomes.read(first))
-
+    if audited is not None and not roles.keys() & {"id", "one_per", "event"}:
+        note_repeated_events(grid, first, reader.other_columns(), outcomes.read(first))
     if roles.keys() - {"outcome"}:
         return reader.arranged(list(experts), left)
-    stream = partial(reader.stream, list(experts))
-    if grid.rows * len(grid.columns) < STREAMED_FROM_CELLS:
-        return reader.held(list(experts), left, list(stream()))
-    next(stream())  # so that most mistakes show before any round is played
-    return Table(grid.name, tuple(experts), left, grid.rows, grid.notes, stream)
+    return reader.in_file_order(list(experts), left)
 
 
 def _roles(grid: CellGrid, layout: Layout) -> dict[str, list[int]]:
@@ -160,6 +151,8 @@ class _SignalColumns:
 
 @attrs.frozen
 class _RoundReader:
+    """Reads the rounds, once it is known what each column is."""
+
     grid: CellGrid
     layout: Layout
     roles: dict[str, list[int]]
@@ -169,72 +162,164 @@ class _RoundReader:
     gaps: bool  # whether any row may lack its outcome
     first: Block
     delay: int | None  # None if nobody is to be warned of look-ahead
-    voided: list[str] = attrs.field(factory=list)
+    _voided: list[str] = attrs.Factory(list)
+
+    def other_columns(self) -> list[int]:
+        """The columns that tell one round from another, in an order that the file cannot change."""
+        used = {*self.forecasts, *self.roles.get("outcome", ()), *self.roles.get("forecaster", ())}
+        others = [column for column in range(len(self.grid.columns)) if column not in used]
+        return sorted(others, key=lambda column: fold(self.grid.columns[column]))
+
+    def in_file_order(self, experts: list[str], left: dict[str, str]) -> Table:
+        """A round for each row. A large table is read anew whenever its chunks are asked for."""
+        grid = self.grid
+
+        def stream() -> Iterator[Chunk]:
+            return self._checked(self._block_chunks(), experts)
+
+        if grid.rows * len(grid.columns) < STREAMED_FROM_CELLS:
+            return self._in_memory(experts, left, list(stream()))
+        next(stream())  # so that most mistakes show before any round is played
+        return Table(grid.name, tuple(experts), left, grid.rows, grid.notes, stream)
+
+    def arranged(self, experts: list[str], left: dict[str, str]) -> Table:
+        """The rounds of a table that must be loaded, to be sorted, grouped or checked as one."""
+        grid = self.grid
+        identifying = self._identifying_columns()
+        dates = self._watched_columns()
+        loaded = self._load({*identifying, *dates})
+        if "event" in self.roles:
+            loaded = with_forecasters(grid, loaded)
+        loaded, timing = self._with_times(loaded)
+        if "event" in self.roles:
+            loaded, experts, left = pivot(grid, self.layout, loaded)
+        if "one_per" in self.roles:
+            loaded = one_per_event(grid, loaded, last=self.layout.keep == "last")
+        loaded = self._without_void(loaded)
+        if "id" in self.roles:
+            check_ids(grid, loaded)
+        order = loaded.order()
+        self._watch(loaded, order, dates)
+        step = max(1, CHUNK_FORECASTS // max(10, loaded.advice[:1].size))
+        parts = (loaded.take(order[start : start + step]) for start in range(0, len(order), step))
+        chunks = list(self._checked((part.chunk(self._label) for part in parts), experts))
+        identity = _identity(grid, loaded, identifying) if identifying else None
+        return attrs.evolve(
+            self._in_memory(experts, left, chunks), timing=timing, identity=identity
+        )
 
     @property
-    def label(self) -> str:
+    def _label(self) -> str:
         """The role whose cells name the rounds of a table that is loaded."""
         return next(role for role in ("id", "one_per", "event", "time") if role in self.roles)
 
-    def stream(self, experts: list[str]) -> Iterator[Chunk]:
-        return self._checked(self._in_file_order(), experts)
-
-    def held(self, experts: list[str], left: dict[str, str], chunks: list[Chunk]) -> Table:
+    def _in_memory(self, experts: list[str], left: dict[str, str], chunks: list[Chunk]) -> Table:
         grid = self.grid
         rows = sum(len(chunk.lines) for chunk in chunks)
-        voided = tuple(self.voided)
+        voided = tuple(self._voided)
         return Table(grid.name, tuple(experts), left, rows, grid.notes, chunks.__iter__, voided)
 
-    def arranged(self, experts: list[str], left: dict[str, str]) -> Table:
-        grid = self.grid
-        layout = self.layout
-        roles = self.roles
-        identifying = self._identifying()
-        dates = self._dates()
-        loaded = self._hold({*identifying, *dates})
-        timing = None
-        if "event" in roles:
-            loaded = with_forecasters(grid, loaded)
-        if "due" in roles:
-            timing = read_timing(
-                grid, layout, loaded.keys["time"], loaded.keys["due"], loaded.lines
-            )
-            loaded = attrs.evolve(loaded, times=timing.made)
-        elif "time" in roles:
-            times = read_times(grid, loaded.keys["time"], loaded.lines, layout.date_format)
-            loaded = attrs.evolve(loaded, times=times)
-        if "event" in roles:
-            loaded, experts, left = pivot(grid, layout, loaded)
-        if "one_per" in roles:
-            loaded = one_per_event(grid, loaded, last=layout.keep == "last")
-        if (void := loaded.outcomes == VOID).any():
-            self._note_void(int(void.sum()), "event")
-            self.voided.extend(loaded.keys[self.label].cells.filter(void))
-            if void.all():
-                raise self._all_void()
-            loaded = loaded.take(np.flatnonzero(~void))
-        if "id" in roles:
-            check_ids(grid, loaded)
-        step = max(1, CHUNK_FORECASTS // max(10, loaded.advice[:1].size))
-        order = loaded.order()
-        self._watch(loaded, order, dates)
-        parts = (loaded.take(order[start : start + step]) for start in range(0, len(order), step))
-        chunks = list(self._checked((part.chunk(self.label) for part in parts), experts))
-        identity = _identity(grid, loaded, identifying) if identifying else None
-        return attrs.evolve(self.held(experts, left, chunks), timing=timing, identity=identity)
+    def _blocks(self) -> Iterator[tuple[Block, Array, Array]]:
+        """Blocks with their advice and outcomes. A void row is not read, unless others share it."""
+        advice = AdviceReader(self.grid, self.layout, self.forecasts)
+        grouped = self.roles.keys() & {"event", "one_per"}
+        passed = 0
+        any_kept = False
+        for block in self.grid.blocks():
+            outcomes = self.outcomes.read(block)
+            if not grouped and (void := outcomes == VOID).any():
+                passed += int(void.sum())
+                self._note_void(passed, "row")
+                if "id" in self.roles:
+                    self._voided.extend(block.key(self.roles["id"]).filter(void))
+                block = block.take(np.flatnonzero(~void))
+                outcomes = outcomes[~void]
+            if len(outcomes):
+                any_kept = True
+                yield block, advice.read(block), outcomes
+        if passed and not any_kept:
+            raise self._all_void()
 
-    def _dates(self) -> dict[int, DateColumn]:
+    def _block_chunks(self) -> Iterator[Chunk]:
+        others = self.other_columns()
+        watch = LookAheadWatch(self.grid, self._watched_columns(), self.delay or 0)
+        for block, advice, outcomes in self._blocks():
+            watch.see(block.lines, outcomes, {at: block.dates(at) for at in watch.wanted})
+            signals = self.signals.read(block) if self.signals else None
+            describe = partial(block.describe, others)
+            yield Chunk(advice, outcomes, block.lines, None, None, describe, signals=signals)
+
+    def _load(self, kept: set[int]) -> LoadedRows:
+        """All the rows, with the text of the `kept` columns."""
+        grid = self.grid
+        others = self.other_columns()
+        # Half, because the number of rows of a text file is an estimate.
+        limits.enforce_loaded(grid.name, grid.rows // 2, len(self.forecasts))
+        parts = []
+        rows = 0
+        for block, advice, outcomes in self._blocks():
+            rows += len(block.lines)
+            limits.enforce_loaded(grid.name, rows, len(self.forecasts))
+            keys = {role: KeyColumn(own[0], block.key(own)) for role, own in self.roles.items()}
+            if self._label == "time":
+                time = keys["time"].column
+                beside = [at for at in others if at != time]
+                keys["beside time"] = KeyColumn(time, block.describe(beside))
+            signals = self.signals.read(block) if self.signals else None
+            cells = {column: block.text([column]) for column in kept}
+            described = block.describe(others)
+            parts.append(LoadedRows(advice, outcomes, block.lines, described, keys, signals, cells))
+        return LoadedRows.concatenate(parts)
+
+    def _with_times(self, loaded: LoadedRows) -> tuple[LoadedRows, Timing | None]:
+        if "time" not in self.roles:
+            return loaded, None
+        time = loaded.keys["time"]
+        if "due" not in self.roles:
+            times = read_times(self.grid, time, loaded.lines, self.layout.date_format)
+            return attrs.evolve(loaded, times=times), None
+        timing = read_timing(self.grid, self.layout, time, loaded.keys["due"], loaded.lines)
+        return attrs.evolve(loaded, times=timing.made), timing
+
+    def _without_void(self, loaded: LoadedRows) -> LoadedRows:
+        void = loaded.outcomes == VOID
+        if not void.any():
+            return loaded
+        if void.all():
+            raise self._all_void()
+        self._note_void(int(void.sum()), "event")
+        self._voided.extend(loaded.keys[self._label].cells.filter(void))
+        return loaded.take(np.flatnonzero(~void))
+
+    def _note_void(self, count: int, noun: str) -> None:
+        self.grid.notes["void"] = f"passed over {counted(count, noun)} whose outcome is void"
+
+    def _all_void(self) -> InputError:
+        return InputError(f"{self.grid.name}: every outcome is void; check --void")
+
+    def _identifying_columns(self) -> list[int]:
+        """The columns that tell rounds apart, unless a round's label is the only one."""
+        columns = set(self.roles[self._label])
+        if self._label == "time":
+            columns.update(naming_columns(self.grid, self.first, sorted(self.other_columns())))
+        if "due" in self.roles:
+            return sorted(columns.union(self.roles["time"], self.roles["due"]))
+        return sorted(columns) if len(columns) > 1 else []
+
+    def _watched_columns(self) -> dict[int, DateColumn]:
         """The columns that could show look-ahead, beside that of --time."""
         has_both_times = "due" in self.roles and self.roles["due"] != self.roles["time"]
         if self.delay is None or has_both_times:
             return {}
-        others = sorted(set(self.others()).difference(self.roles.get("time", ())))
+        others = sorted(set(self.other_columns()).difference(self.roles.get("time", ())))
         return watched_columns(self.grid, self.first, others)
 
     def _watch(self, loaded: LoadedRows, order: Integers, dates: dict[int, DateColumn]) -> None:
+        """Warn if the loaded rows, played in this order, seem to look ahead."""
         if "due" in self.roles:
             note_unused_dates(self.grid, dates)
-        if self.delay is None or "due" in self.roles:
+            return
+        if self.delay is None:
             return
         cells = {column: loaded.cells[column].gather(order) for column in dates}
         time = times = None
@@ -245,79 +330,6 @@ class _RoundReader:
             dates = {time: DateColumn(holds_dates(key, self.layout))} | dates
         watch = LookAheadWatch(self.grid, dates, self.delay, time)
         watch.see(loaded.lines[order], loaded.outcomes[order], cells, times)
-
-    def _identifying(self) -> list[int]:
-        """The columns that tell rounds apart, unless a round's label is the only one."""
-        roles = self.roles
-        columns = set(roles[self.label])
-        if self.label == "time":
-            columns.update(naming_columns(self.grid, self.first, sorted(self.others())))
-        if "due" in roles:
-            return sorted(columns.union(roles["time"], roles["due"]))
-        return sorted(columns) if len(columns) > 1 else []
-
-    def others(self) -> list[int]:
-        """The columns that tell one round from another, in an order that the file cannot change."""
-        used = {*self.forecasts, *self.roles.get("outcome", ()), *self.roles.get("forecaster", ())}
-        others = [column for column in range(len(self.grid.columns)) if column not in used]
-        return sorted(others, key=lambda column: fold(self.grid.columns[column]))
-
-    def _rows(self) -> Iterator[tuple[Block, Array, Array]]:
-        """Blocks with their advice and outcomes. A void row is not read, unless others share it."""
-        advice = AdviceReader(self.grid, self.layout, self.forecasts)
-        passed = 0
-        grouped = self.roles.keys() & {"event", "one_per"}
-        for block in self.grid.blocks():
-            outcomes = self.outcomes.read(block)
-            if not grouped and (void := outcomes == VOID).any():
-                self._note_void(passed := passed + int(void.sum()), "row")
-                if "id" in self.roles:
-                    self.voided.extend(block.key(self.roles["id"]).filter(void))
-                block = block.take(np.flatnonzero(~void))
-                outcomes = outcomes[~void]
-            if len(outcomes):
-                yield block, advice.read(block), outcomes
-        if passed and advice.rows == 0:
-            raise self._all_void()
-
-    def _note_void(self, count: int, noun: str) -> None:
-        self.grid.notes["void"] = f"passed over {counted(count, noun)} whose outcome is void"
-
-    def _all_void(self) -> InputError:
-        return InputError(f"{self.grid.name}: every outcome is void; check --void")
-
-    def _in_file_order(self) -> Iterator[Chunk]:
-        others = self.others()
-        watch = LookAheadWatch(self.grid, self._dates(), self.delay or 0)
-        for block, advice, outcomes in self._rows():
-            watch.see(block.lines, outcomes, {at: block.dates(at) for at in watch.wanted})
-            signals = self.signals.read(block) if self.signals else None
-            describe = partial(block.describe, others)
-            yield Chunk(advice, outcomes, block.lines, None, None, describe, signals=signals)
-
-    def _hold(self, kept: set[int]) -> LoadedRows:
-        grid = self.grid
-        others = self.others()
-        rows = 0
-        # Half, because the number of rows of a text file is an estimate.
-        limits.enforce_loaded(grid.name, grid.rows // 2, len(self.forecasts))
-        parts = []
-        for block, advice, outcomes in self._rows():
-            limits.enforce_loaded(grid.name, rows := rows + len(block.lines), len(self.forecasts))
-            keys = {role: KeyColumn(own[0], block.key(own)) for role, own in self.roles.items()}
-            if self.label == "time":
-                time = keys["time"].column
-                keys["beside time"] = KeyColumn(
-                    time, block.describe([at for at in others if at != time])
-                )
-            signals = self.signals.read(block) if self.signals else None
-            cells = {column: block.text([column]) for column in kept}
-            parts.append(
-                LoadedRows(
-                    advice, outcomes, block.lines, block.describe(others), keys, signals, cells
-                )
-            )
-        return LoadedRows.concatenate(parts)
 
     def _checked(self, chunks: Iterable[Chunk], experts: list[str]) -> Iterator[Chunk]:
         if self.layout.experts is None:

@@ -196,7 +196,6 @@ class AdviceReader:
     grid: CellGrid
     layout: Layout
     columns: Sequence[int]
-    rows: int = 0
     _skipped: int = 0
     _first_skipped: str = ""
 
@@ -206,7 +205,6 @@ class AdviceReader:
         scale = scale_of(self.layout)
         classes = 1 if layout.classes is None else len(layout.classes)
         shape = len(block.lines), len(self.columns) // classes, classes
-        self.rows += len(block.lines)
         if not self.columns:
             advice = np.empty(shape)
         elif layout.skip_bad_odds:
