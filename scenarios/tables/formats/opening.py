@@ -5,17 +5,21 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from protocols.core.errors import InputError
 from scenarios.tables import limits
 from scenarios.tables.formats.delimited import open_delimited
 from scenarios.tables.formats.grid import Block, CellGrid, Notation, TypedBlock
 from scenarios.tables.layout import Layout
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 BLOCK_CELLS = 1_000_000
 _FRAME = "the table"
@@ -26,7 +30,8 @@ _UNREAD = {
 }
 
 
-def open_grid(source: Any, layout: Layout) -> CellGrid:
+def open_grid(source: object, layout: Layout) -> CellGrid:
+    """The header and rows of a path or a Polars or pandas frame."""
     grid = _open(source, layout)
     blocks = grid.blocks
     notation = Notation.of(layout)
@@ -34,7 +39,7 @@ def open_grid(source: Any, layout: Layout) -> CellGrid:
     return grid
 
 
-def _open(source: Any, layout: Layout) -> CellGrid:
+def _open(source: object, layout: Layout) -> CellGrid:
     if isinstance(source, str | os.PathLike):
         name = os.fspath(source)
         try:
@@ -58,9 +63,8 @@ def _open_file(path: Path, name: str, layout: Layout) -> CellGrid:
     with path.open("rb") as file:
         start = file.read(5)
         if start.startswith(b"PK\x03\x04"):
-            from scenarios.tables.formats.workbook import (
-                open_workbook,  # openpyxl is slow to import
-            )
+            # openpyxl is slow to import.
+            from scenarios.tables.formats.workbook import open_workbook
 
             return open_workbook(file, name, layout)
     if layout.sheet is not None:
@@ -85,7 +89,7 @@ def _polars_errors(name: str) -> Iterator[None]:
         raise InputError(f"{name}: cannot be read ({cause}); save the table again") from error
 
 
-def _open_pandas(frame: Any, layout: Layout) -> CellGrid:
+def _open_pandas(frame: "pd.DataFrame", layout: Layout) -> CellGrid:
     """Column by column, because Polars' own conversion needs pyarrow."""
     index = frame.index
     columns = [
@@ -125,7 +129,7 @@ def _open_typed(frame: pl.LazyFrame, name: str, columns: list[str], layout: Layo
     return CellGrid(name, columns, rows, blocks)
 
 
-def _empty_rows(frame: pl.DataFrame) -> np.ndarray[Any, np.dtype[np.bool_]]:
+def _empty_rows(frame: pl.DataFrame) -> NDArray[np.bool_]:
     empty = np.ones(frame.height, dtype=bool)
     for series in frame:
         if series.dtype.is_float():
