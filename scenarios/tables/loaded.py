@@ -105,7 +105,7 @@ def one_per_event(grid: CellGrid, loaded: LoadedRows, last: bool) -> LoadedRows:
     """The first or the last row of each event, in playing order."""
     event = loaded.keys["one_per"]
     _refuse_empty(grid, loaded, event.column, event.cells == "")
-    events = _number(event.cells)
+    events = _numbered(event.cells)
     outcomes = _agreed(grid, loaded, event, events, loaded.outcomes, "outcome")
     rows = _first_of_each(events, loaded.order()[::-1] if last else loaded.order())
     grid.notes["one per"] = (
@@ -125,20 +125,19 @@ def with_forecasters(grid: CellGrid, loaded: LoadedRows) -> LoadedRows:
     nobodys = marked_missing(who.cells).to_numpy() & ~_awake(loaded)
     if not nobodys.any():
         return loaded
-    events = _number(loaded.keys["event"].cells)
+    events = _numbered(loaded.keys["event"].cells)
     keys = dict(loaded.keys)
     firsts = _first_of_each(events, np.argsort(nobodys, kind="stable"))[events]
-    keys["forecaster"] = KeyColumn(
-        who.column, who.cells.clone().scatter(np.flatnonzero(nobodys), "")
-    )
-    kept = ~nobodys[firsts] | ("id" in keys or grid.habits.plays_empty_events)
+    blanked = who.cells.clone().scatter(np.flatnonzero(nobodys), "")
+    keys["forecaster"] = KeyColumn(who.column, blanked)
+    kept = ~nobodys[firsts]
+    if "id" in keys or grid.habits.plays_empty_events:
+        kept[:] = True
     for role in keys.keys() & {"time", "due"}:
-        column = keys[role].column
-        cells = keys[role].cells
-        untimed = nobodys & marked_missing(cells).to_numpy()
-        keys[role] = KeyColumn(
-            column, cells.gather(np.where(untimed, firsts, np.arange(len(events))))
-        )
+        time = keys[role]
+        untimed = nobodys & marked_missing(time.cells).to_numpy()
+        sources = np.where(untimed, firsts, np.arange(len(events)))
+        keys[role] = KeyColumn(time.column, time.cells.gather(sources))
         kept &= ~(untimed & nobodys[firsts])
     if not kept.any():
         raise grid.error(loaded.lines[0], who.column, "no row names a forecaster; check --long")
@@ -148,10 +147,6 @@ def with_forecasters(grid: CellGrid, loaded: LoadedRows) -> LoadedRows:
             f"in row {loaded.lines[kept.argmin()]}"
         )
     return attrs.evolve(loaded, keys=keys).take(np.flatnonzero(kept))
-
-
-def _awake(loaded: LoadedRows) -> NDArray[np.bool_]:
-    return np.asarray(~np.isnan(loaded.advice.reshape(len(loaded.lines), -1)[:, 0]))
 
 
 def pivot(
@@ -164,7 +159,7 @@ def pivot(
     event = loaded.keys["event"]
     who = loaded.keys["forecaster"]
     _refuse_empty(grid, loaded, event.column, event.cells == "")
-    events = _number(event.cells)
+    events = _numbered(event.cells)
     experts, left, owners = _owners(grid, layout, loaded, who)
     firsts = np.unique(events, return_index=True)[1]
     limits.enforce_loaded(grid.name, len(firsts), len(experts) * loaded.advice[0].size)
@@ -181,7 +176,7 @@ def pivot(
     advice = np.full((len(firsts), len(experts), *loaded.advice.shape[2:]), np.nan)
     advice[events[rows], owners[rows]] = loaded.advice[rows, 0]
     if "id" in loaded.keys:
-        _agreed(grid, loaded, event, events, _number(loaded.keys["id"].cells).astype(float), "id")
+        _agreed(grid, loaded, event, events, _numbered(loaded.keys["id"].cells).astype(float), "id")
     outcomes = _agreed(grid, loaded, event, events, loaded.outcomes, "outcome")
     times = None
     if loaded.times is not None:
@@ -190,29 +185,6 @@ def pivot(
             grid.notes["times"] = "events whose rows differ in time were played at the latest one"
     by_event = attrs.evolve(loaded.take(firsts), advice=advice, outcomes=outcomes, times=times)
     return by_event, experts, dict.fromkeys(left, END_OF_INTERVAL)
-
-
-def _first_of_each(events: Integers, rows: Integers) -> Integers:
-    """For each event, the first of these rows that is about it."""
-    return rows[np.unique(events[rows], return_index=True)[1]]
-
-
-def _agreed(
-    grid: CellGrid, loaded: LoadedRows, event: KeyColumn, events: Integers, values: Array, role: str
-) -> Array:
-    """For each event the value that its rows give, some of which may leave it out."""
-    known = np.flatnonzero(~np.isnan(values))
-    source = _first_of_each(events, np.append(known, np.arange(len(events))))
-    if len(clashes := known[values[known] != values[source[events[known]]]]):
-        row = int(clashes[0])
-        key = loaded.keys.get(role)
-        problem = (
-            f"{quote(key.cells[row]) if key else 'the outcome'} differs from row "
-            f"{loaded.lines[source[events[row]]]} of the same event, {quote(event.cells[row])}; "
-            "make them agree, or name all the columns that tell events apart"
-        )
-        raise grid.error(loaded.lines[row], (key or event).column, problem)
-    return values[source]
 
 
 def _owners(
@@ -236,15 +208,46 @@ def _owners(
     return experts, ends, who.cells.replace_strict(indices, return_dtype=pl.Int64).to_numpy()
 
 
-def _number(cells: pl.Series) -> Integers:
+def _awake(loaded: LoadedRows) -> NDArray[np.bool_]:
+    return np.asarray(~np.isnan(loaded.advice.reshape(len(loaded.lines), -1)[:, 0]))
+
+
+def _first_of_each(events: Integers, rows: Integers) -> Integers:
+    """For each event, the first of these rows that is about it."""
+    return rows[np.unique(events[rows], return_index=True)[1]]
+
+
+def _agreed(
+    grid: CellGrid, loaded: LoadedRows, event: KeyColumn, events: Integers, values: Array, role: str
+) -> Array:
+    """For each event the value that its rows give, some of which may leave it out."""
+    known = np.flatnonzero(~np.isnan(values))
+    source = _first_of_each(events, np.append(known, np.arange(len(events))))
+    clashes = known[values[known] != values[source[events[known]]]]
+    if len(clashes):
+        row = int(clashes[0])
+        key = loaded.keys.get(role)
+        problem = (
+            f"{quote(key.cells[row]) if key else 'the outcome'} differs from row "
+            f"{loaded.lines[source[events[row]]]} of the same event, {quote(event.cells[row])}; "
+            "make them agree, or name all the columns that tell events apart"
+        )
+        raise grid.error(loaded.lines[row], (key or event).column, problem)
+    return values[source]
+
+
+def _numbered(cells: pl.Series) -> Integers:
     """0, 1, 2, ... for the different texts, in order of first appearance."""
     texts = cells.unique(maintain_order=True)
     return cells.replace_strict(texts, np.arange(len(texts)), return_dtype=pl.Int64).to_numpy()
 
 
 def _first_repeat(values: pl.Series) -> tuple[int, int] | None:
+    """Where the first value that comes again stands, and where it comes again."""
     repeats = (~values.is_first_distinct()).arg_true()
-    return ((values == values[repeats[0]]).arg_true()[0], repeats[0]) if len(repeats) else None
+    if not len(repeats):
+        return None
+    return (values == values[repeats[0]]).arg_true()[0], repeats[0]
 
 
 def _refuse_empty(grid: CellGrid, loaded: LoadedRows, column: int, empty: pl.Series) -> None:

@@ -19,6 +19,7 @@ _SURVEY_ROWS = 100
 _SURVEYED_COLUMNS = 200
 _MOST_COLUMNS = 4
 _MOST_SLOW_DATES = 1000  # of a column, in forms that are parsed one by one
+_LINE, _OUTCOME, _TIME_REST, _FIRST_DATE = range(4)  # the rows of the arrays that are compared
 _ISO_PATTERNS = {
     "0000-00-00": "%Y-%m-%d",
     "0000-00-00 00:00": "%Y-%m-%d %H:%M",
@@ -104,7 +105,7 @@ class LookAheadWatch:
     dates: Mapping[int, DateColumn]
     delay: int
     time: int | None = None
-    _rest: Array | None = None  # the last rows so far, whose outcomes no row has learnt yet
+    _unlearnt: Array | None = None  # the last rows so far, whose outcomes no row has learnt yet
 
     @property
     def wanted(self) -> list[int]:
@@ -132,22 +133,22 @@ class LookAheadWatch:
             else:
                 values.append(dates.read(cells[column]))
         rows = np.vstack([lines, outcomes, rests, *values])
-        if self._rest is not None:
-            rows = np.hstack([self._rest, rows])
+        if self._unlearnt is not None:
+            rows = np.hstack([self._unlearnt, rows])
         step = self.delay + 1
-        self._rest = rows[:, -step:]
+        self._unlearnt = rows[:, -step:]
         self._compare(rows[:, :-step], rows[:, step:])
 
     def _compare(self, earlier: Array, later: Array) -> None:
         """Each has a row for the lines, the outcomes, the times' rests, and each column."""
-        learnt = np.isfinite(earlier[1])
-        places = dict(enumerate(self.dates, 3))
+        learnt = np.isfinite(earlier[_OUTCOME])
+        places = dict(enumerate(self.dates, _FIRST_DATE))
         titles = {at: quote(self.grid.title(column)) for at, column in places.items()}
         findings = {}
         for at, column in places.items():
             same = earlier[at] == later[at]
             if column == self.time:
-                same &= earlier[2] == later[2]
+                same &= earlier[_TIME_REST] == later[_TIME_REST]
             findings[f"its {titles[at]} is earlier"] = earlier[at] > later[at]
             findings[f"it has the same {titles[at]}"] = same
         textual = [at for at, column in places.items() if self.dates[column].textual]
@@ -156,7 +157,7 @@ class LookAheadWatch:
             findings[finding] = earlier[due] > later[made]
         for finding, where in findings.items():
             if len(rows := np.flatnonzero(where & learnt)):
-                self._warn(int(earlier[0, rows[0]]), int(later[0, rows[0]]), finding)
+                self._warn(int(earlier[_LINE, rows[0]]), int(later[_LINE, rows[0]]), finding)
                 return
 
     def _warn(self, earlier: int, later: int, finding: str) -> None:

@@ -11,7 +11,12 @@ from numpy.typing import NDArray
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from protocols.spaces.reals import LARGEST
-from scenarios.tables.columns import missing_codes
+from scenarios.tables.columns.missing_codes import (
+    code_warning,
+    looks_like_code,
+    spelt,
+    suspect_codes,
+)
 from scenarios.tables.columns.quantities import read_grouped, settle_thousands
 from scenarios.tables.formats.grid import Block, CellGrid
 from scenarios.tables.layout import Layout
@@ -154,32 +159,33 @@ def read_numbers(grid: CellGrid, layout: Layout, block: Block, columns: Sequence
         values = settle_thousands(grid, block, columns, values)
     if (wrong := ~(scale.fits(values) | np.isnan(values))).any():
         row, place = np.argwhere(wrong)[0]
-        problem = f"is not {scale.noun}; {scale.remedy}"
-        if layout.odds is not None:
-            problem += f", {_SKIP}"
-        elif np.isinf(values[row, place]):
-            problem = (
-                "is not a number; write a plain number, or leave the cell empty, or if it stands "
-                "for a missing one, name it in --missing"
-            )
-        if missing_codes.looks_like_code(value := values[row, place]) and not 0 < value <= 100:
-            problem += (
-                f"; if it stands for a missing value, give --missing={missing_codes.spelt(value)}"
-            )
-        elif kind := _odds_like(block.text([columns[place]])[int(row)], layout):
-            problem += f"; if the cells are {kind} odds, give --odds {kind}"
-        elif layout.experts is None and layout.long is None and not layout.numeric:
-            problem += " (if this column is no expert's, list the experts with --experts)"
-        raise grid.bad_cell(block, row, columns[place], problem)
-    if (
-        layout.numeric
-        and "codes" not in grid.notes
-        and (suspects := missing_codes.suspect_codes(values))
-    ):
+        cell = block.text([columns[place]])[int(row)]
+        raise grid.bad_cell(block, row, columns[place], _problem(layout, cell, values[row, place]))
+    if layout.numeric and "codes" not in grid.notes and (suspects := suspect_codes(values)):
         row, place = np.argwhere(values == suspects[0])[0]
-        cell = f"row {block.lines[row]}, column {quote(grid.title(columns[place]))},"
-        grid.notes["codes"] = missing_codes.code_warning(suspects, cell)
+        where = f"row {block.lines[row]}, column {quote(grid.title(columns[place]))},"
+        grid.notes["codes"] = code_warning(suspects, where)
     return values
+
+
+def _problem(layout: Layout, cell: str, value: float) -> str:
+    """What is wrong with a cell that is not on the layout's scale, and what may mend it."""
+    scale = scale_of(layout)
+    problem = f"is not {scale.noun}; {scale.remedy}"
+    if layout.odds is not None:
+        problem += f", {_SKIP}"
+    elif np.isinf(value):
+        problem = (
+            "is not a number; write a plain number, or leave the cell empty, or if it stands "
+            "for a missing one, name it in --missing"
+        )
+    if looks_like_code(value) and not 0 < value <= 100:
+        problem += f"; if it stands for a missing value, give --missing={spelt(value)}"
+    elif kind := _odds_like(cell, layout):
+        problem += f"; if the cells are {kind} odds, give --odds {kind}"
+    elif layout.experts is None and layout.long is None and not layout.numeric:
+        problem += " (if this column is no expert's, list the experts with --experts)"
+    return problem
 
 
 def _odds_like(cell: str, layout: Layout) -> str | None:

@@ -23,11 +23,11 @@ ExpertColumns = dict[str, list[int]]  # each expert's column, or a column for ea
 
 _SURVEY_ROWS = 1000
 _SURVEY_COLUMNS = 200
+_ENOUGH_CELLS = 10  # that tell something, to judge a column by
 _MOST_NAMING = 10
 _EMPTY = "it is empty"
 _TEXT = "it holds text"
 _UNNAMED = "forecast"  # a lone expert whose columns bear only the names of the classes
-
 _NAMED = 6  # so that the remedy is not lost behind a long list
 _FAR = 3  # times the usual error
 
@@ -35,6 +35,7 @@ _FAR = 3  # times the usual error
 def named_experts(
     grid: CellGrid, layout: Layout, names: Sequence[str], option: str, reserved: Collection[int]
 ) -> ExpertColumns:
+    """The columns of the experts whom an option names. Other options have the `reserved` ones."""
     if layout.classes is None:
         places = [grid.find(name, option) for name in names]
         experts = {grid.columns[place]: [place] for place in places}
@@ -134,62 +135,95 @@ def _survey(grid: CellGrid, layout: Layout, columns: list[int]) -> dict[int, str
     A column counts unless most of its telling cells are wrong, so that a few wrong cells are
     errors later and cost no expert. One that has told nothing yet is read to its end.
     """
-    scale = scale_of(layout)
-    filled, right, text, outside, jumps = np.zeros((5, len(grid.columns)), dtype=np.int64)
-    examples: dict[int, tuple[float, int]] = {}
+    if not columns:
+        return {}
+    counts = _CellCounts(grid, layout)
     unsettled = columns
-    rows = 0
-    calendars = set[int]()
-    if layout.odds == "fractional":  # 1/5 may be a day
-        calendars = {at for at in columns if named_as_dates(grid.columns[at])}
-    for block in grid.blocks() if columns else ():
-        values = scale.read(block, unsettled)
-        if layout.skip_bad_odds:  # where a bookmaker gave no odds, some files say 0
-            values = np.where(values == 0, np.nan, values)
-        if scale.reaches_thousands and not layout.real:  # 2,310 may yet be within the range
-            values = np.where(
-                scale.fits(values), values, as_thousands(block, unsettled, values, ",.")
-            )
-        if layout.real and not rows:
-            first = zip(columns, values[:_SURVEY_ROWS].T, strict=True)
-            calendars = {at for at, cells in first if is_calendar(grid.columns[at], cells)}
-        finite = np.isfinite(values)
-        fits = scale.fits(values)
-        filled[unsettled] += (~np.isnan(values)).sum(axis=0)
-        right[unsettled] += (fits & scale.telling(block, unsettled, values)).sum(axis=0)
-        text[unsettled] += np.isinf(values).sum(axis=0)
-        outside[unsettled] += (beyond := finite & ~fits).sum(axis=0)
-        jumps[unsettled] += ((values[1:] != values[:-1] + 1) | ~finite[1:]).sum(axis=0)
-        for place in np.flatnonzero(beyond.any(axis=0)):
-            row = beyond[:, place].argmax()
-            examples.setdefault(unsettled[place], (values[row, place], block.lines[row]))
-        if (rows := rows + len(values)) >= _SURVEY_ROWS:
-            told = right + text + outside
-            if not (unsettled := [column for column in unsettled if told[column] < 10]):
+    for block in grid.blocks():
+        counts.add(block, unsettled)
+        if counts.rows >= _SURVEY_ROWS:
+            told = counts.right + counts.text + counts.outside
+            unsettled = [column for column in unsettled if told[column] < _ENOUGH_CELLS]
+            if not unsettled:
                 break
+    return {column: counts.verdict(column) for column in columns}
 
-    def verdict(column: int) -> str | None:
-        wrong = text[column] + outside[column]
+
+class _CellCounts:
+    """For each column of a grid, how many of its cells so far are of each kind."""
+
+    def __init__(self, grid: CellGrid, layout: Layout) -> None:
+        self._grid = grid
+        self._layout = layout
+        self._scale = scale_of(layout)
+        width = len(grid.columns)
+        self.rows = 0
+        self.right = np.zeros(width, np.int64)  # on the scale, and telling
+        self.text = np.zeros(width, np.int64)
+        self.outside = np.zeros(width, np.int64)  # numbers that are not on the scale
+        self._filled = np.zeros(width, np.int64)
+        self._jumps = np.zeros(width, np.int64)  # not 1 more than the cell above
+        self._first_outside: dict[int, tuple[float, int]] = {}  # its value and its row
+        self._calendars: set[int] = set()
+
+    def add(self, block: Block, columns: list[int]) -> None:
+        values = self._read(block, columns)
+        if not self.rows:
+            self._calendars = self._find_calendars(columns, values[:_SURVEY_ROWS])
+        self.rows += len(values)
+        finite = np.isfinite(values)
+        fits = self._scale.fits(values)
+        outside = finite & ~fits
+        self.right[columns] += (fits & self._scale.telling(block, columns, values)).sum(axis=0)
+        self.text[columns] += np.isinf(values).sum(axis=0)
+        self.outside[columns] += outside.sum(axis=0)
+        self._filled[columns] += (~np.isnan(values)).sum(axis=0)
+        self._jumps[columns] += ((values[1:] != values[:-1] + 1) | ~finite[1:]).sum(axis=0)
+        for place in np.flatnonzero(outside.any(axis=0)):
+            row = outside[:, place].argmax()
+            self._first_outside.setdefault(columns[place], (values[row, place], block.lines[row]))
+
+    def verdict(self, column: int) -> str | None:
+        text = self.text[column]
+        wrong = text + self.outside[column]
         remedy = "; name it in --experts to take it"
-        if not filled[column]:
+        if not self._filled[column]:
             return _EMPTY
-        if rows > 2 and not jumps[column]:
-            return f"it counts the rows{remedy if layout.numeric else ''}"
-        if column in calendars:
+        if self.rows > 2 and not self._jumps[column]:
+            return f"it counts the rows{remedy if self._layout.numeric else ''}"
+        if column in self._calendars:
             return f"it looks like dates or ids{remedy}"
-        if right[column] >= max(1, wrong):
+        if self.right[column] >= max(1, wrong):
             return None
         if not wrong:
-            return f"it holds only {scale.plain}{remedy}"
-        if text[column] > outside[column]:
-            return _TEXT if text[column] == filled[column] else f"it holds mostly text{remedy}"
-        value, line = examples[column]
-        hint = (
-            "; if it stands for a missing value, give --missing" if looks_like_code(value) else ""
-        )
-        return f"{value:g} in row {line} is not {scale.noun}{hint}"
+            return f"it holds only {self._scale.plain}{remedy}"
+        if text > self.outside[column]:
+            return _TEXT if text == self._filled[column] else f"it holds mostly text{remedy}"
+        value, line = self._first_outside[column]
+        reason = f"{value:g} in row {line} is not {self._scale.noun}"
+        if looks_like_code(value):
+            reason += "; if it stands for a missing value, give --missing"
+        return reason
 
-    return {column: verdict(column) for column in columns}
+    def _read(self, block: Block, columns: list[int]) -> Array:
+        values = self._scale.read(block, columns)
+        if self._layout.skip_bad_odds:  # where a bookmaker gave no odds, some files say 0
+            values = np.where(values == 0, np.nan, values)
+        if self._scale.reaches_thousands and not self._layout.real:
+            # 2,310 may yet be within the range.
+            thousands = as_thousands(block, columns, values, ",.")
+            values = np.where(self._scale.fits(values), values, thousands)
+        return values
+
+    def _find_calendars(self, columns: list[int], values: Array) -> set[int]:
+        """The columns of dates or ids, where such numbers could pass for forecasts."""
+        titles = self._grid.columns
+        if self._layout.real:
+            by_column = zip(columns, values.T, strict=True)
+            return {at for at, cells in by_column if is_calendar(titles[at], cells)}
+        if self._layout.odds == "fractional":  # 1/5 may be a day
+            return {at for at in columns if named_as_dates(titles[at])}
+        return set()
 
 
 def naming_columns(grid: CellGrid, first: Block, columns: Sequence[int]) -> list[int]:

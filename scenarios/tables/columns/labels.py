@@ -35,9 +35,11 @@ class Labels:
 
     def __attrs_post_init__(self) -> None:
         layout = self.layout
-        forecast = layout.classes or (("0", "1") if layout.positive is None else (layout.positive,))
-        for label in forecast if layout.void and not layout.numeric else ():
-            if fold_outcome(label) in map(fold_outcome, layout.void or ()):
+        if not layout.void or layout.numeric:
+            return
+        binary = ("0", "1") if layout.positive is None else (layout.positive,)
+        for label in layout.classes or binary:
+            if fold_outcome(label) in map(fold_outcome, layout.void):
                 raise InputError(f"--void {quote(label)} is an outcome that is forecast; drop it")
 
     def is_missing(self, label: str) -> bool:

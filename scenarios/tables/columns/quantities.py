@@ -1,4 +1,4 @@
-"""Quantities whose digits are grouped, as in 2,310.5, 2.310,5 and 2 310,5."""
+"""Cells that hold quantities, whose digits may be grouped, as in 2,310.5, 2.310,5 and 2 310,5."""
 
 from collections.abc import Sequence
 
@@ -22,10 +22,26 @@ _GROUPED = {
 _UNCLEAR = {mark: rf"{_START}[{mark}]\d{{3}}$" for mark in _OTHER}
 
 
+def read_quantities(grid: CellGrid, block: Block, column: int) -> Array:
+    """A column of real numbers, with NaN for an empty cell.
+
+    Digits may be grouped in a table's `quantities`. A hub's files have none.
+    """
+    if column in grid.quantities:
+        values = settle_thousands(grid, block, [column], read_grouped(block, [column]))[:, 0]
+    else:
+        values = block.numbers([column])[:, 0]
+    if (wrong := np.abs(values) > LARGEST).any():
+        problem = f"is not a number of at most {LARGEST:g} in size; correct it, or leave it empty"
+        raise grid.bad_cell(block, int(wrong.argmax()), column, problem)
+    return values
+
+
 def read_grouped(block: Block, columns: Sequence[int]) -> Array:
     """As `Block.numbers`, with the cells whose marks can only group their digits."""
     values = block.numbers(columns)
-    if not len(odd := np.flatnonzero(np.isinf(values))):
+    odd = np.flatnonzero(np.isinf(values))
+    if not len(odd):
         return values
     cells = block.text(columns).gather(odd)
     flat = values.ravel()
@@ -98,18 +114,3 @@ def _survey(grid: CellGrid, cells: pl.Series) -> None:
                 shown.decimal.add(mark)
     if grid.habits.thousands in shown.decimal:
         grid.habits.thousands = None
-
-
-def read_quantities(grid: CellGrid, block: Block, column: int) -> Array:
-    """A column of real numbers, with NaN for an empty cell.
-
-    Digits may be grouped in a table's `quantities`. A hub's files have none.
-    """
-    if column in grid.quantities:
-        values = settle_thousands(grid, block, [column], read_grouped(block, [column]))[:, 0]
-    else:
-        values = block.numbers([column])[:, 0]
-    if (wrong := np.abs(values) > LARGEST).any():
-        problem = f"is not a number of at most {LARGEST:g} in size; correct it, or leave it empty"
-        raise grid.bad_cell(block, int(wrong.argmax()), column, problem)
-    return values

@@ -41,8 +41,10 @@ _MARKS = {
 def open_delimited(path: Path, name: str, layout: Layout) -> CellGrid:
     encoding = _encoding(path, name, layout.encoding)
     with _reading(path, name, encoding) as stream:
+        sample = _read_lines(stream, name, _SAMPLE_CHARACTERS)
         # The header of a wide table can fill the sample, which needs rows too.
-        sample = "".join(_read_lines(stream, name, size) for size in (_SAMPLE_CHARACTERS, 0, 0))
+        for _ in range(2):
+            sample += _read_lines(stream, name, 0)
     dialect = _find_dialect(sample, name, layout)
     separator = dialect.separator
     header = dialect.header
@@ -108,9 +110,8 @@ def _encoding(path: Path, name: str, given: str | None) -> str:
         except UnicodeDecodeError as error:
             if plain and error.object.decode("utf-8", "ignore").isascii():
                 return "cp1252"
-            near = error.object[max(0, error.start - 20) : error.end + 20].decode(
-                "utf-8", "replace"
-            )
+            around = error.object[max(0, error.start - 20) : error.end + 20]
+            near = around.decode("utf-8", "replace")
             raise InputError(
                 f"{name}: partly UTF-8 and partly not, near {near!r}; "
                 "retype that cell, or give --encoding"
@@ -143,6 +144,8 @@ def _read_lines(stream: TextIO, name: str, characters: int) -> str:
 
 @attrs.frozen
 class _Dialect:
+    """How a text file is laid out."""
+
     separator: str
     header: Header
 

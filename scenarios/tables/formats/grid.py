@@ -29,11 +29,10 @@ def parse_numbers(cells: pl.Series) -> Array:
     if parsed.has_nulls():
         odd = parsed.is_null().arg_true()
         text = cells.gather(odd).str.strip_chars().str.to_lowercase()
+        respelt = text.str.replace_many([",", "−", "％"], [".", "-", "%"])
         # Moving the exponent, unlike dividing by 100, gives the very double of the plain spelling.
-        plain = text.str.replace_many([",", "−", "％"], [".", "-", "%"]).str.replace(
-            r"\s*%$", "e-2"
-        )
-        second = plain.cast(pl.Float64, strict=False).fill_null(np.inf)
+        respelt = respelt.str.replace(r"\s*%$", "e-2")
+        second = respelt.cast(pl.Float64, strict=False).fill_null(np.inf)
         parsed = parsed.scatter(odd, second.set(text.is_in(MISSING), np.nan))
     return parsed.to_numpy(writable=True)
 
@@ -95,11 +94,10 @@ class Block(ABC):
     def numbers(self, columns: Sequence[int]) -> Array:
         """Rows × columns: NaN where a number is missing, and infinite where a cell is none."""
         values = self._parsed(columns)
-        notation = self.notation
-        if notation.missing_texts and np.isinf(values).any():
-            coded = self.text(columns).str.to_lowercase().is_in(notation.missing_texts)
+        if self.notation.missing_texts and np.isinf(values).any():
+            coded = self.text(columns).str.to_lowercase().is_in(self.notation.missing_texts)
             values[coded.to_numpy().reshape(values.shape)] = np.nan
-        return notation.blanked(values)
+        return self.notation.blanked(values)
 
     def written(self, columns: Sequence[int]) -> pl.Series:
         """As `text`, but empty where a number is stored as one, and nobody chose its marks."""
@@ -207,7 +205,9 @@ def _as_text(series: pl.Series) -> pl.Series:
 def _dates_as_text(series: pl.Series) -> pl.Series:
     pattern = "%Y-%m-%d"
     if isinstance(series.dtype, pl.Datetime):
-        pattern += " %H:%M:%S%.f" + "%:z" * (series.dtype.time_zone is not None)
+        pattern += " %H:%M:%S%.f"
+        if series.dtype.time_zone is not None:
+            pattern += "%:z"
     # Databases store "never" as the largest integer, and Polars panics when it formats that.
     far = (seconds_of(series).abs() > 3e6 * DAY).arg_true()
     text = series.clone().scatter(far, None).dt.to_string(pattern)

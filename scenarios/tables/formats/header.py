@@ -90,7 +90,8 @@ def find_header(rows: Sequence[Row], layout: Layout) -> Header | None:
         if hits := len(named.intersection(map(fold, cells))):
             return hits, sum(not _NUMBER.fullmatch(cell) for cell in cells)
         # An index column often has no name.
-        return 0, len(cells) >= max(usual - 1, min(usual, 2))
+        wide_enough = len(cells) >= max(usual - 1, min(usual, 2))
+        return 0, 1 if wide_enough else 0
 
     best = max(range(len(rows)), key=likeness)
     line, cells = rows[best]

@@ -65,8 +65,9 @@ def _read(file: BinaryIO, name: str, layout: Layout, never_calculated: bool) -> 
     header.check(name, layout)
     # A formula without a result must not pass for sleep, nor for the 0 that XlsxWriter stores.
     doubtful = set(blanks)
-    for line, cells in rows.items() if never_calculated else ():
-        doubtful.update((line, column) for column, cell in enumerate(cells) if cell == "0")
+    if never_calculated:
+        for line, cells in rows.items():
+            doubtful.update((line, column) for column, cell in enumerate(cells) if cell == "0")
     uncalculated: dict[int, tuple[int, str]] = {}
     for line, column, formula in _formulas(file, sheet, doubtful):
         rows[line][column] = rows[line][column] or formula
@@ -75,7 +76,8 @@ def _read(file: BinaryIO, name: str, layout: Layout, never_calculated: bool) -> 
     width = len(header.names)
     body = [(line, cells) for line, cells in rows.items() if line > header.line and any(cells)]
     limits.enforce(name, len(body) * width, limits.WORKBOOK_CELLS, "cells in a sheet", _REMEDY)
-    blocks = [block for block in [block_of_rows(name, body, width)] if block.lines.size]
+    block = block_of_rows(name, body, width)
+    blocks = [block] if len(block.lines) else []
     notes = header.notes()
     if layout.sheet is None and len(book.worksheets) > 1:
         which = "sheet" if _visible(book, sheet) else "hidden sheet"

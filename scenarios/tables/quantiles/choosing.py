@@ -50,6 +50,8 @@ class Choice(NamedTuple):
 def interval_ends(names: Collection[str]) -> set[str]:
     """Those that have their other end, or their model, among the names; but never all of them.
 
+    Forecasting libraries write the ends of an interval beside the forecasts, under such names.
+
     >>> sorted(interval_ends(["ets", "ets-lo-90", "yhat_lower", "yhat_upper", "low", "high"]))
     ['ets-lo-90', 'yhat_lower', 'yhat_upper']
     """

@@ -54,11 +54,12 @@ def read_arrays(
     quantiles = said[given]
     round, expert, series = np.nonzero(given)
     marks = fault_masks(quantiles)
-    faults = {
-        kind: FaultCount(int(marked.sum()), f"round {round[first] + 1}, {experts[expert[first]]}")
-        for kind, marked in marks.items()
-        for first in np.flatnonzero(marked)[:1]
-    }
+    faults = {}
+    for kind, marked in marks.items():
+        if marked.any():
+            first = marked.argmax()
+            where = f"round {round[first] + 1}, {experts[expert[first]]}"
+            faults[kind] = FaultCount(int(marked.sum()), where)
     whole = ~marks["incomplete"]
     event = round * said.shape[2] + series
     if not whole.any():
@@ -67,7 +68,9 @@ def read_arrays(
     whose = partial(_place, experts, round[whole], expert[whole])
     gathered = QuantileAdvice(experts, chosen, kept, expert[whole], event[whole], faults, whose)
     time, place = np.indices((rounds, said.shape[2])).reshape(2, -1) + 1
-    keys = {"round": pl.Series(time)} | ({"series": pl.Series(place)} if happened.ndim > 1 else {})
+    keys = {"round": pl.Series(time)}
+    if happened.ndim > 1:
+        keys["series"] = pl.Series(place)
     events = Events(keys, time - 1, time - 1, happened.ravel(), time.astype(float))
     return Season("the advice", events, gathered, [], shape=happened.shape)
 

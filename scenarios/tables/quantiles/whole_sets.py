@@ -1,4 +1,4 @@
-"""From rows of single quantiles to whole sets that do not cross, with a count of what was amiss."""
+"""Advice that is given as quantiles: from rows of single ones to whole sets that do not cross."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -20,8 +20,7 @@ from scenarios.tables.layout import fold
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Integers
 
-LEVEL_DIGITS = 6  # 0.15, 0.15000000000000002 and a float32's 0.15 are one level
-
+_LEVEL_DIGITS = 6  # 0.15, 0.15000000000000002 and a float32's 0.15 are one level
 _QUANTILE_KEY = ("expert", "event", "level")
 _TREATMENTS = {
     "crossing": "had quantiles that cross, which were sorted",
@@ -73,7 +72,9 @@ def fault_masks(quantiles: Array) -> dict[str, NDArray[np.bool_]]:
 
 @attrs.define
 class QuantileRows:
-    """The frames have the columns expert, level, value, file and line, and the events' keys.
+    """Rows that each hold one quantile, from any number of files, with the place of each.
+
+    The frames have the columns expert, level, value, file and line, and the events' keys.
 
     `keys` gives the frames' name for each key column's title. A title is never used as a name,
     since Polars would read some as patterns.
@@ -107,7 +108,7 @@ class QuantileRows:
         columns = {self.key(grid.columns[at]): block.text([at]) for at in keys} | dict(more)
         frame = pl.DataFrame(columns).with_columns(
             pl.col(pl.String).cast(pl.Categorical),
-            level=pl.Series(levels.round(LEVEL_DIGITS)),
+            level=pl.Series(levels.round(_LEVEL_DIGITS)),
             value=pl.Series(read_quantities(grid, block, value)),
             file=pl.lit(len(self.files) - 1, pl.UInt32),
             line=pl.Series(block.lines, dtype=pl.UInt32),
@@ -135,7 +136,7 @@ def advice_in_rows(
     pairs = frame["event"].to_numpy().astype(np.int64) * len(experts) + expert
     sets, first, owner = np.unique(pairs, return_index=True, return_inverse=True)
     level = frame["level"].to_numpy()
-    chosen = _usual_levels(frame) if levels is None else np.round(levels, LEVEL_DIGITS)
+    chosen = _usual_levels(frame) if levels is None else np.round(levels, _LEVEL_DIGITS)
     chosen = QuantileSets(chosen.tolist()).levels
     column = np.minimum(np.searchsorted(chosen, level), len(chosen) - 1)
     used = chosen[column] == level
