@@ -1,4 +1,8 @@
-"""A forecast hub in the hubverse layout: a folder for each model, with a file for each round."""
+"""A forecast hub in the hubverse layout: a folder for each model, with a file for each round.
+
+The quantiles of one target are collected from all the files. Then the columns that identify an
+event are chosen and spelt alike, and the events get their dates and their outcomes.
+"""
 
 import re
 from collections import defaultdict
@@ -11,7 +15,7 @@ import polars as pl
 from protocols import InputError
 from protocols.core.errors import counted, suggest
 from scenarios.tables.due import timetable
-from scenarios.tables.formats.grid import CellGrid, marked_missing
+from scenarios.tables.formats.grid import Block, CellGrid, marked_missing
 from scenarios.tables.hubs.hub_config import DATE
 from scenarios.tables.hubs.hub_dates import HubCalendar, due_names
 from scenarios.tables.hubs.hub_files import (
@@ -39,6 +43,73 @@ _EARLY_OUTPUT = ("type", "type_id", "value")  # before the second version of the
 _ORDER = (*TIME, *TARGET, "horizon", *DUE, "location")  # of the answer's columns
 
 
+def read_hub(
+    folder: Path,
+    target: str | None,
+    levels: Sequence[float] | None,
+    choice: Choice,
+    layout: Layout,
+    progress: Callable[[float], None],
+) -> Season:
+    """Of the `layout`, only the second file, the lag and the missing codes count."""
+    hub = Hub(folder, layout.missing)
+    try:
+        return _season(hub, target, levels, choice, layout, progress)
+    except InputError as error:
+        raise InputError("\n".join([str(error), *hub.config.notes])) from None
+
+
+def _season(
+    hub: Hub,
+    target: str | None,
+    levels: Sequence[float] | None,
+    choice: Choice,
+    layout: Layout,
+    progress: Callable[[float], None],
+) -> Season:
+    notes = list(hub.config.notes)
+    files, strays = hub.submissions(choice.among(hub.models(), str(hub.model_output)))
+    reader = _read_files(hub, target, files, progress)
+    rows = reader.rows
+    target = _target(reader)
+    titles = _task_columns(reader, target)
+    described = hub.config.described(target)
+    if described and all(each.keys for each in described) and not hub.target_columns(titles):
+        notes.append(
+            f"The files lack {listed(described[0].keys)}, by which tasks.json knows the target, "
+            "so all of their quantiles were taken."
+        )
+
+    names = {title: rows.keys[title] for title in titles}
+    frame = pl.concat(rows.frames, how="diagonal")
+    rows.frames.clear()
+    for title, name in names.items():
+        frame = _spelt_alike(frame, name, title, notes)
+    frame = _run_together(hub, frame, names, notes)
+    firsts, frame = number_events(frame, list(names.values()), sort=True)
+    keys = {title: firsts[name].cast(pl.String) for title, name in names.items()}
+    dates = HubCalendar(hub, target, rows, reader.round_ids, firsts, keys).dates(notes, frame)
+
+    sizes = frame.group_by("event").agg(pl.col("value").fill_nan(None).abs().median()).sort("event")
+    others = sorted(reader.targets.keys() - {target, ""})
+    wanted = HubEvents(target, others, keys, dates, sizes["value"].to_numpy())
+    outcomes, observed = hub_outcomes(hub, wanted, layout.outcomes_file, notes)
+    if strays:
+        notes.append(f"Not read as forecasts: {counted(len(strays), 'file')}, such as {strays[0]}.")
+    times = timetable(dates.made.astype(float), dates.due.astype(float), layout.lag or 0.0)
+    events = Events(keys, times.made, times.hidden, outcomes, dates.due.astype("M8[D]"))
+    return Season(
+        title=" ".join([hub.folder.resolve().name, target or ""]).strip(),
+        events=events.sharing(np.unique(observed, return_inverse=True)[1]),
+        advice=advice_in_rows(rows, frame, levels),
+        notes=notes,
+        level_title="output_type_id",
+        value_title="value",
+        constants={"output_type": "quantile"},
+        outcome_title=None,
+    )
+
+
 class _ForecastReader:
     """Collects the quantiles of one target. Without a name, that is the only one there is.
 
@@ -64,15 +135,13 @@ class _ForecastReader:
 
     def read(self, path: Path) -> None:
         grid = open_table(path, "value", self.hub.missing)
-        config = self.hub.config
         early = grid.has("type_id") and not grid.has("output_type_id")
-        output = [
-            grid.find(name, "a hub's forecasts") for name in (_EARLY_OUTPUT if early else _OUTPUT)
-        ]
+        titles = _EARLY_OUTPUT if early else _OUTPUT
+        output = [grid.find(title, "a hub's forecasts") for title in titles]
         kind, level, value = output
         named = [grid.find(name, "--hub") for name in grid.columns if fold(name) not in _NOT_KEYS]
         keys = [at for at in named if at not in output]
-        ahead = (*due_names(config, grid.columns), "horizon")
+        ahead = (*due_names(self.hub.config, grid.columns), "horizon")
         whens = [grid.find(name, "--hub") for name in ahead if grid.has(name)]
         constants = {"expert": path.parent.name} | self._round_column(grid, path)
         for block in grid.blocks():
@@ -80,9 +149,7 @@ class _ForecastReader:
             targets = self.hub.targets(grid, block, {})
             if (targets == "").any():
                 targets = targets.replace("", self._unnamed(grid, path))
-            undated = wanted & (targets != "") & bool(whens)
-            for at in whens:
-                undated &= marked_missing(block.text([at]))
+            undated = wanted & (targets != "") & _all_blank(block, whens)
             self.undated.update(targets.filter(undated).unique())
             for target in targets.filter(wanted & ~undated).unique():
                 self.targets.setdefault(target, path)
@@ -116,33 +183,18 @@ class _ForecastReader:
         return {self.added: round_of(path)}
 
 
-def read_hub(
-    folder: Path,
-    target: str | None,
-    levels: Sequence[float] | None,
-    choice: Choice,
-    layout: Layout,
-    progress: Callable[[float], None],
-) -> Season:
-    """Of the `layout`, only the second file, the lag and the missing codes count."""
-    hub = Hub(folder, layout.missing)
-    try:
-        return _season(hub, target, levels, choice, layout, progress)
-    except InputError as error:
-        raise InputError("\n".join([str(error), *hub.config.notes])) from None
+def _all_blank(block: Block, columns: Sequence[int]) -> pl.Series:
+    """Which rows leave all of these columns blank. If there is no such column, none does."""
+    blank = pl.repeat(bool(columns), len(block.lines), eager=True)
+    for column in columns:
+        blank &= marked_missing(block.text([column]))
+    return blank
 
 
-def _season(
-    hub: Hub,
-    target: str | None,
-    levels: Sequence[float] | None,
-    choice: Choice,
-    layout: Layout,
-    progress: Callable[[float], None],
-) -> Season:
+def _read_files(
+    hub: Hub, target: str | None, files: Sequence[Path], progress: Callable[[float], None]
+) -> _ForecastReader:
     reader = _ForecastReader(hub, target)
-    notes = list(hub.config.notes)
-    files, strays = hub.submissions(choice.among(hub.models(), str(hub.model_output)))
     for done, path in enumerate(files):
         try:
             reader.read(path)
@@ -154,36 +206,7 @@ def _season(
                 "choose one with --target"
             )
         progress(done / len(files))
-    target = _target(reader)
-    rows = reader.rows
-    titles = _task_columns(reader, target)
-    described = hub.config.described(target)
-    if described and all(each.keys for each in described) and not hub.target_columns(titles):
-        notes.append(
-            f"The files lack {listed(described[0].keys)}, by which tasks.json knows the target, "
-            "so all of their quantiles were taken."
-        )
-    frame = pl.concat(rows.frames, how="diagonal")
-    rows.frames.clear()
-    for title in titles:
-        frame = _respelt(frame, rows.keys[title], title, notes)
-    frame = _run_together(hub, frame, {title: rows.keys[title] for title in titles}, notes)
-    firsts, frame = number_events(frame, [rows.keys[title] for title in titles], sort=True)
-    keys = {title: firsts[rows.keys[title]].cast(pl.String) for title in titles}
-    dates = HubCalendar(hub, target, rows, reader.round_ids, firsts, keys).dates(notes, frame)
-    sizes = frame.group_by("event").agg(pl.col("value").fill_nan(None).abs().median()).sort("event")
-    others = sorted(reader.targets.keys() - {target, ""})
-    wanted = HubEvents(target, others, keys, dates, sizes["value"].to_numpy())
-    outcomes, observed = hub_outcomes(hub, wanted, layout.outcomes_file, notes)
-    if strays:
-        notes.append(f"Not read as forecasts: {counted(len(strays), 'file')}, such as {strays[0]}.")
-    times = timetable(dates.made.astype(float), dates.due.astype(float), layout.lag or 0.0)
-    events = Events(keys, times.made, times.hidden, outcomes, dates.due.astype("M8[D]"))
-    events = events.sharing(np.unique(observed, return_inverse=True)[1])
-    title = " ".join([hub.folder.resolve().name, target or ""]).strip()
-    advice = advice_in_rows(rows, frame, levels)
-    constants = {"output_type": "quantile"}
-    return Season(title, events, advice, notes, "output_type_id", "value", constants, None)
+    return reader
 
 
 def _target(reader: _ForecastReader) -> str | None:
@@ -198,11 +221,11 @@ def _target(reader: _ForecastReader) -> str | None:
         )
     if reader.chosen or "" in reader.targets:
         return min(reader.chosen, default=asked)
-    for target in sorted(filter(reader.is_meant, reader.undated))[:1]:
+    if undated := sorted(filter(reader.is_meant, reader.undated)):
         choices = f"choose one of {listed(known)} with --target" if known else "give it dates"
         raise InputError(
-            f"{folder}: the target {quote(target)} has no target date or horizon, so nothing says "
-            f"when its outcomes become known; {choices}"
+            f"{folder}: the target {quote(undated[0])} has no target date or horizon, so nothing "
+            f"says when its outcomes become known; {choices}"
         )
     hint = "it needs rows whose output_type is quantile"
     if asked is not None and known:
@@ -237,7 +260,8 @@ def _task_columns(reader: _ForecastReader, target: str | None) -> list[str]:
             usual = 2 * len(having) > len(rows.files) or (len(models) > 1 and not lacking)
             counts = usual or fold(title) == "location"
         if having and (counts or name == reader.added):
-            _require_in(reader, lacking, title)
+            if lacking:
+                _require_in(reader, lacking, title)
             titles.append(title)
     rank = {name: at for at, name in enumerate(_ORDER)}
     return sorted(titles, key=lambda title: rank.get(fold(title), len(rank)))
@@ -246,9 +270,9 @@ def _task_columns(reader: _ForecastReader, target: str | None) -> list[str]:
 def _require_in(reader: _ForecastReader, lacking: list[int], title: str) -> None:
     """A file may lack a column only if the other files of its round leave it blank."""
     rows = reader.rows
-    name = reader.rows.keys[title]
+    name = rows.keys[title]
     files = {reader.round_ids[file]: file for file in reversed(lacking)}
-    for frame in rows.frames if lacking else ():
+    for frame in rows.frames:
         file = files.get(reader.round_ids[frame["file"][0]])
         if (
             file is not None
@@ -261,13 +285,14 @@ def _require_in(reader: _ForecastReader, lacking: list[int], title: str) -> None
             )
 
 
-def _respelt(frame: pl.DataFrame, name: str, title: str, notes: list[str]) -> pl.DataFrame:
+def _spelt_alike(frame: pl.DataFrame, name: str, title: str, notes: list[str]) -> pl.DataFrame:
     """One spelling for each whole number, day and blank."""
     frame = frame.with_columns(pl.col(name).fill_null(""))
     texts = frame[name].unique().cast(pl.String).sort()
     changes = _padded_numbers(texts) | _whole_days(frame, name, texts)
     changes = {text: usual for text, usual in changes.items() if text != usual}
-    for text, usual in list(changes.items())[:1]:
+    if changes:
+        text, usual = next(iter(changes.items()))
         notes.append(f"In the column {plain(title)}, {plain(text)} was read as {usual}.")
     if len(blanks := texts.filter(marked_missing(texts)).to_list()) > 1:
         changes |= dict.fromkeys(blanks, max(blanks, key=len))

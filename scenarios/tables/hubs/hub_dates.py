@@ -90,9 +90,9 @@ class HubCalendar:
             if found.has_nulls():
                 found = found.fill_null(self._days(title))
         found = found.fill_null(days(self._round))
-        for at in found.is_null().arg_true()[:1]:
+        if found.has_nulls():
             raise InputError(
-                f"{self._rows.files[self._firsts['file'][at]]}: a forecast needs its date in the "
+                f"{self._first_file(found.is_null())}: a forecast needs its date in the "
                 f"round's column, in one of {listed(TIME)}, or at the start of the file's name"
             )
         return found
@@ -111,9 +111,9 @@ class HubCalendar:
         title = first_of(["horizon"], self._keys)
         if title is None:
             raise InputError(
-                f"{self._rows.files[self._firsts['file'][given.is_null().arg_true()[0]]]}: a "
-                f"forecast needs a horizon or one of {listed(DUE)}; rename the column that holds "
-                "it, or name it as date_col in hub-config/target-data.json"
+                f"{self._first_file(given.is_null())}: a forecast needs a horizon or one of "
+                f"{listed(DUE)}; rename the column that holds it, or name it as date_col in "
+                "hub-config/target-data.json"
             )
         steps = self._keys[title].cast(pl.Int16, strict=False)
         self._refuse(title, steps.is_null() & given.is_null(), "a whole number")
@@ -186,8 +186,14 @@ class HubCalendar:
         self._refuse(title, dates.is_null() & ~absent, "a date such as 2025-01-31")
         return dates
 
+    def _first_file(self, marked: pl.Series) -> str:
+        """The file of the first of the marked events."""
+        file: int = self._firsts["file"].filter(marked)[0]
+        return self._rows.files[file]
+
     def _refuse(self, title: str, wrong: pl.Series, what: str) -> None:
-        for at in wrong.arg_true()[:1]:
+        if wrong.any():
+            at = wrong.arg_true()[0]
             cell = quote(self._keys[title][at])
             problem = f"{cell} is not {what}; correct it, or --exclude the model"
             raise self._rows.error(self._firsts.row(at, named=True), title, problem)

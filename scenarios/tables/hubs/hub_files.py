@@ -1,4 +1,4 @@
-"""Where things are in a hub's folder, and what its columns are called."""
+"""Where things are in a hub's folder, what its columns are called, and how its keys are spelt."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -102,7 +102,10 @@ class Hub:
         for model in models:
             for path in entries(self.model_output / model):
                 named = re.match(DATE, path.name) or model in path.name
-                (files if named and is_table(path) else strays).append(path)
+                if named and is_table(path):
+                    files.append(path)
+                else:
+                    strays.append(path)
         return files, strays
 
     def target_columns(self, titles: Iterable[str]) -> list[str]:
@@ -122,10 +125,9 @@ class Hub:
         cells = block.take(firsts.to_numpy()).text(columns).to_list() if columns else []
         names = []
         for row in range(len(firsts)):
-            given = {
-                **constants,
-                **dict(zip(own, cells[row * len(own) : (row + 1) * len(own)], strict=True)),
-            }
+            start = row * len(own)
+            given = dict(constants)
+            given.update(zip(own, cells[start : start + len(own)], strict=True))
             keys = {title: given[title] for title in titles if given[title].lower() not in MISSING}
             names.append(self.config.keyed(keys) or " ".join(keys.values()))
         return texts.replace_strict(texts.gather(firsts), names, return_dtype=pl.String)

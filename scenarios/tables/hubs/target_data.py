@@ -16,7 +16,7 @@ import polars as pl
 from protocols import InputError
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
-from scenarios.tables.formats.grid import Block, marked_missing
+from scenarios.tables.formats.grid import Block, CellGrid, marked_missing
 from scenarios.tables.hubs.hub_config import DATASETS, Dataset
 from scenarios.tables.hubs.hub_dates import EventDates
 from scenarios.tables.hubs.hub_files import (
@@ -47,8 +47,6 @@ _OUTCOME = ("oracle_value", "observation", "value")
 _DATE = (*DUE, "date", "truth_date", "week_ending_date", "time")
 _OF_A_NUMBER = ("quantile", "median", "mean", "sample")  # other output types hold indicators
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
-
-_DATED = {"due": "date"}
 _OTHER_SCALE = 100.0  # no field of forecasters is typically wrong by this factor
 
 
@@ -220,14 +218,79 @@ class _TargetData:
         def is_nobodys(name: str) -> bool:
             return not any(map(config.described, config.meant_by(name)))
 
-        dates = [self._dataset.date_column, *wanted.dates.due_columns]
-        query = _TargetQuery(self._titles | self._further, list(filter(None, dates)), is_ours)
-        known = _read_outcomes(self._hub, self._path, self.files, query)
+        known = self._rows(is_ours)
         described = wanted.target is None or config.described(wanted.target)
         if known.is_empty() and described and not self._hub.target_columns(wanted.keys):
-            query = query._replace(is_wanted=is_nobodys)
-            return _read_outcomes(self._hub, self._path, self.files, query)
+            return self._rows(is_nobodys)
         return known
+
+    def _rows(self, is_wanted: Callable[[str], bool]) -> pl.DataFrame:
+        """The rows of the wanted targets, with those of the keys that are not blank throughout.
+
+        They have `as_of`, and `labelled` if they name their target. They have `due`, unless they
+        are dated as forecasts can be, by a round and a horizon.
+        """
+        parts = [
+            self._file_rows(path, is_wanted).with_columns(file=at)
+            for at, path in enumerate(self.files)
+        ]
+        known = pl.concat(parts, how="diagonal") if parts else pl.DataFrame()
+        for name in {*self._titles, *self._further}.intersection(known.columns):
+            cells = _as_key(known[name].fill_null(""))
+            known = known.drop(name) if (cells == "").all() else known.with_columns(cells)
+        return known
+
+    def _file_rows(self, path: Path, is_wanted: Callable[[str], bool]) -> pl.DataFrame:
+        grid = open_table(path, missing=self._hub.missing)
+        implied = _partitions(path.relative_to(self._path))
+        outcome, date = self._outcome_and_date(grid, implied)
+        dates = {"as_of": "as_of"}
+        if date:
+            dates["due"] = date
+        keys = self._titles | self._further
+        columns = {name: title for name, title in keys.items() if fold(title) != fold(date or "")}
+        columns |= dates
+        own = {
+            name: grid.find(title, "--hub") for name, title in columns.items() if grid.has(title)
+        }
+        labelled = bool(self._hub.target_columns([*grid.columns, *implied]))
+        blocks = _wanted_blocks(self._hub, grid, implied, labelled, is_wanted)
+        known = outcome_rows(grid, blocks, own, grid.find(outcome, "--hub"))
+        for name, title in columns.items():
+            if name not in own and fold(title) in implied:
+                known = known.with_columns(pl.lit(implied[fold(title)]).alias(name))
+        if "as_of" not in known.columns or marked_missing(known["as_of"]).all():
+            known = known.with_columns(as_of=pl.lit("1970-01-01"))
+        for name, title in dates.items():
+            if (wrong := known.filter(days(known[name]).is_null())).height:
+                raise InputError(
+                    f"{path}, row {wrong['line'][0]}, column {quote(title)}: "
+                    f"{quote(wrong[name][0])} is not a date such as 2025-01-31; correct it"
+                )
+        if date:
+            known = known.with_columns(due=days(known["due"]).cast(pl.Int64))
+        return known.with_columns(labelled=labelled)
+
+    def _outcome_and_date(
+        self, grid: CellGrid, implied: Mapping[str, str]
+    ) -> tuple[str, str | None]:
+        """The titles of these columns. A file that has a round and a horizon needs no date."""
+        titles = [*grid.columns, *implied]
+        rounds = [*self._hub.config.round_columns, *TIME]
+        names = list(filter(None, [self._dataset.date_column, *self._wanted.dates.due_columns]))
+        names += _DATE
+        by_horizon = first_of(["horizon"], titles) and first_of(rounds, titles)
+        if by_horizon:
+            names = [name for name in names if name not in rounds]
+        outcome = first_of(_OUTCOME, grid.columns)
+        date = first_of(names, titles)
+        if outcome is None or not (date or by_horizon):
+            raise InputError(
+                f"{grid.name}: outcomes need one of the columns {listed(_OUTCOME)} and one of "
+                f"{listed(dict.fromkeys(names))}; rename the columns, name the date "
+                "as date_col in hub-config/target-data.json, or name another file with --outcomes"
+            )
+        return outcome, date
 
     def aligned(self, known: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The events in just the columns that they are joined by, and the latest outcomes."""
@@ -284,14 +347,8 @@ class _TargetData:
                 )
 
     def notes(self, events: pl.DataFrame, known: pl.DataFrame) -> list[str]:
-        notes = []
         wanted = self._wanted
-        if self._dataset.unit is not None:
-            notes += _lacking_columns(
-                self.files[known["file"][0]],
-                self._path,
-                [self._dataset.date_column, *self._dataset.unit],
-            )
+        notes = self._lacking_columns(self.files[known["file"][0]])
         if (events["due"].to_numpy() != wanted.dates.due).any():
             notes.append("Each forecast has the outcome dated up to six days before it is due.")
         standing = known.filter(pl.col("outcome").is_not_nan())
@@ -315,16 +372,65 @@ class _TargetData:
         }
         return notes + unmatched_notes(as_written, standing, lasting)
 
+    def _lacking_columns(self, path: Path) -> list[str]:
+        """A note if the file does not have all the columns that the configuration names."""
+        if self._dataset.unit is None:
+            return []
+        present = {*map(fold, open_table(path).columns), *_partitions(path.relative_to(self._path))}
+        named = [self._dataset.date_column, *self._dataset.unit]
+        absent = dict.fromkeys(title for title in named if title and title not in present)
+        return [f"{path} lacks {listed(absent)}, which target-data.json names."] if absent else []
+
     def misfit(self, events: pl.DataFrame, known: pl.DataFrame) -> str | None:
         """Why no event has an outcome, unless that is because they are all still ahead."""
         known = known.filter(pl.col("outcome").is_not_nan())
         if known.is_empty() or events["due"].to_numpy().min() > known["due"].to_numpy().max():
             return None
-        ours, theirs = (each.cast({"due": pl.Date}) for each in (events, known))
-        return unmatched(ours, theirs, self._joined(events) | _DATED)
+        ours = events.cast({"due": pl.Date})
+        theirs = known.cast({"due": pl.Date})
+        return unmatched(ours, theirs, self._joined(events) | {"due": "date"})
 
     def _joined(self, events: pl.DataFrame) -> dict[str, str]:
         return {name: self._titles[name] for name in events.columns if name != "due"}
+
+
+def _partitions(path: Path) -> dict[str, str]:
+    """In a partitioned table, a folder named like as_of=2025-01-11 stands for a column."""
+    folders = (part.partition("=") for part in path.parts[:-1])
+    return {
+        fold(name): "" if text == _NULL_PARTITION else unquote(text)
+        for name, sign, text in folders
+        if sign
+    }
+
+
+def _wanted_blocks(
+    hub: Hub,
+    grid: CellGrid,
+    implied: Mapping[str, str],
+    labelled: bool,
+    is_wanted: Callable[[str], bool],
+) -> Iterator[Block]:
+    """The rows that give a number for a wanted target. `implied` are further columns."""
+    for block in grid.blocks():
+        targets = hub.targets(grid, block, implied)
+        if labelled:  # then a blank is not the only target, but another
+            targets = targets.replace("", BLANK)
+        kinds = pl.repeat(implied.get("output_type", ""), len(targets), eager=True)
+        if grid.has("output_type"):
+            kinds = block.text([grid.find("output_type", "--hub")]).str.to_lowercase()
+        wanted = targets.is_in([name for name in targets.unique() if is_wanted(name)])
+        wanted &= kinds.is_in(_OF_A_NUMBER) | marked_missing(kinds)
+        if wanted.any():
+            yield block.take(np.flatnonzero(wanted.to_numpy()))
+
+
+def _as_key(cells: pl.Series) -> pl.Series:
+    """The same text for 06, 6 and 6.0, for a day at any time, and for any mark of a blank."""
+    numbers = whole_numbers(cells.unique())
+    cells = cells.replace({text: str(number) for text, number in numbers.items()})
+    cells = cells.str.replace(r"^(\d{4}-\d\d-\d\d)[ T]\d\d?:\d\d.*", "${1}")
+    return cells.set(marked_missing(cells), "")
 
 
 def _latest(known: pl.DataFrame, series: list[str]) -> pl.DataFrame:
@@ -352,111 +458,3 @@ def _in_same_week(due: Integers, dates: Integers) -> Integers:
     """If outcomes are dated on one weekday, the last such day up to each due day, never later."""
     weekdays = np.unique(dates % 7)
     return due - (due - weekdays[0]) % 7 if len(weekdays) == 1 else due
-
-
-class _TargetQuery(NamedTuple):
-    """What to read from the target data.
-
-    keys: the forecasts' titles, by the names that they are to have.
-    dates: the titles that the hub gives to a target date.
-    is_wanted: says of a target whether its rows are to be read.
-    """
-
-    keys: Mapping[str, str]
-    dates: Sequence[str]
-    is_wanted: Callable[[str], bool]
-
-
-def _read_outcomes(
-    hub: Hub, source: Path, files: Sequence[Path], query: _TargetQuery
-) -> pl.DataFrame:
-    """The wanted rows of a source's files, with those of the keys that are not blank throughout.
-
-    They have `as_of`, and `labelled` if they name their target. They have `due`, unless they are
-    dated as forecasts can be, by a round and a horizon.
-    """
-    parts = [
-        _read_file(hub, path, source, query).with_columns(file=at) for at, path in enumerate(files)
-    ]
-    known = pl.concat(parts, how="diagonal") if parts else pl.DataFrame()
-    for name in query.keys.keys() & set(known.columns):
-        cells = _as_key(known[name].fill_null(""))
-        known = known.drop(name) if (cells == "").all() else known.with_columns(cells)
-    return known
-
-
-def _read_file(hub: Hub, path: Path, source: Path, query: _TargetQuery) -> pl.DataFrame:
-    grid = open_table(path, missing=hub.missing)
-    implied = _partitions(path.relative_to(source))
-    titles = [*grid.columns, *implied]
-    rounds = [*hub.config.round_columns, *TIME]
-    by_horizon = first_of(["horizon"], titles) and first_of(rounds, titles)
-    names = [name for name in (*query.dates, *_DATE) if not (by_horizon and name in rounds)]
-    outcome = first_of(_OUTCOME, grid.columns)
-    date = first_of(names, titles)
-    if outcome is None or not (date or by_horizon):
-        raise InputError(
-            f"{path}: outcomes need one of the columns {listed(_OUTCOME)} and one of "
-            f"{listed(dict.fromkeys(names))}; rename the columns, name the date "
-            "as date_col in hub-config/target-data.json, or name another file with --outcomes"
-        )
-
-    labelled = bool(hub.target_columns(titles))
-
-    def wanted_rows() -> Iterator[Block]:
-        for block in grid.blocks():
-            targets = hub.targets(grid, block, implied)
-            if labelled:  # then a blank is not the only target, but another
-                targets = targets.replace("", BLANK)
-            kinds = pl.repeat(implied.get("output_type", ""), len(targets), eager=True)
-            if grid.has("output_type"):
-                kinds = block.text([grid.find("output_type", "--hub")]).str.to_lowercase()
-            wanted = targets.is_in([name for name in targets.unique() if query.is_wanted(name)])
-            wanted &= kinds.is_in(_OF_A_NUMBER) | marked_missing(kinds)
-            if wanted.any():
-                yield block.take(np.flatnonzero(wanted.to_numpy()))
-
-    dates = {"as_of": "as_of"} | ({"due": date} if date else {})
-    keys = {name: title for name, title in query.keys.items() if fold(title) != fold(date or "")}
-    columns = keys | dates
-    text = {name: grid.find(title, "--hub") for name, title in columns.items() if grid.has(title)}
-    known = outcome_rows(grid, wanted_rows(), text, grid.find(outcome, "--hub"))
-    for name, title in columns.items():
-        if name not in text and fold(title) in implied:
-            known = known.with_columns(pl.lit(implied[fold(title)]).alias(name))
-    if "as_of" not in known.columns or marked_missing(known["as_of"]).all():
-        known = known.with_columns(as_of=pl.lit("1970-01-01"))
-    for name, title in dates.items():
-        for row in known.filter(days(known[name]).is_null())[:1].to_dicts():
-            raise InputError(
-                f"{path}, row {row['line']}, column {quote(title)}: {quote(row[name])} is not a "
-                "date such as 2025-01-31; correct it"
-            )
-    if date:
-        known = known.with_columns(due=days(known["due"]).cast(pl.Int64))
-    return known.with_columns(labelled=labelled)
-
-
-def _lacking_columns(path: Path, source: Path, titles: Sequence[str | None]) -> list[str]:
-    """A note if the file does not have all of these columns, which the configuration names."""
-    present = {*map(fold, open_table(path).columns), *_partitions(path.relative_to(source))}
-    absent = dict.fromkeys(title for title in titles if title and title not in present)
-    return [f"{path} lacks {listed(absent)}, which target-data.json names."] if absent else []
-
-
-def _partitions(path: Path) -> dict[str, str]:
-    """In a partitioned table, a folder named like as_of=2025-01-11 stands for a column."""
-    folders = (part.partition("=") for part in path.parts[:-1])
-    return {
-        fold(name): "" if text == _NULL_PARTITION else unquote(text)
-        for name, sign, text in folders
-        if sign
-    }
-
-
-def _as_key(cells: pl.Series) -> pl.Series:
-    """The same text for 06, 6 and 6.0, for a day at any time, and for any mark of a blank."""
-    numbers = whole_numbers(cells.unique())
-    cells = cells.replace({text: str(number) for text, number in numbers.items()})
-    cells = cells.str.replace(r"^(\d{4}-\d\d-\d\d)[ T]\d\d?:\d\d.*", "${1}")
-    return cells.set(marked_missing(cells), "")
