@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 
 import scenarios
-from players.learners.quantiles import QuantileMean
+from players.learners import QuantileMean
 from protocols import InputError
-from scenarios.plots import fans
+from scenarios import plots
 
 LEVELS = [0.1, 0.5, 0.9]
 LONG = {"long": ["place", "model", "q"], "quantiles": "level", "time": "made", "due": "due"}
@@ -100,7 +100,7 @@ def test_an_array_is_combined_as_the_same_table_is():
     one = scenarios.combine(advice[:, :, 0], outcomes[:, 0], levels=LEVELS)
     untimed = {"long": ["made", "model", "q"], "time": None, "due": None}
     assert one.forecasts == pytest.approx(combined(frame.filter(place="06"), **untimed).forecasts)
-    assert fans.fan(one).lines[0].get_ydata().tolist() == one.forecasts[:, 1].tolist()
+    assert plots.fan(one).lines[0].get_ydata().tolist() == one.forecasts[:, 1].tolist()
 
 
 def test_outcomes_may_come_from_a_second_file(here):

@@ -4,18 +4,28 @@ import numpy as np
 import pytest
 
 from scenarios.tables import Layout, read_table, rounds
-from scenarios.tables.formats import delimited, opening
+from scenarios.tables.formats import delimited
 
 
 @pytest.fixture
-def read(tmp_path):
+def saved(tmp_path):
+    """Write text or bytes to t.csv, and give its path."""
+
+    def saved(content):
+        path = tmp_path / "t.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return saved
+
+
+@pytest.fixture
+def read(saved):
     """Read text, bytes, a path or a frame to its end; the outcome column is y unless given."""
 
     def read(source, **options):
         if isinstance(source, str | bytes):
-            path = tmp_path / "t.csv"
-            path.write_bytes(source.encode() if isinstance(source, str) else source)
-            source = path
+            source = saved(source)
         table = read_table(source, Layout(**{"outcome": "y", **options}))
         chunks = list(table.chunks())
 
@@ -42,7 +52,6 @@ def read(tmp_path):
 
 @pytest.fixture
 def streamed(monkeypatch):
-    """Make a small file go the way of a huge one."""
+    """Make a small text file go the way of a huge one."""
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 400)
-    monkeypatch.setattr(opening, "BLOCK_CELLS", 1)
     monkeypatch.setattr(rounds, "STREAMED_FROM_CELLS", 1)

@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from protocols.core.errors import InputError
+from protocols import InputError
 from scenarios import combine, run
 
 HDA = ("H", "D", "A")
@@ -106,9 +106,9 @@ def test_outcomes_are_joined_by_key_or_position(read, second, streamed, outcomes
         ("e,y\nX1,1\nZ1,0\n", r"no row has the same 'e' as one in .*o.csv.* --key"),
     ],
 )
-def test_a_join_that_does_not_fit_is_refused(read, second, outcomes, message):
+def test_a_join_that_does_not_fit_is_refused(saved, second, outcomes, message):
     with pytest.raises(InputError, match=message):
-        read("e,a\nx,0.1\nz,0.2\n", outcomes_file=second(outcomes))
+        combine(saved("e,a\nx,0.1\nz,0.2\n"), "y", outcomes_file=second(outcomes))
 
 
 def test_outcomes_may_disagree_about_an_event_that_nobody_forecast(second):

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from protocols.core.errors import InputError
+from protocols import InputError
 
 fuzz = settings(
     max_examples=120,

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from protocols.core.errors import InputError
+from protocols import InputError
+from scenarios import combine
 from scenarios.tables import Layout
 
 DATA = Path(__file__).parents[4] / "shared" / "data"
@@ -136,9 +137,9 @@ def test_a_range_admits_real_outcomes_and_forecasts(read):
         ("y;a\n5;1.234\n", {"range": (0, 5000)}, r"'1.234' may be thousands"),
     ],
 )
-def test_what_does_not_fit_the_layout_is_refused(read, text, options, message):
+def test_what_does_not_fit_the_layout_is_refused(saved, text, options, message):
     with pytest.raises(InputError, match=message):
-        read(text, **options)
+        combine(saved(text), "y", **options)
 
 
 @pytest.mark.parametrize(

@@ -78,9 +78,8 @@ def test_the_ends_of_intervals_are_left_out(read, experts, ends):
 def test_a_state_that_took_the_ends_of_intervals_for_experts_goes_on(here):
     names = ["ets", "ets-lo-90", "ets-hi-90"]
     frame = with_columns(names).with_columns(day=pl.Series(["2025-01-06", "2025-01-07"]))
-    with pytest.MonkeyPatch.context() as earlier:
-        earlier.setattr("scenarios.tables.columns.experts.interval_ends", lambda names: set())
-        combine(frame[:1], "y", real=True, time="day", state="s.json")
+    # An earlier release saved it after the first row, with no experts named.
+    (here / "s.json").write_bytes((Path(__file__).parent / "interval_ends_state.json").read_bytes())
     whole = combine(frame, "y", real=True, experts=names)
     assert combine(frame, "y", state="s.json").guarantees == whole.guarantees
 

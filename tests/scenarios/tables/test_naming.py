@@ -52,9 +52,9 @@ def test_weekly_periods_are_times(read):
     assert read(pd.DataFrame({"w": weeks, "a": [0.2, 0.3], "y": 1}), time="w").lines == [2, 1]
 
 
-def test_several_columns_of_times_are_refused_with_a_remedy(read):
+def test_several_columns_of_times_are_refused_with_a_remedy(saved):
     with pytest.raises(InputError, match="--time takes one column; make one"):
-        read("s,w,a,y\n2024,1,.3,1\n", time=["s", "w"])
+        combine(saved("s,w,a,y\n2024,1,.3,1\n"), "y", time=["s", "w"])
 
 
 def test_dates_are_no_fractional_odds(read):

@@ -8,7 +8,8 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from protocols.core.errors import InputError
+from protocols import InputError
+from scenarios import combine
 
 FOOTBALL = {"classes": ("H", "D", "A"), "odds": "decimal"}
 ASLEEP = [None] * 3
@@ -25,9 +26,9 @@ ASLEEP = [None] * 3
         ("2.5,3.1,1\n1.5,1.2,0\n", "y"),
     ],
 )
-def test_a_first_round_is_never_taken_for_the_header(read, text, outcome):
+def test_a_first_round_is_never_taken_for_the_header(saved, text, outcome):
     with pytest.raises(InputError, match=r"looks like forecasts.*--no-header"):
-        read(text, outcome=outcome)
+        combine(saved(text), outcome)
 
 
 def test_numbers_may_still_name_columns(read):
@@ -59,9 +60,9 @@ def test_what_r_writes_is_read(read, text):
     assert (got.experts, got.advice, got.outcomes) == (("a",), [[0.2], [None]], [1, 0])
 
 
-def test_a_decimal_comma_in_every_row_does_not_pass_for_row_names(read):
+def test_a_decimal_comma_in_every_row_does_not_pass_for_row_names(saved):
     with pytest.raises(InputError, match="row 2: 3 cells"):
-        read("y,a\n1,0,1\n0,0,1\n")
+        combine(saved("y,a\n1,0,1\n0,0,1\n"), "y")
 
 
 def test_omitted_last_cells_are_empty_and_counted(read, streamed):
@@ -150,9 +151,9 @@ def test_nanoseconds_of_a_frame_sort(read):
     assert read(pl.DataFrame({"t": times, "y": 1, "a": 0.5}), time="t").lines == [2, 3, 1]
 
 
-def test_a_minute_in_place_of_the_month_is_refused(read):
+def test_a_minute_in_place_of_the_month_is_refused(saved):
     with pytest.raises(InputError, match="%M is the minute"):
-        read("t,y,a\n01/02/2024,1,0.5\n", time="t", date_format="%d/%M/%Y")
+        combine(saved("t,y,a\n01/02/2024,1,0.5\n"), "y", time="t", date_format="%d/%M/%Y")
 
 
 def rewritten(path, old, new):

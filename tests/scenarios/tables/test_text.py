@@ -5,7 +5,8 @@ from hashlib import blake2b
 import numpy as np
 import pytest
 
-from protocols.core.errors import InputError
+from protocols import InputError
+from scenarios import combine
 from scenarios.tables import Layout, limits, read_table
 
 CLEAN = "team,y,Zoë,b\nKöln,1,0.73,0.5\nYork,0,0.07,\nBath,,0.25,1\n"
@@ -95,16 +96,16 @@ def test_context_is_a_fixed_hash_of_the_other_cells(read):
         (b"y,a\n1,0.5\n\0\0", r"not a text file"),
     ],
 )
-def test_a_wrong_table_is_refused_with_the_place(read, text, message):
+def test_a_wrong_table_is_refused_with_the_place(saved, text, message):
     with pytest.raises(InputError, match=message):
-        read(text)
+        combine(saved(text), "y")
 
 
-def test_a_missing_file_and_a_folder_are_refused(read, tmp_path):
+def test_a_missing_file_and_a_folder_are_refused(tmp_path):
     with pytest.raises(InputError, match="no such file"):
-        read(tmp_path / "absent.csv")
+        combine(tmp_path / "absent.csv", "y")
     with pytest.raises(InputError, match="not a regular file"):
-        read(tmp_path)
+        combine(tmp_path, "y")
 
 
 def test_a_streamed_file_repeats_its_chunks_and_keeps_cells_that_span_them(read, streamed):
@@ -137,12 +138,14 @@ def test_ten_thousand_experts_are_read(read):
 @pytest.mark.parametrize(
     "limit", ["FILE_BYTES", "LINE_CHARACTERS", "COLUMNS", "HELD_ROWS", "HELD_FORECASTS"]
 )
-def test_a_table_past_a_limit_is_refused(read, monkeypatch, limit):
+def test_a_table_past_a_limit_is_refused(saved, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 2)
     with pytest.raises(InputError, match="past the limit of 2 "):
-        read("t,y,a\n1,1,0.5\n2,1,0.5\n3,1,0.5\n", time="t")
+        combine(saved("t,y,a\n1,1,0.5\n2,1,0.5\n3,1,0.5\n"), "y", time="t")
 
 
-def test_importing_the_package_does_not_import_polars():
-    code = "import sys, scenarios.tables; sys.exit('polars' in sys.modules)"
+def test_arrays_are_combined_without_importing_polars():
+    code = (
+        "import sys, scenarios; scenarios.combine([[0.2]], [1]); sys.exit('polars' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

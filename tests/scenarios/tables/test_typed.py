@@ -3,13 +3,15 @@ from datetime import date, datetime
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 import xlsxwriter
 
-from protocols.core.errors import InputError
-from scenarios.tables import limits
+from protocols import InputError
+from scenarios import combine
+from scenarios.tables import Layout, limits, read_table
 
 TEXT = f"day,y,a,b\n2024-01-02,1,{1 / 3},\n2024-01-01,0,0.25,73%\n"
 COLUMNS = {
@@ -55,12 +57,15 @@ def test_typed_sources_read_as_the_text_file_does(read, tmp_path, workbook, monk
         assert getattr(got, field) == getattr(expected, field)
 
 
-def test_parquet_is_streamed_in_order(read, tmp_path, streamed):
-    frame = pl.DataFrame({"y": [1] * 250, "a": [n / 250 for n in range(250)]})
-    frame.write_parquet(tmp_path / "t.parquet", row_group_size=70)
-    got = read(tmp_path / "t.parquet")
-    assert (len(got.chunks), got.table.rows) == (3, 250)
-    assert got.advice == [[n / 250] for n in range(250)]
+def test_parquet_is_streamed_in_order(tmp_path):
+    advice = np.arange(250_000) / 250_000
+    frame = pl.DataFrame({"y": 1, "a": advice, "b": advice, "c": advice})
+    frame.write_parquet(tmp_path / "t.parquet", row_group_size=70_000)
+    table = read_table(tmp_path / "t.parquet", Layout(outcome="y"))
+    chunks = list(table.chunks())
+    assert (len(chunks), table.rows) == (3, 250_000)
+    assert np.array_equal(np.concatenate([chunk.advice for chunk in chunks]), frame.drop("y"))
+    assert next(table.chunks()) is not chunks[0]  # read anew, and not held
 
 
 def test_columns_of_any_type_are_read_or_left(read):
@@ -75,9 +80,9 @@ def test_an_empty_row_of_a_frame_is_a_round_only_among_advice_alone(read):
     assert read(frame.drop("y"), outcome=None).advice == [[0.5], [None], [0.25]]
 
 
-def test_a_repeated_name_in_a_pandas_frame_is_refused(read):
+def test_a_repeated_name_in_a_pandas_frame_is_refused():
     with pytest.raises(InputError, match="the table: the header repeats the name 'a'"):
-        read(pd.DataFrame([[1, 0.5, 0.5]], columns=["y", "a", "a"]))
+        combine(pd.DataFrame([[1, 0.5, 0.5]], columns=["y", "a", "a"]), "y")
 
 
 def test_the_sheet_with_the_outcome_is_found_and_its_rows_keep_their_numbers(read, workbook):
@@ -98,10 +103,10 @@ def test_a_formula_is_read_as_its_result_and_only_not_available_is_sleep(read, w
 
 
 @pytest.mark.parametrize("limit", ["WORKBOOK_BYTES", "WORKBOOK_CELLS"])
-def test_a_workbook_past_a_limit_is_refused(read, workbook, monkeypatch, limit):
+def test_a_workbook_past_a_limit_is_refused(workbook, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 3)
     with pytest.raises(InputError, match=r"past the limit of 3 .* save the sheet as CSV"):
-        read(workbook(s=[["y", "a"], [1, 0.5]]))
+        combine(workbook(s=[["y", "a"], [1, 0.5]]), "y")
 
 
 @pytest.mark.parametrize(("ticks", "kind"), [(2**31 - 1, pl.Date), (2**63 - 1, pl.Datetime("ms"))])
