@@ -69,7 +69,7 @@ class _LongColumns(NamedTuple):
         named = dict.fromkeys([*events, time, due])
         keys = [at for at in named if at is not None and at != level]
         roles = [*keys, expert, level, value, outcome]
-        if not keys or len(set(roles)) < len(roles):
+        if not keys or level in (time, due) or len(set(roles)) < len(roles):
             raise InputError(
                 f"{grid.name}: the event, the forecaster, the level, the quantile and the outcome "
                 "each need a column of their own; see --long, --quantiles and --outcome"

@@ -103,6 +103,12 @@ def test_an_array_is_combined_as_the_same_table_is():
     assert plots.fan(one).lines[0].get_ydata().tolist() == one.forecasts[:, 1].tolist()
 
 
+@pytest.mark.parametrize("option", ["time", "due"])
+def test_the_column_of_levels_is_refused_as_a_time(option):
+    with pytest.raises(InputError, match="each need a column of their own"):
+        combined(table(), **{option: "level"})
+
+
 def test_outcomes_may_come_from_a_second_file(here):
     table().select("place", "due", "y").unique().write_csv("y.csv")
     joined = combined(table().drop("y"), outcomes_file="y.csv")
