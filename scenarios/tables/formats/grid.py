@@ -13,10 +13,11 @@ import polars as pl
 
 from protocols.core.errors import InputError, counted, suggest
 from protocols.core.numerics import Array
+from scenarios.option_values import split_names
 from scenarios.tables import limits
 from scenarios.tables.columns.labels import MISSING
 from scenarios.tables.due import DAY
-from scenarios.tables.layout import Habits, Layout, fold, split_names
+from scenarios.tables.layout import Habits, Layout, fold
 from scenarios.tables.quoting import plain, quote
 from scenarios.tables.table import Integers
 
