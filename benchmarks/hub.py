@@ -36,10 +36,11 @@ HUBS = {
 EVENT = ["reference_date", "horizon", "target_end_date", "location"]
 QUANTILE = [*EVENT, "level"]
 LEVEL = pl.col("output_type_id").cast(float).round(6).alias("level")
+UPPER_TAIL_FACTOR = pl.when(pl.col("level") > 0.9).then(100).otherwise(1)
 FAULTS = {
     "1% of the files ten times too large": (0.01, 10),
     "5% a thousand times too large": (0.05, 1000),
-    "5% a hundred times too large above level 0.9": (0.05, 1 + 99 * (pl.col("level") > 0.9)),
+    "5% a hundred times too large above level 0.9": (0.05, UPPER_TAIL_FACTOR),
     "1% all zeros": (0.01, 0),
     "5% all zeros": (0.05, 0),
 }
