@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from protocols import InputError
-from scenarios.combining.old_rows.recognising import PastRows
+from scenarios.combining.old_rows.past_rows import PastRows
 from scenarios.tables import Chunk, Layout, Table
 
 DATA = Path(__file__).parents[2] / "shared" / "data"

@@ -15,7 +15,7 @@ from protocols.losses.names import LossLike
 from scenarios.combining.feeding import Feeder
 from scenarios.combining.forecaster import Forecaster, settings_among
 from scenarios.combining.held_back import HeldBack
-from scenarios.combining.old_rows.recognising import Fresh, key_of
+from scenarios.combining.old_rows.past_rows import Fresh, key_of
 from scenarios.combining.resuming import Memory, Reading, SavedRun, bare_outcomes, with_recalled
 from scenarios.combining.sources import as_table, in_table, is_tabular, layout_of, or_columns
 from scenarios.option_values import to_columns

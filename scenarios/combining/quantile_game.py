@@ -25,13 +25,13 @@ from scenarios.results.recorder import Progress, Recorder
 from scenarios.results.result import Result
 from scenarios.storage.files import PathLike
 from scenarios.storage.output_folder import Output, output
+from scenarios.tables.expert_choice import ExpertChoice
 from scenarios.tables.hubs.hub import read_hub
-from scenarios.tables.quantiles.choosing import Choice
 from scenarios.tables.quantiles.disagreements import codes, disagreements
 from scenarios.tables.quantiles.events import Events, Season
-from scenarios.tables.quantiles.from_array import read_arrays
 from scenarios.tables.quantiles.long_table import read_long
-from scenarios.tables.quantiles.whole_sets import QuantileAdvice
+from scenarios.tables.quantiles.quantile_advice import QuantileAdvice
+from scenarios.tables.quantiles.quantile_arrays import read_arrays
 from scenarios.tables.table import Integers
 
 _SMALL_GAME = 5_000_000  # numbers, which may be as empty as they like
@@ -92,8 +92,8 @@ def _check_table(given: Mapping[str, object]) -> None:
         raise InputError("--lag counts from --due; add that, which may name the column of --time")
 
 
-def _choice(given: Mapping[str, Any], options: GameOptions) -> Choice:
-    return Choice(_names(given.get("experts", ())), _names(options.exclude))
+def _choice(given: Mapping[str, Any], options: GameOptions) -> ExpertChoice:
+    return ExpertChoice(_names(given.get("experts", ())), _names(options.exclude))
 
 
 def _names(given: str | Sequence[str]) -> list[str]:

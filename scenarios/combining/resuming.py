@@ -23,7 +23,7 @@ from protocols.core.saved_forms import Saved, count, floats
 from scenarios.combining.forecaster import Forecaster, Setup, set_up, settings_among
 from scenarios.combining.old_rows.by_label import Outstanding
 from scenarios.combining.old_rows.old_formats import current_history
-from scenarios.combining.old_rows.recognising import GameSoFar, PastRows
+from scenarios.combining.old_rows.past_rows import GameSoFar, PastRows
 from scenarios.combining.sources import layout_of
 from scenarios.options import LISTED, OPTIONS, GameOptions, InState, Source, names_with
 from scenarios.results.accuracy import Errors

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from scenarios.tables import limits
+from scenarios.tables.expert_choice import END_OF_INTERVAL, ExpertChoice, interval_ends
 from scenarios.tables.formats.grid import CellGrid, KeyColumn, marked_missing
 from scenarios.tables.layout import Layout, fold
-from scenarios.tables.quantiles.choosing import END_OF_INTERVAL, Choice, interval_ends
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Chunk, Integers, Signal
 
@@ -199,7 +199,7 @@ def _owners(
             first_spellings.setdefault(key, name)
     forecasters = list(first_spellings.values())
     ends = [] if layout.experts else sorted(interval_ends(forecasters))
-    experts = Choice(layout.experts or (), ends).among(forecasters, grid.name)
+    experts = ExpertChoice(layout.experts or (), ends).among(forecasters, grid.name)
     if not experts and layout.id is None:
         raise grid.error(loaded.lines[0], who.column, "no row names a forecaster; check --long")
     places = {fold(name): place for place, name in enumerate(layout.experts or experts)}

@@ -13,9 +13,9 @@ from scenarios.tables.columns.advice import scale_of
 from scenarios.tables.columns.missing_codes import looks_like_code
 from scenarios.tables.columns.quantities import as_thousands, read_grouped, settle_thousands
 from scenarios.tables.columns.times import is_calendar, named_as_dates
+from scenarios.tables.expert_choice import END_OF_INTERVAL, interval_ends
 from scenarios.tables.formats.grid import Block, CellGrid
 from scenarios.tables.layout import Layout, fold
-from scenarios.tables.quantiles.choosing import END_OF_INTERVAL, interval_ends
 from scenarios.tables.quoting import listed, plain, quote
 from scenarios.tables.table import Chunk
 

@@ -15,6 +15,7 @@ import polars as pl
 from protocols import InputError
 from protocols.core.errors import counted, suggest
 from scenarios.tables.due import timetable
+from scenarios.tables.expert_choice import ExpertChoice
 from scenarios.tables.formats.grid import Block, CellGrid, marked_missing
 from scenarios.tables.hubs.hub_config import DATE
 from scenarios.tables.hubs.hub_dates import HubCalendar, due_names
@@ -32,9 +33,8 @@ from scenarios.tables.hubs.hub_files import (
 )
 from scenarios.tables.hubs.target_data import HubEvents, hub_outcomes
 from scenarios.tables.layout import Layout, fold
-from scenarios.tables.quantiles.choosing import Choice
 from scenarios.tables.quantiles.events import Events, Season, number_events
-from scenarios.tables.quantiles.whole_sets import QuantileRows, advice_in_rows
+from scenarios.tables.quantiles.quantile_advice import QuantileRows, advice_in_rows
 from scenarios.tables.quoting import listed, plain, quote
 
 _NOT_KEYS = {"", "model_id"}
@@ -47,7 +47,7 @@ def read_hub(
     folder: Path,
     target: str | None,
     levels: Sequence[float] | None,
-    choice: Choice,
+    choice: ExpertChoice,
     layout: Layout,
     progress: Callable[[float], None],
 ) -> Season:
@@ -63,7 +63,7 @@ def _season(
     hub: Hub,
     target: str | None,
     levels: Sequence[float] | None,
-    choice: Choice,
+    choice: ExpertChoice,
     layout: Layout,
     progress: Callable[[float], None],
 ) -> Season:

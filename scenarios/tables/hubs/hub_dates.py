@@ -12,7 +12,7 @@ from scenarios.tables.formats.grid import marked_missing
 from scenarios.tables.hubs.hub_config import HubConfig
 from scenarios.tables.hubs.hub_files import DUE, TIME, Hub, days, first_of
 from scenarios.tables.layout import fold
-from scenarios.tables.quantiles.whole_sets import QuantileRows
+from scenarios.tables.quantiles.quantile_advice import QuantileRows
 from scenarios.tables.quoting import listed, plain, quote
 from scenarios.tables.table import Integers
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from protocols.core.numerics import Array
 from scenarios.results.quantile_figures import Axis
-from scenarios.tables.quantiles.whole_sets import QuantileAdvice
+from scenarios.tables.quantiles.quantile_advice import QuantileAdvice
 from scenarios.tables.table import Integers
 
 _SLICE = 250_000  # rows that are joined at once, which needs several times their memory

@@ -23,6 +23,7 @@ from scenarios.tables import Layout, limits
 from scenarios.tables.columns.quantities import read_quantities
 from scenarios.tables.columns.times import date_columns, holds_dates, read_timing, times_by_text
 from scenarios.tables.due import Timetable, timetable
+from scenarios.tables.expert_choice import ExpertChoice
 from scenarios.tables.formats.grid import CellGrid, KeyColumn
 from scenarios.tables.formats.opening import open_grid
 from scenarios.tables.joining import (
@@ -35,9 +36,8 @@ from scenarios.tables.joining import (
     unmatched_notes,
 )
 from scenarios.tables.layout import fold
-from scenarios.tables.quantiles.choosing import Choice
 from scenarios.tables.quantiles.events import Events, Season, groups_of, number_events
-from scenarios.tables.quantiles.whole_sets import QuantileRows, advice_in_rows
+from scenarios.tables.quantiles.quantile_advice import QuantileRows, advice_in_rows
 from scenarios.tables.quoting import listed, quote
 
 _SURVEY_ROWS = 1000
@@ -100,7 +100,7 @@ def read_long(
     layout: Layout,
     level: str,
     levels: Sequence[float] | None,
-    choice: Choice,
+    choice: ExpertChoice,
 ) -> Season:
     """`level` names a column. Without a time, each event is a round of its own."""
     grid = open_grid(source, layout)

@@ -11,7 +11,7 @@ from protocols import InputError
 from protocols.core.expert_names import Experts, expert_names
 from protocols.spaces.quantile_sets import LARGEST, QuantileSets
 from scenarios.tables.quantiles.events import Events, Season
-from scenarios.tables.quantiles.whole_sets import FaultCount, QuantileAdvice, fault_masks
+from scenarios.tables.quantiles.quantile_advice import FaultCount, QuantileAdvice, fault_masks
 from scenarios.tables.quoting import plain
 from scenarios.tables.table import Integers
 

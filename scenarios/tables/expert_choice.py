@@ -27,7 +27,7 @@ _TAILS = {Decimal(each) for each in ("0.5", "1", "2.5", "97.5", "99", "99.5")}
 _Words = tuple[str, ...]
 
 
-class Choice(NamedTuple):
+class ExpertChoice(NamedTuple):
     """Those named in `experts`, or everybody, apart from those named in `exclude`."""
 
     experts: Sequence[str] = ()
