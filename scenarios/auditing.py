@@ -22,7 +22,7 @@ from scenarios.results.result import Result, figure
 from scenarios.storage.files import SUMMARY_VERSION, plain
 from scenarios.storage.output_folder import Output
 from scenarios.tables import Layout, Table
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 from scenarios.tables.quoting import plain as plain_name
 
 _ON_SURPRISE = 0.1  # a surprise pays so much that this share of the capital is enough
@@ -230,7 +230,11 @@ def _read(advice: object, outcomes: object, forecast: str | int, layout: Layout)
             "order gives the outcome away, and even true forecasts would be rejected. Order the "
             "sides by something known beforehand, such as their names, and add an outcome column"
         )
-    if layout.experts and named and fold(named) not in map(fold, layout.experts):
+    if (
+        layout.experts
+        and named
+        and canonical_name(named) not in map(canonical_name, layout.experts)
+    ):
         layout = replace(layout, experts=(named, *layout.experts))
     # Without a name for him the table is still read as for an audit, with its warnings.
     return as_table(advice, outcomes, layout, audited=named or "")
@@ -240,7 +244,7 @@ def _position(table: Table, forecast: str | int) -> int:
     if isinstance(forecast, int) and 0 <= forecast < len(table.experts):
         return forecast
     for at, name in enumerate(table.experts):
-        if fold(name) == fold(str(forecast)):
+        if canonical_name(name) == canonical_name(str(forecast)):
             return at
     hint = suggest(forecast, map(plain_name, table.experts))
     raise InputError(f"{table.name}: there is no column of forecasts {forecast!r}; {hint}")

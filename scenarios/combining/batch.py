@@ -33,7 +33,7 @@ from scenarios.results.result import Result
 from scenarios.storage.files import PathLike, locked
 from scenarios.storage.output_folder import OWN, Output, output
 from scenarios.tables import Layout, Table
-from scenarios.tables.layout import Habits, fold
+from scenarios.tables.layout import Habits, canonical_name
 from scenarios.tables.quoting import few, plain
 
 
@@ -185,7 +185,9 @@ class Job:
         if layout.one_per:
             return replace(layout, id=layout.one_per)
         if layout.long:
-            names = {fold(name): name for name in (*layout.long[:-2], layout.time, layout.due)}
+            names = {
+                canonical_name(name): name for name in (*layout.long[:-2], layout.time, layout.due)
+            }
             return replace(layout, id=to_columns(tuple(names.values())))
         identity = self._read(Habits(), layout).identity
         example = ",".join(map(plain, identity.columns if identity else ()))

@@ -18,7 +18,7 @@ from scenarios.options import GameOptions
 from scenarios.results.recorder import Recorder
 from scenarios.storage.output_folder import OWN
 from scenarios.tables import Chunk, Table
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 
 
 class Feeder:
@@ -58,8 +58,8 @@ class Feeder:
         self._order = None
         self._waiting = []
         if experts != names:
-            column = {fold(name): at for at, name in enumerate(names)}
-            self._order = [column.pop(fold(name), -1) for name in experts]
+            column = {canonical_name(name): at for at, name in enumerate(names)}
+            self._order = [column.pop(canonical_name(name), -1) for name in experts]
             self._waiting = list(column.values())
 
     def _aligned(self, advice: Array, more: list[int]) -> Array:

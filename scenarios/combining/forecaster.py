@@ -33,7 +33,7 @@ from scenarios.results.recorder import moves_of
 from scenarios.scenario.describing import describe, with_blends
 from scenarios.storage.files import PathLike, locked, undamaged
 from scenarios.storage.migrations import current_settings, current_state
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 
 _NOBODY: tuple[str, ...] = ()
 _OF_THE_PROTOCOL = inspect.signature(Multiobjective).parameters.keys()
@@ -75,9 +75,11 @@ def settings_among(given: Mapping[str, Any], experts: Sequence[str]) -> dict[str
     settings = {name: given[name] for name in keywords(Source.FORECASTER) if name in given}
     for name in ("priors", "relation"):
         if isinstance(settings.get(name), Mapping):
-            spelt = {fold(expert): expert for expert in experts}
+            spelt = {canonical_name(expert): expert for expert in experts}
             by_expert = settings[name].items()
-            settings[name] = {spelt.get(fold(str(who)), who): value for who, value in by_expert}
+            settings[name] = {
+                spelt.get(canonical_name(str(who)), who): value for who, value in by_expert
+            }
     return settings
 
 

@@ -30,7 +30,7 @@ from scenarios.results.accuracy import Errors
 from scenarios.results.trace import BINS, Totals
 from scenarios.storage.files import PathLike, undamaged
 from scenarios.tables import Layout, Table
-from scenarios.tables.layout import Habits, fold, fold_outcome
+from scenarios.tables.layout import Habits, canonical_label, canonical_name
 
 # The options that a run may give anew, and all that are remembered but not by the Forecaster.
 _CHANGEABLE = names_with(InState.MAY_CHANGE, InState.FOR_TABLES, InState.FOR_FORMAT)
@@ -91,7 +91,7 @@ def _suffix(source: object) -> str | None:
 def _meaning(value: object) -> list[str]:
     parts = value if isinstance(value, list | tuple) else [value]
     texts = (str(part) for part in parts if part is not None and part is not False)
-    return [fold_outcome(text) for text in texts]
+    return [canonical_label(text) for text in texts]
 
 
 @attrs.frozen
@@ -110,8 +110,8 @@ class Roster:
             table = self._with_columns_found(read, layout)
         else:
             table = read(replace(layout, experts=self.experts))
-        was = set(map(fold, self.experts))
-        now = set(map(fold, table.experts))
+        was = set(map(canonical_name, self.experts))
+        now = set(map(canonical_name, table.experts))
         if not self.open and (now - was or (layout.experts is not None and was - now)):
             raise InputError(
                 f"{table.name}: the state's experts are {', '.join(self.experts)}, not "
@@ -122,7 +122,7 @@ class Roster:
 
     def _with_columns_found(self, read: Callable[[Layout], Table], layout: Layout) -> Table:
         named = self.reading.options.get("experts") or ()
-        wanted = {fold(name): name for name in (*named, *self.experts)}
+        wanted = {canonical_name(name): name for name in (*named, *self.experts)}
         takes_more = self.reading.detected or (self.open and not named)
         may_lack = self.open or layout.long or layout.id
         found = None
@@ -131,11 +131,11 @@ class Roster:
             with suppress(InputError):
                 found = read(layout)
         if found is not None:
-            here = set(map(fold, [*found.experts, *found.left]))
+            here = set(map(canonical_name, [*found.experts, *found.left]))
             wanted = {key: name for key, name in wanted.items() if key in here or not may_lack}
             if takes_more:
-                wanted = {fold(name): name for name in found.experts} | wanted
-            if not wanted or wanted.keys() == set(map(fold, found.experts)):
+                wanted = {canonical_name(name): name for name in found.experts} | wanted
+            if not wanted or wanted.keys() == set(map(canonical_name, found.experts)):
                 return found
         return read(replace(layout, experts=tuple(wanted.values())))
 
@@ -154,7 +154,7 @@ def bare_outcomes(
     except InputError:
         return None
     bare = not table.experts and all(np.isfinite(c.outcomes).all() for c in table.chunks())
-    in_order = fold(options.get("time", "")) not in map(fold, table.left)
+    in_order = canonical_name(options.get("time", "")) not in map(canonical_name, table.left)
     return (layout, table) if bare and in_order else None
 
 
@@ -249,8 +249,8 @@ class SavedRun:
     def _outstanding(self, columns: Sequence[str]) -> Outstanding:
         @cache
         def places(experts: tuple[str, ...]) -> list[int]:
-            place = {fold(name): at for at, name in enumerate(experts)}
-            return [place.get(fold(name), -1) for name in columns]
+            place = {canonical_name(name): at for at, name in enumerate(experts)}
+            return [place.get(canonical_name(name), -1) for name in columns]
 
         def in_columns(advice: Array, experts: tuple[str, ...]) -> Array:
             asleep = np.full((1, *advice.shape[1:]), np.nan)

@@ -29,7 +29,7 @@ from scenarios.options import (
 from scenarios.tables import Chunk, Layout, Table, read_table
 from scenarios.tables.columns.labels import VOID, Labels, class_order
 from scenarios.tables.columns.missing_codes import code_warning, suspect_codes
-from scenarios.tables.layout import Habits, fold, fold_outcome
+from scenarios.tables.layout import Habits, canonical_label, canonical_name
 from scenarios.tables.reading import marks_outcomes
 
 
@@ -62,7 +62,7 @@ def or_columns(outcomes: object, advice: object, given: Mapping[str, object]) ->
         return str(outcomes)
     if not isinstance(outcomes, list | tuple) or not all(isinstance(o, str) for o in outcomes):
         return outcomes
-    if not 0 < len(outcomes) == len(set(map(fold, outcomes))):
+    if not 0 < len(outcomes) == len(set(map(canonical_name, outcomes))):
         return outcomes
     form = {name: given[name] for name in names_with(InState.FOR_FORMAT) if given.get(name)}
     layout = layout_of(form | {"outcome": outcomes})
@@ -259,7 +259,7 @@ def _codes(listed: NDArray[np.generic], labels: Labels) -> Array:
 def _code(text: str, labels: Labels) -> float:
     if labels.layout.numeric and not (labels.is_void(text) or labels.is_missing(text)):
         try:
-            return float(fold_outcome(text))
+            return float(canonical_label(text))
         except ValueError:
             pass  # it may still be a mark of a missing outcome
     code = labels.code(text)

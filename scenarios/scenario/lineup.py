@@ -23,7 +23,7 @@ from scenarios.scenario.describing import with_blends
 from scenarios.scenario.kinds import parameters
 from scenarios.scenario.recording import Recording
 from scenarios.scenario.sections import Section
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 
 # The keys that any entry of [[experts]] may have.
 _COMMON = ("name", "prior", "loss", "eta", "every", "awake", "joins", "bound")
@@ -229,7 +229,7 @@ def _expert(
             raise section.error("a column needs a [table]")
         wanted = rest.get("column", str, rest.get("name", str, ""))
         for at, name in enumerate(recording.names):
-            if fold(name) == fold(wanted):
+            if canonical_name(name) == canonical_name(wanted):
                 return experts.Recorded(recording.advice[:, at]), name
         hint = suggest(wanted, recording.names)
         raise section.error(f"the table has no forecasts called {wanted!r}; {hint}", "column")

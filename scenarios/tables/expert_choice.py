@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from protocols import InputError
 from protocols.core.errors import suggest
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 from scenarios.tables.quoting import plain, quote
 
 END_OF_INTERVAL = "it looks like an end of an interval; name it in --experts to take it"
@@ -35,16 +35,18 @@ class ExpertChoice(NamedTuple):
 
     def among(self, names: Sequence[str], source: str) -> list[str]:
         """The chosen ones of the forecasters in this source, in its order and spelling."""
-        known = set(map(fold, names))
+        known = set(map(canonical_name, names))
         for option, named in (("--experts", self.experts), ("--exclude", self.exclude)):
             for name in named:
-                if fold(name) not in known:
+                if canonical_name(name) not in known:
                     hint = suggest(name, map(plain, names))
                     raise InputError(f"{source}: no forecaster {quote(name)} for {option}; {hint}")
-        wanted = set(map(fold, self.experts or names)) - set(map(fold, self.exclude))
+        wanted = set(map(canonical_name, self.experts or names)) - set(
+            map(canonical_name, self.exclude)
+        )
         if self.exclude and not wanted:
             raise InputError(f"{source}: --exclude leaves no forecaster; name fewer")
-        return [name for name in names if fold(name) in wanted]
+        return [name for name in names if canonical_name(name) in wanted]
 
 
 def interval_ends(names: Collection[str]) -> set[str]:

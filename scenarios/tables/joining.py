@@ -20,7 +20,7 @@ from scenarios.tables.columns.quantities import read_quantities
 from scenarios.tables.columns.times import date_columns
 from scenarios.tables.formats.grid import Block, CellGrid, marked_missing
 from scenarios.tables.formats.opening import open_grid
-from scenarios.tables.layout import Layout, fold
+from scenarios.tables.layout import Layout, canonical_name
 from scenarios.tables.quoting import listed, plain, quote
 from scenarios.tables.table import Integers
 
@@ -198,8 +198,8 @@ def join_second_file(
         )
     # A column of the outcome's name among the forecasts would be an expert who knows the answer.
     copies = [] if layout.no_header else [second.columns[column] for column in columns]
-    taken = set(map(fold, [*key, *copies]))
-    reserved = [at for at, name in enumerate(grid.columns) if fold(name) in taken]
+    taken = set(map(canonical_name, [*key, *copies]))
+    reserved = [at for at, name in enumerate(grid.columns) if canonical_name(name) in taken]
     return _JoinedOutcomes(events["line"].to_numpy(), outcomes), reserved
 
 
@@ -227,19 +227,21 @@ def _key_titles(
         return [grid.columns[column] for column in grid.find_all(layout.key, "--key")]
     if layout.no_header:
         return []
-    shared = {fold(name) for at, name in enumerate(second.columns) if name and at not in outcome}
+    shared = {
+        canonical_name(name) for at, name in enumerate(second.columns) if name and at not in outcome
+    }
     names = [grid.columns[column] for column in naming]
-    if names and shared.issuperset(map(fold, names)):
+    if names and shared.issuperset(map(canonical_name, names)):
         return names
-    shared -= set(map(fold, layout.experts or ()))
+    shared -= set(map(canonical_name, layout.experts or ()))
     if layout.due is not None and layout.long is not None:
-        shared -= set(map(fold, layout.long[-2:]))
-    return [name for name in grid.columns if fold(name) in shared]
+        shared -= set(map(canonical_name, layout.long[-2:]))
+    return [name for name in grid.columns if canonical_name(name) in shared]
 
 
 def _only_other_column(second: CellGrid, key: Sequence[str]) -> int:
-    keys = set(map(fold, key))
-    rest = [name for name in second.columns if name and fold(name) not in keys]
+    keys = set(map(canonical_name, key))
+    rest = [name for name in second.columns if name and canonical_name(name) not in keys]
     if len(rest) != 1:
         choices = listed(rest or second.columns)
         raise InputError(f"{second.name}: say with --outcome which of {choices} holds the outcomes")

@@ -11,21 +11,20 @@ import attrs
 import numpy as np
 
 from protocols.core.errors import InputError
-from scenarios.option_values import Names
-from scenarios.option_values import split_names as split_names
+from scenarios.option_values import Names, split_names
 from scenarios.options import TableOptions, check_together
 
 _TRUTH = {"true": "1.0", "yes": "1.0", "false": "0.0", "no": "0.0"}
 
 
-def fold(name: str) -> str:
+def canonical_name(name: str) -> str:
     """What is left of a name when letter case and stray spaces do not count."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def fold_outcome(label: str) -> str:
-    """As `fold`, and the same for 1, 1.0, TRUE and yes, which programs turn into each other."""
-    label = fold(label)
+def canonical_label(label: str) -> str:
+    """As `canonical_name`, and alike for 1, 1.0, TRUE and yes, which programs interchange."""
+    label = canonical_name(label)
     try:
         return repr(float(label.replace(",", ".")) + 0.0)
     except ValueError:
@@ -38,7 +37,7 @@ class Layout(TableOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_names("--experts", self.experts, 1, "one or more")
-        _check_names("--classes", self.classes, 2, "two or more", fold_outcome)
+        _check_names("--classes", self.classes, 2, "two or more", canonical_label)
         _check_names("--long", self.long, 3, "three or more (event, forecaster, forecast)")
         _check_names("signals", self.signals, 1, "one or more")
         if self.range is not None and not (
@@ -59,12 +58,12 @@ class Layout(TableOptions):
 
     @property
     def named(self) -> frozenset[str]:
-        """The folded names by which the header is recognised."""
+        """The canonical names by which the header is recognised."""
         lists = [text for text in (self.outcome, self.id, self.key, self.one_per) if text]
         names = [*lists, self.time or "", self.due or ""]
         names += [*(self.long or self.experts or ()), *(self.signals or ())]
         names += [name for text in lists for name in split_names(text)]
-        return frozenset(map(fold, names)) - {""}
+        return frozenset(map(canonical_name, names)) - {""}
 
     @property
     def missing_numbers(self) -> list[float]:
@@ -87,7 +86,11 @@ class Layout(TableOptions):
 
 
 def _check_names(
-    option: str, names: Names | None, least: int, count: str, key: Callable[[str], str] = fold
+    option: str,
+    names: Names | None,
+    least: int,
+    count: str,
+    key: Callable[[str], str] = canonical_name,
 ) -> None:
     if names is not None and not least <= len(names) == len(set(map(key, names)) - {""}):
         raise InputError(f"{option} needs {count} different names, not {list(names)}")

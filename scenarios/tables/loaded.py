@@ -12,7 +12,7 @@ from protocols.core.numerics import Array
 from scenarios.tables import limits
 from scenarios.tables.expert_choice import END_OF_INTERVAL, ExpertChoice, interval_ends
 from scenarios.tables.formats.grid import CellGrid, KeyColumn, marked_missing
-from scenarios.tables.layout import Layout, fold
+from scenarios.tables.layout import Layout, canonical_name
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Chunk, Integers, Signal
 
@@ -192,7 +192,7 @@ def _owners(
 ) -> tuple[list[str], list[str], Integers]:
     """The experts, those left out, and the index of each row's expert, which is -1 for none."""
     _refuse_empty(grid, loaded, who.column, (who.cells == "") & pl.Series(_awake(loaded)))
-    keys = {name: fold(name) for name in who.cells.unique(maintain_order=True)}
+    keys = {name: canonical_name(name) for name in who.cells.unique(maintain_order=True)}
     first_spellings: dict[str, str] = {}
     for name, key in keys.items():
         if key:
@@ -202,8 +202,8 @@ def _owners(
     experts = ExpertChoice(layout.experts or (), ends).among(forecasters, grid.name)
     if not experts and layout.id is None:
         raise grid.error(loaded.lines[0], who.column, "no row names a forecaster; check --long")
-    places = {fold(name): place for place, name in enumerate(layout.experts or experts)}
-    experts.sort(key=lambda name: places[fold(name)])
+    places = {canonical_name(name): place for place, name in enumerate(layout.experts or experts)}
+    experts.sort(key=lambda name: places[canonical_name(name)])
     indices = {name: places.get(key, -1) for name, key in keys.items()}
     return experts, ends, who.cells.replace_strict(indices, return_dtype=pl.Int64).to_numpy()
 

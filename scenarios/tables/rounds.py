@@ -24,7 +24,7 @@ from scenarios.tables.columns.outcomes import OutcomeSource, note_repeated_event
 from scenarios.tables.columns.times import holds_dates, read_times, read_timing
 from scenarios.tables.formats.grid import Block, CellGrid, KeyColumn
 from scenarios.tables.joining import join_second_file
-from scenarios.tables.layout import Layout, fold
+from scenarios.tables.layout import Layout, canonical_name
 from scenarios.tables.loaded import LoadedRows, check_ids, one_per_event, pivot, with_forecasters
 from scenarios.tables.look_ahead import (
     DateColumn,
@@ -168,7 +168,7 @@ class _RoundReader:
         """The columns that tell one round from another, in an order that the file cannot change."""
         used = {*self.forecasts, *self.roles.get("outcome", ()), *self.roles.get("forecaster", ())}
         others = [column for column in range(len(self.grid.columns)) if column not in used]
-        return sorted(others, key=lambda column: fold(self.grid.columns[column]))
+        return sorted(others, key=lambda column: canonical_name(self.grid.columns[column]))
 
     def in_file_order(self, experts: list[str], left: dict[str, str]) -> Table:
         """A round for each row. A large table is read anew whenever its chunks are asked for."""

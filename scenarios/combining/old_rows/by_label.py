@@ -20,7 +20,7 @@ from scenarios.combining.old_rows.fingerprints import (
 )
 from scenarios.combining.old_rows.incoming import REBUILD, UNDO, Incoming, contradiction, refusal
 from scenarios.tables import Table
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 
 Outstanding = Mapping[str, Array]  # the advice for each id that waits, in the table's columns
 _THOUSANDS = re.compile(r"(?<=\d)[,.' ](?=\d{3}(?!\d))")
@@ -147,7 +147,7 @@ def check_forecast(incoming: Incoming, new: Mask, outstanding: Outstanding) -> N
 
 def with_spellings(prints: Fingerprints, labels: Sequence[str]) -> Fingerprints:
     """The fingerprints of rows that have these ids or events. What is added must never change."""
-    gists = (sorted(_WORD.findall(_THOUSANDS.sub("", fold(label)))) for label in labels)
+    gists = (sorted(_WORD.findall(_THOUSANDS.sub("", canonical_name(label)))) for label in labels)
     prints = prints.copy()
     prints["key"] = hash_texts(labels)
     prints["gist"] = hash_texts(map(" ".join, gists)).astype(np.uint32)

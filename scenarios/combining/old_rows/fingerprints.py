@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from protocols.core.numerics import Array
 from scenarios.tables import Chunk
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 from scenarios.tables.table import Integers
 
 Fingerprints: TypeAlias = NDArray[np.void]
@@ -61,7 +61,7 @@ def scrambled(numbers: NDArray[np.integer]) -> Sums:
 
 def salts_of(experts: Sequence[str], classes: int = 1) -> Sums:
     """Random bits for each expert and class, which depend on his name and not on his column."""
-    return hash_texts(map(fold, experts))[:, None] + scrambled(np.arange(classes))
+    return hash_texts(map(canonical_name, experts))[:, None] + scrambled(np.arange(classes))
 
 
 def _terms(values: Array, salts: Sums) -> Sums:

@@ -44,7 +44,7 @@ from scenarios.combining.old_rows.incoming import REBUILD, Incoming, refusal
 from scenarios.combining.old_rows.old_formats import FirstVersionRounds, brought_up_to_date
 from scenarios.results.trace import Totals
 from scenarios.tables import Chunk, Layout, Table
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 
 _NOBODY = 1  # the advice of a round that nobody forecast, so that forecasts added later differ
 
@@ -78,10 +78,10 @@ def _spelling_of(layout: Layout, label: str) -> str:
     """What could give the same rows other keys: the options, or the form of a number or date."""
     if key_of(layout) == "time":
         form = "numbers" if re.fullmatch(r"[-+]?\d*[.,]?\d+", label) else "dates"
-        return fold(f"{layout.time} {layout.date_format} {form}")
+        return canonical_name(f"{layout.time} {layout.date_format} {form}")
     columns = layout.id or layout.one_per or ",".join((layout.long or ())[:-2])
     form = "".join(f"0{separator}" for separator in re.findall(r"\d+([-/.:]?)", label))
-    return fold(f"{columns} {form}")
+    return canonical_name(f"{columns} {form}")
 
 
 def _passed_over(rows: int, played: int, unused: int, void: int) -> list[str]:

@@ -15,7 +15,7 @@ from scenarios.tables.columns.quantities import as_thousands, read_grouped, sett
 from scenarios.tables.columns.times import is_calendar, named_as_dates
 from scenarios.tables.expert_choice import END_OF_INTERVAL, interval_ends
 from scenarios.tables.formats.grid import Block, CellGrid
-from scenarios.tables.layout import Layout, fold
+from scenarios.tables.layout import Layout, canonical_name
 from scenarios.tables.quoting import listed, plain, quote
 from scenarios.tables.table import Chunk
 
@@ -41,10 +41,10 @@ def named_experts(
         experts = {grid.columns[place]: [place] for place in places}
     else:
         groups = _class_groups(grid, layout.classes)
-        spelling = {fold(name): name for name in groups}
+        spelling = {canonical_name(name): name for name in groups}
         experts = {}
         for name in names:
-            if (spelt := spelling.get(fold(name))) is None:
+            if (spelt := spelling.get(canonical_name(name))) is None:
                 wanted = ", ".join(plain(name + label) for label in layout.classes)
                 hint = suggest(name, map(plain, groups)) if groups else "check --classes"
                 raise InputError(
@@ -108,13 +108,15 @@ def _class_groups(grid: CellGrid, classes: Sequence[str]) -> dict[str, list[list
         pattern = re.compile(rf"(.*?[^_ ])[_ ]?{re.escape(label.strip())}", re.IGNORECASE)
         for place, column in enumerate(grid.columns):
             if match := pattern.fullmatch(column):
-                name = spelling.setdefault(fold(match[1]), match[1])
+                name = spelling.setdefault(canonical_name(match[1]), match[1])
                 found.setdefault(name, {}).setdefault(label, []).append(place)
     groups = {name: list(at.values()) for name, at in found.items() if len(at) == len(classes)}
     if groups:
         return groups
-    names = list(map(fold, grid.columns))
-    bare = [[at for at, name in enumerate(names) if name == fold(label)] for label in classes]
+    names = list(map(canonical_name, grid.columns))
+    bare = [
+        [at for at, name in enumerate(names) if name == canonical_name(label)] for label in classes
+    ]
     return {_UNNAMED: bare} if all(bare) else {}
 
 

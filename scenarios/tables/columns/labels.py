@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 
 from protocols.core.errors import InputError
-from scenarios.tables.layout import Habits, Layout, fold, fold_outcome
+from scenarios.tables.layout import Habits, Layout, canonical_label, canonical_name
 from scenarios.tables.quoting import plain, quote
 
 MISSING = ("", "na", "nan", "n/a", "#n/a", "<na>", "null")
@@ -15,8 +15,8 @@ VOID = -math.inf  # the code of an outcome whose row is passed over
 
 def class_order(columns: Sequence[str], classes: Sequence[str]) -> list[int]:
     """Each class's place among columns: by name, as in H or won_H, or else as they stand."""
-    names = list(map(fold, columns))
-    labels = list(map(fold, classes))
+    names = list(map(canonical_name, columns))
+    labels = list(map(canonical_name, classes))
     for name in names:
         for before, found, after in (name.partition(labels[0]), name.rpartition(labels[0])):
             wanted = [before + label + after for label in labels]
@@ -39,29 +39,29 @@ class Labels:
             return
         binary = ("0", "1") if layout.positive is None else (layout.positive,)
         for label in layout.classes or binary:
-            if fold_outcome(label) in map(fold_outcome, layout.void):
+            if canonical_label(label) in map(canonical_label, layout.void):
                 raise InputError(f"--void {quote(label)} is an outcome that is forecast; drop it")
 
     def is_missing(self, label: str) -> bool:
-        key = fold_outcome(label.replace("−", "-"))
+        key = canonical_label(label.replace("−", "-"))
         codes = [*(self.layout.missing or ()), *map(repr, self.layout.missing_numbers)]
-        return key in MISSING or key in map(fold_outcome, codes)
+        return key in MISSING or key in map(canonical_label, codes)
 
     def is_void(self, label: str) -> bool:
         """Any mark of a missing outcome stands for all of them."""
-        key = fold_outcome(label)
-        void = set(map(fold_outcome, self.layout.void or ()))
+        key = canonical_label(label)
+        void = set(map(canonical_label, self.layout.void or ()))
         return key in void or (self.is_missing(label) and not void.isdisjoint(MISSING))
 
     def code(self, label: str) -> float | None:
         """0, 1 or a class's index; NaN if it is missing, VOID, or None if it means nothing."""
-        key = fold_outcome(label)
+        key = canonical_label(label)
         positive = self.layout.positive
         if positive is None:
-            known = [fold_outcome(name) for name in self.layout.classes or ("0", "1")]
+            known = [canonical_label(name) for name in self.layout.classes or ("0", "1")]
             if key in known:
                 return float(known.index(key))
-        elif key == fold_outcome(positive):
+        elif key == canonical_label(positive):
             self.saw_positive = True
             return 1.0
         if self.is_void(label):
@@ -71,7 +71,7 @@ class Labels:
         if positive is None:
             return None
         self.habits.negative = self.habits.negative or label
-        return 0.0 if key == fold_outcome(self.habits.negative) else None
+        return 0.0 if key == canonical_label(self.habits.negative) else None
 
     def problem(self) -> str:
         """What is wrong with a label that means nothing."""

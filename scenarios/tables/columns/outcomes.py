@@ -12,7 +12,7 @@ from protocols.core.numerics import Array
 from scenarios.tables.columns.advice import read_numbers
 from scenarios.tables.columns.labels import VOID, Labels, class_order
 from scenarios.tables.formats.grid import Block, CellGrid
-from scenarios.tables.layout import Layout, fold_outcome
+from scenarios.tables.layout import Layout, canonical_label
 from scenarios.tables.quoting import quote
 
 _SAMPLE_ROWS = 1000
@@ -133,7 +133,7 @@ class _ClassColumns(OutcomeSource):
     def read(self, block: Block) -> Array:
         # --void 0 means a row of zeros, so 0 keeps its meaning in a single cell.
         given = self.layout.void or ()
-        others = tuple(label for label in given if fold_outcome(label) != fold_outcome("0"))
+        others = tuple(label for label in given if canonical_label(label) != canonical_label("0"))
         labels = Labels(Layout(void=others, missing=self.layout.missing))
         marks = np.column_stack(
             [_LabelColumn(self.grid, labels, column).read(block) for column in self.columns]

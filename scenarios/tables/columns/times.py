@@ -14,7 +14,7 @@ from protocols.core.errors import InputError
 from protocols.core.numerics import Array
 from scenarios.tables.due import DAY, as_pair
 from scenarios.tables.formats.grid import Block, CellGrid, KeyColumn, marked_missing, parse_numbers
-from scenarios.tables.layout import Habits, Layout, fold
+from scenarios.tables.layout import Habits, Layout, canonical_name
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Integers, Timing
 
@@ -266,7 +266,7 @@ def _is_date(text: str) -> bool:
 
 
 def named_as_dates(name: str) -> bool:
-    match = _CALENDAR_NAME.fullmatch(fold(name))
+    match = _CALENDAR_NAME.fullmatch(canonical_name(name))
     return bool(match and (not match[1] or match[2] in ("date", "timestamp", "id")))
 
 
@@ -275,7 +275,7 @@ def is_calendar(name: str, values: Array) -> bool:
     values = values[np.isfinite(values)]
     if not len(values):
         return False
-    match = _CALENDAR_NAME.fullmatch(fold(name))
+    match = _CALENDAR_NAME.fullmatch(canonical_name(name))
     whole = bool((values == np.round(values)).all())
     if match and named_as_dates(name):
         return whole or match[2] in ("date", "time", "datetime", "timestamp", "epoch", "year")
@@ -292,7 +292,7 @@ def is_numeric_date(name: str, values: Array) -> bool:
     """Whether numbers are whole dates, and not ids or parts of dates, which repeat anyway."""
     if not np.isfinite(values).all():
         return False
-    if _DATE_NAME.fullmatch(fold(name)):
+    if _DATE_NAME.fullmatch(canonical_name(name)):
         return True
     whole = bool((values == np.round(values)).all())
     return whole and 1e7 < values.min() < 1e14 and _is_year_month_day(values)

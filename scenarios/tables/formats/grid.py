@@ -17,7 +17,7 @@ from scenarios.option_values import split_names
 from scenarios.tables import limits
 from scenarios.tables.columns.labels import MISSING
 from scenarios.tables.due import DAY
-from scenarios.tables.layout import Habits, Layout, fold
+from scenarios.tables.layout import Habits, Layout, canonical_name
 from scenarios.tables.quoting import plain, quote
 from scenarios.tables.table import Integers
 
@@ -278,7 +278,7 @@ class CellGrid:
     def __attrs_post_init__(self) -> None:
         limits.enforce(self.name, len(self.columns), limits.COLUMNS, "columns")
         self.columns = [column.strip() for column in self.columns]
-        for place, key in enumerate(map(fold, self.columns)):
+        for place, key in enumerate(map(canonical_name, self.columns)):
             if key:
                 self._places.setdefault(key, []).append(place)
 
@@ -287,17 +287,17 @@ class CellGrid:
 
     def rename(self, column: int, title: str) -> None:
         self.columns[column] = title
-        self._places[fold(title)] = [column]
+        self._places[canonical_name(title)] = [column]
 
     def has(self, column: str) -> bool:
-        return fold(column) in self._places
+        return canonical_name(column) in self._places
 
     def lacks(self, column: str, option: str) -> str:
         hint = suggest(column, map(plain, filter(None, self.columns)))
         return f"{self.name}: no column {quote(column)} for {option}; {hint}"
 
     def find(self, column: str, option: str) -> int:
-        if (places := self._places.get(fold(column))) is None:
+        if (places := self._places.get(canonical_name(column))) is None:
             raise InputError(self.lacks(column, option))
         self.check_usable(places[0])
         return places[0]
@@ -309,7 +309,7 @@ class CellGrid:
 
     def check_usable(self, column: int) -> None:
         """Refuse faults that do no harm in a column which is not read."""
-        if len(places := self._places.get(fold(self.columns[column]), [])) > 1:
+        if len(places := self._places.get(canonical_name(self.columns[column]), [])) > 1:
             raise InputError(
                 f"{self.name}: the header repeats the name {quote(self.columns[places[1]])}, "
                 f"in columns {places[0] + 1} and {places[1] + 1}; rename one of them"

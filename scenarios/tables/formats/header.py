@@ -9,7 +9,7 @@ import attrs
 
 from protocols.core.errors import InputError
 from scenarios.tables.formats.grid import Row, extent
-from scenarios.tables.layout import Layout, fold
+from scenarios.tables.layout import Layout, canonical_name
 from scenarios.tables.quoting import quote
 
 SEARCH_ROWS = 100
@@ -56,7 +56,7 @@ class Header:
         if not numbers or (counting and steps == {1}):  # pandas numbers the unnamed columns
             return False
         named = layout.named
-        hits = [at for at, name in enumerate(self.names) if fold(name) in named]
+        hits = [at for at, name in enumerate(self.names) if canonical_name(name) in named]
         if not hits:
             mostly = 2 * len(numbers) > len(self.names) and not (counting and steps)
             return mostly or any(map(_PROBABILITY.fullmatch, numbers))
@@ -87,7 +87,7 @@ def find_header(rows: Sequence[Row], layout: Layout) -> Header | None:
 
     def likeness(index: int) -> tuple[int, int]:
         cells = filled[index]
-        if hits := len(named.intersection(map(fold, cells))):
+        if hits := len(named.intersection(map(canonical_name, cells))):
             return hits, sum(not _NUMBER.fullmatch(cell) for cell in cells)
         # An index column often has no name.
         wide_enough = len(cells) >= max(usual - 1, min(usual, 2))

@@ -15,7 +15,7 @@ from protocols.core.errors import InputError, suggest
 from scenarios.tables import limits
 from scenarios.tables.formats.grid import CellGrid, Row, block_of_rows
 from scenarios.tables.formats.header import SEARCH_ROWS, Header, find_header
-from scenarios.tables.layout import Layout, fold
+from scenarios.tables.layout import Layout, canonical_name
 from scenarios.tables.quoting import plain, quote
 
 _REMEDY = "save the sheet as CSV"
@@ -111,7 +111,9 @@ def _choose(book: Workbook, name: str, layout: Layout) -> tuple[str, Header]:
     titles = [sheet.title for sheet in book.worksheets]
     if not titles:
         raise InputError(f"{name}: the workbook has no sheet of cells; {_REMEDY}")
-    sheets = [title for title in titles if fold(title) == fold(layout.sheet or title)]
+    sheets = [
+        title for title in titles if canonical_name(title) == canonical_name(layout.sheet or title)
+    ]
     if not sheets:
         hint = suggest(layout.sheet, map(plain, titles))
         raise InputError(f"{name}: no sheet {layout.sheet!r}; {hint}")

@@ -32,7 +32,7 @@ from scenarios.tables.hubs.hub_files import (
     whole_numbers,
 )
 from scenarios.tables.hubs.target_data import HubEvents, hub_outcomes
-from scenarios.tables.layout import Layout, fold
+from scenarios.tables.layout import Layout, canonical_name
 from scenarios.tables.quantiles.events import Events, Season, number_events
 from scenarios.tables.quantiles.quantile_advice import QuantileRows, advice_in_rows
 from scenarios.tables.quoting import listed, plain, quote
@@ -139,7 +139,11 @@ class _ForecastReader:
         titles = _EARLY_OUTPUT if early else _OUTPUT
         output = [grid.find(title, "a hub's forecasts") for title in titles]
         kind, level, value = output
-        named = [grid.find(name, "--hub") for name in grid.columns if fold(name) not in _NOT_KEYS]
+        named = [
+            grid.find(name, "--hub")
+            for name in grid.columns
+            if canonical_name(name) not in _NOT_KEYS
+        ]
         keys = [at for at in named if at not in output]
         ahead = (*due_names(self.hub.config, grid.columns), "horizon")
         whens = [grid.find(name, "--hub") for name in ahead if grid.has(name)]
@@ -254,17 +258,17 @@ def _task_columns(reader: _ForecastReader, target: str | None) -> list[str]:
             at for at, id in enumerate(reader.round_ids) if id in rounds and at not in having
         ]
         if configured:
-            counts = fold(title) in configured or len(having) == len(rows.files)
+            counts = canonical_name(title) in configured or len(having) == len(rows.files)
         else:
             models = {Path(rows.files[file]).parent for file in having}
             usual = 2 * len(having) > len(rows.files) or (len(models) > 1 and not lacking)
-            counts = usual or fold(title) == "location"
+            counts = usual or canonical_name(title) == "location"
         if having and (counts or name == reader.added):
             if lacking:
                 _require_in(reader, lacking, title)
             titles.append(title)
     rank = {name: at for at, name in enumerate(_ORDER)}
-    return sorted(titles, key=lambda title: rank.get(fold(title), len(rank)))
+    return sorted(titles, key=lambda title: rank.get(canonical_name(title), len(rank)))
 
 
 def _require_in(reader: _ForecastReader, lacking: list[int], title: str) -> None:

@@ -10,7 +10,7 @@ import attrs
 
 from protocols import InputError
 from scenarios.storage.files import read_text
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 
 DATE = r"\d{4}-\d\d-\d\d"
 DATASETS = ("oracle-output", "time-series")
@@ -126,7 +126,7 @@ class _ConfigFile(NamedTuple):
         return None
 
     def titles(self, table: _JsonObject, name: str) -> list[str]:
-        return [fold(str(title)) for title in self.get(table, name, list) or ()]
+        return [canonical_name(str(title)) for title in self.get(table, name, list) or ()]
 
     def note(self, problem: str) -> None:
         if (note := f"In {self.path}, {problem}, so it was not followed.") not in self.notes:
@@ -146,7 +146,7 @@ def _read_round(file: _ConfigFile, round: _JsonObject, config: HubConfig) -> Non
     window = file.get(round, "submissions_due", dict) or {}
     in_column = bool(round_id and round.get("round_id_from_variable"))
     if in_column:
-        config.round_columns.append(fold(round_id))
+        config.round_columns.append(canonical_name(round_id))
     elif isinstance(closes := window.get("end"), str):
         config.round_dates[round_id] = config.closing_dates[round_id] = closes
     if not in_column and re.fullmatch(DATE, round_id):
@@ -157,14 +157,18 @@ def _read_round(file: _ConfigFile, round: _JsonObject, config: HubConfig) -> Non
         rounds = _allowed(task_ids.get(round_id)) if in_column else [round_id]
         for table in _tables(task):
             for entry in file.get(table, "target_metadata", list) or ():
-                config.targets.append(_target(file, entry, list(map(fold, task_ids)), rounds))
+                config.targets.append(
+                    _target(file, entry, list(map(canonical_name, task_ids)), rounds)
+                )
 
 
 def _read_deadline(file: _ConfigFile, window: _JsonObject, config: HubConfig) -> None:
     if column := file.get(window, "relative_to", str):
         end = file.get(window, "end", int)
         if end is not None and abs(end) <= _LONGEST_WINDOW:
-            config.deadlines[fold(column)] = min(end, config.deadlines.get(fold(column), end))
+            config.deadlines[canonical_name(column)] = min(
+                end, config.deadlines.get(canonical_name(column), end)
+            )
 
 
 def _allowed(task_id: object) -> list[str]:
@@ -194,7 +198,7 @@ def _keys(given: object) -> dict[str, str] | None:
             value = value[0]
         if not isinstance(value, str | int):
             return None
-        keys[fold(title)] = str(value)
+        keys[canonical_name(title)] = str(value)
     return keys
 
 
@@ -205,10 +209,10 @@ def _read_target_data(file: _ConfigFile, config: HubConfig) -> None:
         file.note("the text is not JSON")
         return
     top = file.get(top, "target_data_metadata", dict) or top
-    config.date_column = fold(file.get(top, "date_col", str) or "") or None
+    config.date_column = canonical_name(file.get(top, "date_col", str) or "") or None
     for name in DATASETS:
         own = file.get(top, name, dict) or {}
-        date_column = fold(file.get(own, "date_col", str) or "") or config.date_column
+        date_column = canonical_name(file.get(own, "date_col", str) or "") or config.date_column
         unit = file.titles(own, "observable_unit") or file.titles(top, "observable_unit")
         config.datasets[name] = Dataset(date_column, unit or None)
 

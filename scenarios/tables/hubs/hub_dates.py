@@ -11,7 +11,7 @@ from protocols.core.errors import counted
 from scenarios.tables.formats.grid import marked_missing
 from scenarios.tables.hubs.hub_config import HubConfig
 from scenarios.tables.hubs.hub_files import DUE, TIME, Hub, days, first_of
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 from scenarios.tables.quantiles.quantile_advice import QuantileRows
 from scenarios.tables.quoting import listed, plain, quote
 from scenarios.tables.table import Integers
@@ -71,7 +71,9 @@ class HubCalendar:
         round_columns = self._dated(config.round_columns)
         timing = self._titles([*config.round_columns, *TIME, "horizon", "round_id"])
         due_columns = self._titles(due_names(config, self._keys))
-        due_columns = due_columns or self._dated(set(config.derived) - set(map(fold, timing)))[:1]
+        due_columns = (
+            due_columns or self._dated(set(config.derived) - set(map(canonical_name, timing)))[:1]
+        )
         round_date = self._round_date(round_columns)
         origin = _first_given([*map(self._days, self._titles(_ORIGIN)), round_date])
         given = _first_given([*map(self._days, due_columns), round_date.clear(len(round_date))])

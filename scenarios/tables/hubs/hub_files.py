@@ -12,7 +12,7 @@ from scenarios.tables.columns.labels import MISSING
 from scenarios.tables.formats.grid import Block, CellGrid
 from scenarios.tables.formats.opening import open_grid
 from scenarios.tables.hubs.hub_config import DATE, read_config
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 from scenarios.tables.quoting import plain
 
 TIME = ("reference_date", "origin_date", "forecast_date", "nowcast_date")
@@ -26,8 +26,10 @@ _WHOLE_NUMBER = re.compile(r"(-?\d{1,600})(\.0*)?")  # `int` may refuse more dig
 
 def first_of(names: Iterable[str], titles: Iterable[str]) -> str | None:
     """The title that is the first of these names, in whatever letter case."""
-    folded = {fold(title): title for title in titles}
-    return next((folded[fold(name)] for name in names if fold(name) in folded), None)
+    folded = {canonical_name(title): title for title in titles}
+    return next(
+        (folded[canonical_name(name)] for name in names if canonical_name(name) in folded), None
+    )
 
 
 def days(cells: pl.Series) -> pl.Series:
@@ -110,7 +112,7 @@ class Hub:
 
     def target_columns(self, titles: Iterable[str]) -> list[str]:
         """Those of a file's columns that say which target a row is about."""
-        titles = list(map(fold, titles))
+        titles = list(map(canonical_name, titles))
         keys = dict.fromkeys(key for target in self.config.targets for key in target.keys)
         usual = [name for name in TARGET if name in titles]
         return [key for key in keys if key in titles] or usual[:1]

@@ -39,7 +39,7 @@ from scenarios.tables.joining import (
     unmatched,
     unmatched_notes,
 )
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 from scenarios.tables.quoting import listed, quote
 from scenarios.tables.table import Integers
 
@@ -194,13 +194,13 @@ class _TargetData:
         self._titles = {
             f"key{at}": title
             for at, title in enumerate(wanted.keys)
-            if fold(title) not in of_target and title not in wanted.dates.due_columns
+            if canonical_name(title) not in of_target and title not in wanted.dates.due_columns
         }
         self._timing = [
             name for name, title in self._titles.items() if title in wanted.dates.timing
         ]
         # Parts of the observable unit that the forecasts lack: one must not stand for another.
-        others = {*map(fold, wanted.keys), *of_target, self._dataset.date_column, "as_of"}
+        others = {*map(canonical_name, wanted.keys), *of_target, self._dataset.date_column, "as_of"}
         further = [title for title in self._dataset.unit or () if title not in others]
         self._further = {f"further{at}": title for at, title in enumerate(further)}
 
@@ -248,7 +248,11 @@ class _TargetData:
         if date:
             dates["due"] = date
         keys = self._titles | self._further
-        columns = {name: title for name, title in keys.items() if fold(title) != fold(date or "")}
+        columns = {
+            name: title
+            for name, title in keys.items()
+            if canonical_name(title) != canonical_name(date or "")
+        }
         columns |= dates
         own = {
             name: grid.find(title, "--hub") for name, title in columns.items() if grid.has(title)
@@ -257,8 +261,8 @@ class _TargetData:
         blocks = _wanted_blocks(self._hub, grid, implied, labelled, is_wanted)
         known = outcome_rows(grid, blocks, own, grid.find(outcome, "--hub"))
         for name, title in columns.items():
-            if name not in own and fold(title) in implied:
-                known = known.with_columns(pl.lit(implied[fold(title)]).alias(name))
+            if name not in own and canonical_name(title) in implied:
+                known = known.with_columns(pl.lit(implied[canonical_name(title)]).alias(name))
         if "as_of" not in known.columns or marked_missing(known["as_of"]).all():
             known = known.with_columns(as_of=pl.lit("1970-01-01"))
         for name, title in dates.items():
@@ -314,7 +318,7 @@ class _TargetData:
                 events = events.with_columns(events[name].set(lacks, known[name][0]))
         series = [*places, *(name for name in self._further if name in known.columns)]
         if unit is not None:
-            timing = [name for name in timing if fold(self._titles[name]) in unit]
+            timing = [name for name in timing if canonical_name(self._titles[name]) in unit]
         elif not dividing_column(_latest(known, [*series, *timing]), [*places, "due"], ["outcome"]):
             timing = []
         return events.select(*places, *timing, "due"), _latest(known, [*series, *timing])
@@ -339,7 +343,9 @@ class _TargetData:
         events = pl.DataFrame({names[title]: cells for title, cells in wanted.keys.items()})
         given = [name for title, name in names.items() if title not in missing]
         for title in missing:
-            needed = "scenario" not in fold(title) and (unit is None or fold(title) in unit)
+            needed = "scenario" not in canonical_name(title) and (
+                unit is None or canonical_name(title) in unit
+            )
             if needed and dividing_column(events, given, [names[title]]):
                 raise InputError(
                     f"{self._path}: no column {quote(title)}, though the forecasts differ in it; "
@@ -368,7 +374,7 @@ class _TargetData:
         lasting = {
             name: title
             for name, title in titles.items()
-            if name not in self._timing or fold(title) == "horizon"
+            if name not in self._timing or canonical_name(title) == "horizon"
         }
         return notes + unmatched_notes(as_written, standing, lasting)
 
@@ -376,7 +382,10 @@ class _TargetData:
         """A note if the file does not have all the columns that the configuration names."""
         if self._dataset.unit is None:
             return []
-        present = {*map(fold, open_table(path).columns), *_partitions(path.relative_to(self._path))}
+        present = {
+            *map(canonical_name, open_table(path).columns),
+            *_partitions(path.relative_to(self._path)),
+        }
         named = [self._dataset.date_column, *self._dataset.unit]
         absent = dict.fromkeys(title for title in named if title and title not in present)
         return [f"{path} lacks {listed(absent)}, which target-data.json names."] if absent else []
@@ -398,7 +407,7 @@ def _partitions(path: Path) -> dict[str, str]:
     """In a partitioned table, a folder named like as_of=2025-01-11 stands for a column."""
     folders = (part.partition("=") for part in path.parts[:-1])
     return {
-        fold(name): "" if text == _NULL_PARTITION else unquote(text)
+        canonical_name(name): "" if text == _NULL_PARTITION else unquote(text)
         for name, sign, text in folders
         if sign
     }

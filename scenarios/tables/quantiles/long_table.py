@@ -35,7 +35,7 @@ from scenarios.tables.joining import (
     unmatched,
     unmatched_notes,
 )
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 from scenarios.tables.quantiles.events import Events, Season, groups_of, number_events
 from scenarios.tables.quantiles.quantile_advice import QuantileRows, advice_in_rows
 from scenarios.tables.quoting import listed, quote
@@ -307,8 +307,10 @@ def _is_id(table: _EventRows, key: dict[str, int], due: str) -> bool:
 def _in_our_case(theirs: pl.Series, ours: pl.Series) -> pl.Series:
     """North for north, if the forecasts have only the former."""
     texts = set(ours.unique())
-    usual = {fold(text): text for text in sorted(texts)}
-    return theirs.replace({text: usual.get(fold(text), text) for text in set(theirs) - texts})
+    usual = {canonical_name(text): text for text in sorted(texts)}
+    return theirs.replace(
+        {text: usual.get(canonical_name(text), text) for text in set(theirs) - texts}
+    )
 
 
 def _as_our_times(theirs: pl.Series, ours: pl.Series, grid: CellGrid, layout: Layout) -> pl.Series:
@@ -370,7 +372,7 @@ def _look_ahead_warning(
     signs = [
         f"{quote(table.titles[name])} holds several horizons"
         for name in table.keys
-        if _HORIZON.fullmatch(fold(table.titles[name])) and firsts[name].n_unique() > 1
+        if _HORIZON.fullmatch(canonical_name(table.titles[name])) and firsts[name].n_unique() > 1
     ]
     for name in table.dates:
         title = quote(table.titles[name])

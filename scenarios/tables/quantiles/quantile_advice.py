@@ -16,7 +16,7 @@ from protocols.spaces.quantile_sets import QuantileSets
 from scenarios.tables.columns.quantities import read_quantities
 from scenarios.tables.formats.grid import Block, CellGrid
 from scenarios.tables.joining import first_clash, without_repeats
-from scenarios.tables.layout import fold
+from scenarios.tables.layout import canonical_name
 from scenarios.tables.quoting import quote
 from scenarios.tables.table import Integers
 
@@ -86,7 +86,11 @@ class QuantileRows:
 
     def key(self, title: str) -> str:
         """The frames' name for a key column, however its title is capitalised."""
-        known = (name for each, name in self.keys.items() if fold(each) == fold(title))
+        known = (
+            name
+            for each, name in self.keys.items()
+            if canonical_name(each) == canonical_name(title)
+        )
         return next(known, None) or self.keys.setdefault(title, f"key{len(self.keys)}")
 
     def add(
