@@ -16,9 +16,10 @@ from protocols.core.numerics import INF, Array, Forecast
 from protocols.losses.names import LossLike
 from scenarios.combining.forecaster import set_up
 from scenarios.combining.sources import as_table, layout_of, or_columns
+from scenarios.display.wording import figure
 from scenarios.options import GameOptions, Source, check_keywords, check_suitable
 from scenarios.results.recorder import Progress, Recorder, moves_of
-from scenarios.results.result import Result, figure
+from scenarios.results.result import Result
 from scenarios.storage.files import SUMMARY_VERSION, plain
 from scenarios.storage.output_folder import Output
 from scenarios.tables import Layout, Table

@@ -57,7 +57,7 @@ class Campaign:
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
         summary = {"version": SUMMARY_VERSION, "held": self.held, "cells": plain(self.rows)}
-        if ranking := ranking_of(self):
+        if ranking := ranking_of(self.settings, self.rows):
             summary["ranking"] = plain([each._asdict() for each in ranking.standings])
         return summary
 

@@ -15,7 +15,7 @@ from scenarios.display import terminal
 from scenarios.display.wording import figure
 from scenarios.option_values import split_names
 from scenarios.options import OPTIONS
-from scenarios.results.band_summary import folded_bands
+from scenarios.results.band_summary import summarised_bands
 from scenarios.results.implied import Implied, implied
 from scenarios.results.recorder import Recorder
 from scenarios.results.result import Result
@@ -230,7 +230,7 @@ def _notes_on_regrets(game: Game, rows: list[Implied]) -> list[str]:
             "An unbounded loss that was not in the game has a finite bound only if every round "
             "is known, and Learner's own loss is finite."
         )
-    if any(row.approximation for row in rows) and not folded_bands(game.protocol):
+    if any(row.approximation for row in rows) and not summarised_bands(game.protocol):
         notes.append("Play with the loss all to make the approximation term small.")
     return notes
 

@@ -42,7 +42,7 @@ def fragment(campaign: Campaign, drawn: Picture | None = None) -> str:
 
 
 def _ranking(campaign: Campaign) -> str:
-    ranking = ranking_of(campaign)
+    ranking = ranking_of(campaign.settings, campaign.rows)
     if ranking is None:
         return ""
     return render(

@@ -22,7 +22,7 @@ from scenarios import plots
 from scenarios.display.markup import Picture, picture, render
 from scenarios.display.wording import against
 from scenarios.plots.forecast_plots import against_outcomes
-from scenarios.results.band_summary import closest_bands, folded_bands
+from scenarios.results.band_summary import closest_bands, summarised_bands
 from scenarios.results.quantile_result import QuantileResult
 from scenarios.results.result import Result
 
@@ -153,7 +153,7 @@ def _leagues(result: Result) -> str | None:
 def _by_loss(result: Result) -> dict[str, list[Guarantee]]:
     """The guarantees under each of the losses that the report has room for, but many bands."""
     groups: dict[str, list[Guarantee]] = defaultdict(list)
-    bands = folded_bands(result.protocol)
+    bands = summarised_bands(result.protocol)
     for guarantee in result.guarantees:
         if guarantee.loss not in bands:
             groups[guarantee.loss].append(guarantee)
@@ -174,7 +174,7 @@ def _league(result: Result, loss: str, guarantees: list[Guarantee]) -> _League:
 
 
 def _bands(result: Result) -> str | None:
-    bands = folded_bands(result.protocol)
+    bands = summarised_bands(result.protocol)
     if not bands:
         return None
     rows = [each for each in closest_bands(result.guarantees, bands) if each.loss in bands]
@@ -197,7 +197,7 @@ def _regret(result: Result) -> str | None:
     else:
         bound = "The bound is what combining the others would have guaranteed."
     losses = dict.fromkeys(_by_loss(result))
-    if folded_bands(result.protocol):
+    if summarised_bands(result.protocol):
         losses[result.closest(1)[0].loss] = None
     return _chart(
         f"Above zero, the expert is ahead of Learner. {bound} The plots show a few hundred "

@@ -18,7 +18,7 @@ from scenarios.display.wording import (
     printable,
     short_figure,
 )
-from scenarios.results.band_summary import folded_bands
+from scenarios.results.band_summary import summarised_bands
 from scenarios.results.ranking import Ranking, ranking_of
 from scenarios.results.result import Result
 
@@ -81,7 +81,7 @@ def _show_guarantees(console: Console, result: Result) -> None:
     ]
     header = ["expert", "loss", "Learner's loss", "regret", "largest", "bound", "held"]
     grid(console, header, rows, 2)
-    if bands := len(folded_bands(result.protocol)):
+    if bands := len(summarised_bands(result.protocol)):
         say(console, f"Of {bands:,} bands, each expert's closest is shown; the JSON has all.")
     if len(rows) == _MOST < len(result.guarantees):
         say(console, f"These are the {_MOST} closest of {len(result.guarantees):,} guarantees.")
@@ -99,7 +99,7 @@ def as_text(result: Result) -> str:
 def show_campaign(console: Console, campaign: "Campaign") -> None:
     for sentence in campaign.in_words():
         say(console, sentence, "bold red" if campaign.status else "bold green")
-    ranking = ranking_of(campaign)
+    ranking = ranking_of(campaign.settings, campaign.rows)
     if ranking is None or campaign.status or len(campaign.rows) <= _MOST:
         _show_cells(console, campaign)
     if ranking is not None:

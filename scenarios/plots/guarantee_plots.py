@@ -19,7 +19,7 @@ from scenarios.plots.style import (
     titled,
     with_legend,
 )
-from scenarios.results.band_summary import folded_bands
+from scenarios.results.band_summary import summarised_bands
 from scenarios.results.result import Result
 from scenarios.results.trace import Curves, shares
 
@@ -211,7 +211,7 @@ def relation(result: Result, ax: "Axes | None" = None) -> "Axes":
     """
     panel = result.protocol.panel
     experts = result.protocol.experts
-    bands = folded_bands(result.protocol)
+    bands = summarised_bands(result.protocol)
     linked: list[set[str]] = [set() for _ in experts]
     for expert, criterion in zip(panel.expert, panel.criterion, strict=True):
         name = panel.criteria[criterion].loss_name

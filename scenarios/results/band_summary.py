@@ -10,7 +10,7 @@ from protocols.losses.bands import Band
 _FEW = 4  # up to so many bands, each is shown as any other loss is
 
 
-def folded_bands(protocol: Protocol) -> frozenset[str]:
+def summarised_bands(protocol: Protocol) -> frozenset[str]:
     """The names of the protocol's bands, if they are too many to be shown one by one."""
     names = frozenset(loss.name for loss in protocol.panel.losses if isinstance(loss, Band))
     return names if len(names) > _FEW else frozenset()

@@ -10,10 +10,10 @@ from protocols.core.errors import counted
 from protocols.core.numerics import Array
 from protocols.quantiles import pinball
 from scenarios.display.wording import figure
-from scenarios.results.quantile_figures import Axis
 from scenarios.results.recorder import Recorder
 from scenarios.results.result import Result
 from scenarios.storage.output_folder import Output, inert
+from scenarios.tables.table import Axis
 
 if TYPE_CHECKING:  # every plot and report imports this module, and few of them need Polars
     from polars import DataFrame

@@ -1,20 +1,12 @@
 """The Learners of a campaign in order of merit, when they have all played the same games."""
 
 import math
-import typing
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from statistics import fmean
 from typing import Any, NamedTuple
 
 _MOST_GAMES = 8  # that get a column of their own
-
-
-class Swept(typing.Protocol):
-    @property
-    def settings(self) -> list[str]: ...
-    @property
-    def rows(self) -> list[dict[str, Any]]: ...
 
 
 class Standing(NamedTuple):
@@ -44,15 +36,15 @@ class Ranking(NamedTuple):
         return min((each for each in regrets if each is not None), default=None)
 
 
-def ranking_of(campaign: Swept) -> Ranking | None:
+def ranking_of(settings: list[str], all_rows: list[dict[str, Any]]) -> Ranking | None:
     """None unless the sweep has several Learners, and its cells are runs whose regret is known."""
-    own = [key for key in campaign.settings if key.split(".")[0] == "learner"]
-    others = [key for key in campaign.settings if key not in (*own, "seed")]
-    played = [row for row in campaign.rows if not row["failure"]]
+    own = [key for key in settings if key.split(".")[0] == "learner"]
+    others = [key for key in settings if key not in (*own, "seed")]
+    played = [row for row in all_rows if not row["failure"]]
     if not played or any(row["final_regret"] is None for row in played):
         return None
     cells: dict[str, dict[str, list[dict[str, Any]]]] = defaultdict(lambda: defaultdict(list))
-    for row in campaign.rows:
+    for row in all_rows:
         cells[_named(row, own)][_named(row, others) or "the scenario"].append(row)
     if len(cells) < 2:
         return None

@@ -12,15 +12,13 @@ from numpy.typing import NDArray
 from players.experts.blended import is_blend
 from protocols import Game, Guarantee, Protocol, Transcript
 from protocols.core.numerics import INF, Array
-from scenarios.display.wording import closest_call, empty_verdict, figure, headline
+from scenarios.display.wording import closest_call, empty_verdict, headline
 from scenarios.results.accuracy import Hindsight, hindsight
-from scenarios.results.band_summary import closest_bands, folded_bands
+from scenarios.results.band_summary import closest_bands, summarised_bands
 from scenarios.results.recorder import Recorder
 from scenarios.results.trace import shares
 from scenarios.storage.files import SUMMARY_VERSION, PathLike, dumps, plain
 from scenarios.storage.output_folder import Output, output
-
-__all__ = ["Result", "figure", "frame"]
 
 
 class Result:
@@ -178,7 +176,7 @@ class Result:
 
         Of many bands, only the nearest stands for each expert.
         """
-        rows = closest_bands(self.guarantees, folded_bands(self.protocol))
+        rows = closest_bands(self.guarantees, summarised_bands(self.protocol))
         return rows if len(rows) <= most else sorted(rows, key=_distance)[:most]
 
     def __repr__(self) -> str:

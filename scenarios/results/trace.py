@@ -17,7 +17,7 @@ from protocols.core.numerics import TINY, Array, padded
 from protocols.core.saved_forms import Saved
 from protocols.spaces import Probabilities, Reals
 from scenarios.results.accuracy import Errors
-from scenarios.results.band_summary import folded_bands
+from scenarios.results.band_summary import summarised_bands
 
 if TYPE_CHECKING:
     import polars as pl
@@ -59,7 +59,7 @@ class Totals:
         means = rows.means[known]
         self.rounds += len(outcomes)
         if space.convex:
-            unshown = folded_bands(protocol)
+            unshown = summarised_bands(protocol)
             for loss in protocol.panel.losses:
                 if loss and loss.name not in unshown:
                     totals = [loss.each(each, outcomes).sum() for each in (forecasts, means)]

@@ -11,8 +11,9 @@ from players.adversaries.rounding import ROUNDING, kind_of
 from protocols import Advice, Transcript
 from protocols.core.errors import counted
 from protocols.core.signals import Signal, saved_signal
+from scenarios.display.wording import figure
 from scenarios.results.recorder import rescored
-from scenarios.results.result import Result, figure
+from scenarios.results.result import Result
 from scenarios.storage import transcripts
 from scenarios.storage.files import PathLike, atomic, plain
 from scenarios.storage.output_folder import Output

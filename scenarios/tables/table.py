@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 Integers = NDArray[np.int64]
+Axis = np.ndarray[tuple[int], np.dtype[np.float64 | np.datetime64]]  # numbers or dates
 Signal = dict[str, float | str | None]
 
 

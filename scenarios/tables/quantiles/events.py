@@ -7,9 +7,8 @@ import numpy as np
 import polars as pl
 
 from protocols.core.numerics import Array
-from scenarios.results.quantile_figures import Axis
 from scenarios.tables.quantiles.quantile_advice import QuantileAdvice
-from scenarios.tables.table import Integers
+from scenarios.tables.table import Axis, Integers
 
 _SLICE = 250_000  # rows that are joined at once, which needs several times their memory
 

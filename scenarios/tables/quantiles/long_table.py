@@ -18,7 +18,6 @@ import polars as pl
 from protocols import InputError
 from protocols.core.errors import counted
 from protocols.core.numerics import Array
-from scenarios.results.quantile_figures import Axis
 from scenarios.tables import Layout, limits
 from scenarios.tables.columns.quantities import read_quantities
 from scenarios.tables.columns.times import date_columns, holds_dates, read_timing, times_by_text
@@ -39,6 +38,7 @@ from scenarios.tables.layout import canonical_name
 from scenarios.tables.quantiles.events import Events, Season, groups_of, number_events
 from scenarios.tables.quantiles.quantile_advice import QuantileRows, advice_in_rows
 from scenarios.tables.quoting import listed, quote
+from scenarios.tables.table import Axis
 
 _SURVEY_ROWS = 1000
 _HORIZON = re.compile(r"(.*[ _.])?(horizon|lead|leadtime|steps?|ahead)([ _.].*)?|\.?h")

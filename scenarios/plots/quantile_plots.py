@@ -9,8 +9,8 @@ from protocols import InputError
 from protocols.core.errors import suggest
 from protocols.core.numerics import Array
 from scenarios.plots.style import COLOURS, titled, with_legend
-from scenarios.results.quantile_figures import Axis
 from scenarios.results.quantile_result import QuantileResult, Series, central_intervals
+from scenarios.tables.table import Axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
