@@ -15,7 +15,7 @@ from protocols.quantiles import Quantiles, pinball
 
 EARLY = "early"  # the key of the signal that shows outcomes before their round is settled
 _TRIM = 0.2  # the share of the weight that is cut from each end
-_REACH = 5.0  # in median distances; docs/quantiles.md says how it was chosen
+_REACH = 5.0  # in median distances; docs/benchmarks.md says on what it was tuned
 
 
 class _OpenRound(NamedTuple):

@@ -1,4 +1,4 @@
-"""A bound that needs no range for the losses. docs/real-numbers.md proves it.
+"""A bound that needs no range for the losses. docs/proofs.md proves it.
 
 An expert's lead is R / √V: the regret against him, over the root of the sum of its squared
 steps. Only a lead above `FREE_LEAD` constrains Learner, and the bound is

@@ -1,4 +1,4 @@
-"""The bound for sets of quantiles. docs/quantiles.md proves it.
+"""The bound for sets of quantiles. docs/proofs.md proves it.
 
 R is the regret against an expert, and V is the sum of the squares of its steps. Up to 2√V the
 regret is free, and what lies beyond is the expert's surplus. Learner keeps the bound by following
