@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from players import Match, sceptics
-from players.sceptics.surprise import Surprise
+from players.sceptics.calibration import Surprise
 from protocols import InputError, Learner, Round, Sceptic
 from protocols.core.errors import counted, suggest
 from protocols.core.numerics import INF, Array, Forecast

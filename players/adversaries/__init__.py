@@ -5,7 +5,7 @@
 
     adversary.py        the search as a player of an ordinary match
     search.py           the table of methods, their turns, and which findings count
-    methods/            a file for each method: which games to try next
+    methods/            which games to try next
     game_tree.py        plays those games against Learner, branching from any `Position`
     moves/              what a game is made of: phases, and the legal advice and outcomes in them
     measures.py         how near a game has come to a bound, which is all that guides a method

@@ -9,17 +9,18 @@ import numpy as np
 
 from players.adversaries.budget import Budget, Spent
 from players.adversaries.game_tree import Finding, GameTree
-from players.adversaries.methods.beam import beam
+from players.adversaries.methods.branching import (
+    beam,
+    exhaustive,
+    is_exhausted,
+    is_small,
+    lookahead,
+)
 from players.adversaries.methods.comeback import comeback
+from players.adversaries.methods.duels import optimise, stall, sweep
 from players.adversaries.methods.edges import edges
 from players.adversaries.methods.evolve import evolve
-from players.adversaries.methods.exhaustive import exhaustive, is_exhausted, is_small
-from players.adversaries.methods.lookahead import lookahead
-from players.adversaries.methods.optimise import optimise
-from players.adversaries.methods.probe import probe
-from players.adversaries.methods.race import race
-from players.adversaries.methods.stall import stall
-from players.adversaries.methods.sweep import sweep
+from players.adversaries.methods.repeating import probe, race
 from players.adversaries.moves.move_maker import MoveMaker
 from players.adversaries.moves.repertoire import Repertoire
 from players.adversaries.rounding import ALGORITHMIC, kind_of

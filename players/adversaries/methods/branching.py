@@ -1,10 +1,13 @@
-"""The method `exhaustive`: all games that are made of a few coarse moves, and which those are."""
+"""The methods `exhaustive`, `lookahead` and `beam`, which branch round by round."""
 
+import math
 from collections.abc import Iterator, Sequence
+from itertools import count
 
 import numpy as np
 
 from players.adversaries.game_tree import GameTree, Position
+from players.adversaries.methods.repeating import exploit
 from players.adversaries.moves.move_maker import MOST_SIGNALS, MoveMaker
 from players.adversaries.moves.phases import (
     Run,
@@ -19,6 +22,7 @@ _PARTS_IN_WORDS = {
     3: "at either of two extremes or halfway",
 }
 _SMALL = 33_000  # steps: fourteen rounds of two outcomes
+_MOST_BRANCHES = 256  # that are looked at for one round
 
 
 def exhaustive(tree: GameTree, maker: MoveMaker) -> Iterator[None]:
@@ -93,3 +97,71 @@ def _in_words(tree: GameTree, maker: MoveMaker, depth: int) -> str:
     else:
         return scope
     return f"{scope}, with the first expert and the rest together each {advice}"
+
+
+def lookahead(tree: GameTree, maker: MoveMaker) -> Iterator[None]:
+    """Make the move after which Sceptic can be richest, a few rounds on."""
+    if maker.varies_advice:
+        yield from _by_trial(tree, maker)
+    else:
+        yield from _by_branching(tree, maker)
+
+
+def _by_trial(tree: GameTree, maker: MoveMaker) -> Iterator[None]:
+    """Advice has too many branches, so the one move is improved by trial."""
+    while True:
+        yield from exploit(tree, maker, tree.root, maker.any_move(maker.any_extras()))
+        yield
+
+
+def _by_branching(tree: GameTree, maker: MoveMaker) -> Iterator[None]:
+    """Each game looks one round further ahead than the last, as long as that is affordable."""
+
+    def value(position: Position, moves: Sequence[Run], ahead: int) -> float:
+        if position.over:
+            return -math.inf
+        if not (ahead and position.left):
+            # A little weight on the leading regret breaks the ties of a constant capital.
+            return position.measures.log_capital + 1e-3 * position.measures.excess
+        return max(value(tree.extend(position, each), moves, ahead - 1) for each in moves)
+
+    depth = 1
+    while True:
+        outcomes = maker.sampler.few_extremes(maker.random)
+        moves = maker.grid_of_moves(maker.sampler.segment(), COARSE_PARTS, outcomes)
+        position = tree.root
+        while position.left:
+            children = [tree.extend(position, move) for move in moves]
+            position = max(children, key=lambda child: value(child, moves, depth - 1))
+            yield
+        if len(moves) ** (depth + 1) <= _MOST_BRANCHES:
+            depth += 1
+
+
+def beam(tree: GameTree, maker: MoveMaker) -> Iterator[None]:
+    """Keep the positions with the most capital, and those with a regret closest to its bound."""
+    random = maker.random
+    for width in count(1):
+        centre = random.uniform(0.2, 0.8)
+        spread = min(centre, 1 - centre) * random.uniform(0.1, 1)
+        segment = maker.sampler.segment(random)
+        expert = int(random.integers(len(maker.protocol.experts)))
+        outcomes = maker.sampler.few_extremes(random)
+        moves = maker.grid_of_moves(segment, (centre - spread, centre + spread), outcomes, expert)
+        kept = [tree.root]
+        for _ in range(min(tree.horizon, 12 * width**2)):
+            children = [tree.extend(position, move) for position in kept for move in moves]
+            kept = _best(children, width)
+            yield
+
+
+def _best(positions: list[Position], width: int) -> list[Position]:
+    """The richest and the closest that can go on, counting those with equal measures once."""
+    distinct = {
+        (round(each.measures.log_capital, 12), round(each.measures.excess, 12)): each
+        for each in positions
+        if each.left
+    }.values()
+    richest = sorted(distinct, key=lambda each: -each.measures.log_capital)[:width]
+    closest = sorted(distinct, key=lambda each: -each.measures.excess)[:width]
+    return list(dict.fromkeys(richest + closest))

@@ -1,17 +1,26 @@
-"""The method `sweep`: a fixed list of plain games, which is played once."""
+"""The methods `sweep`, `optimise` and `stall`: games that end in a duel.
 
-from collections.abc import Iterator
-from itertools import product
+`sweep` plays a fixed list of plain games once, `optimise` seeks the duel that wastes least of
+Sceptic's capital, and `stall` is the worst case of a bound that grows with the horizon.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import cycle, product
 
 import attrs
 
 from players.adversaries.game_tree import GameTree
 from players.adversaries.moves.move_maker import MoveMaker
-from players.adversaries.moves.phases import Extras, OutcomeRule, Run, slowest_gap
+from players.adversaries.moves.phases import CERTAIN, Duel, Extras, OutcomeRule, Run, slowest_gap
+from players.adversaries.moves.repertoire import log_uniform, pick
 from protocols.core.signals import Signal
 
 _CENTRES_AND_GAPS = ((0.0, 0.8), (0.0, 2.2), (-1.7, 0.8), (1.7, 0.8))
 _SIGNAL_ROUNDS = 24
+# The lengths of the final duel, in units of √horizon. The best lasts about 2 / η rounds, and a
+# tuned η goes with 1 / √horizon.
+_ENDINGS = (6.0, 3.5, 2.6, 2.2, 1.9, 1.6, 1.3, 1.0, 0.6)
 
 
 def sweep(tree: GameTree, maker: MoveMaker) -> Iterator[None]:
@@ -84,3 +93,61 @@ def _signal_pairs(maker: MoveMaker) -> list[tuple[Signal, Signal]]:
     others = list(signals.choices[1:8]) or [signals.draw(maker.random) for _ in range(4)]
     distinct = {repr(each): each for each in others if repr(each) != repr(first)}
     return [(first, other) for other in distinct.values()]
+
+
+def optimise(tree: GameTree, maker: MoveMaker) -> Iterator[None]:
+    """Tune where a duel's advice lies, and then make it ever slower."""
+
+    def shortfall(duel: Duel) -> float:
+        after = tree.play(duel)
+        return math.inf if after.over else -after.measures.max_excess
+
+    if not maker.varies_advice:
+        return
+    while True:
+        extras = pick(maker.random, (maker.plain, maker.any_extras()))
+        duel = maker.any_duel(1.0, extras, tree.horizon)
+        centre = maker.random.normal(0, 1.5)
+        for step in (1.0, 0.5, 0.25, 0.12, 0.06):
+            gap = max(2 * step, slowest_gap(tree.horizon)) if step < 0.5 else 1.0
+            centres = (centre - step, centre, centre + step)
+            trials = [attrs.evolve(duel, centre=each, gap=gap) for each in centres]
+            centre = min(trials, key=shortfall).centre
+            yield
+
+
+def stall(tree: GameTree, maker: MoveMaker) -> Iterator[None]:
+    """Keep the experts level while Learner loses a little each round, and then let one win."""
+    random = maker.random
+    for turn, favourite in enumerate(cycle(maker.favourites())):
+        is_plain = turn < 2
+        if is_plain:
+            segment = maker.sampler.segment()
+            extras = maker.plain
+            gap = CERTAIN
+        else:
+            segment = maker.sampler.segment(random)
+            extras = maker.any_extras()
+            gap = CERTAIN if maker.chance(0.5) else log_uniform(random, 0.3, 8)
+        advice = maker.fixed_duel(segment, favourite, gap, extras).advice
+        if advice is not None and not is_plain and maker.chance(0.5):
+            halves = random.permutation(len(advice)) % 2
+            advice = advice[favourite - halves]  # half of the experts side with the favourite
+        rule = OutcomeRule.IN_TURN if turn % 2 else OutcomeRule.MOST_LOSS
+        stalling = Run(extras.batch, advice, segment.outcomes, extras, rule, favourite)
+        endings: Sequence[float] = _ENDINGS
+        if not is_plain:
+            endings = [each * random.uniform(0.8, 1.3) for each in _ENDINGS[::2]]
+
+        position = tree.root
+        for ending in endings:
+            pairs = (position.left - round(ending * math.sqrt(tree.horizon))) // 2
+            if pairs <= 0:
+                continue
+            position = tree.extend(position, stalling.lasting(2 * pairs))
+            winner = position.measures.richest() if maker.chance(0.5) else favourite
+            direction = pick(random, (segment, segment.reversed()))
+            duel = maker.duel(direction, winner, gap, extras, tree.horizon)
+            tree.extend(position, attrs.evolve(duel, patient=True))
+            yield
+        tree.extend(position, stalling.lasting(position.left))
