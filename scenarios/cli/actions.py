@@ -21,7 +21,7 @@ from scenarios.results.recorder import Recorder
 from scenarios.results.result import Result
 from scenarios.running import play
 from scenarios.scenario import scenario as files
-from scenarios.scenario.expectations import unmet
+from scenarios.scenario.scenario import unmet
 from scenarios.storage.files import SUMMARY_VERSION, plain, read_text, stamp
 from scenarios.storage.output_folder import output
 

@@ -51,10 +51,6 @@ def calibration(result: Result, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
 def murphy(result: Result, difference: bool = False, ax: "Axes | None" = None) -> "Axes":
     """The mean elementary loss of Learner and of each expert, over the cost-loss ratio.
 

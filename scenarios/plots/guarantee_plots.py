@@ -163,11 +163,6 @@ def expert_colours(result: Result) -> dict[int, str]:
     return dict(zip(sorted(heaviest.tolist()), COLOURS, strict=False))
 
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.lines import Line2D
-
-
 def capital(result: Result, ax: "Axes | None" = None) -> "Axes":
     """Sceptic's capital over time. While it stays at or below its start, the bounds hold.
 
@@ -191,11 +186,6 @@ def capital(result: Result, ax: "Axes | None" = None) -> "Axes":
     if np.ptp(ax.get_ylim()) < 1e-6:  # rounding is not worth a plot
         ax.set_ylim(-0.1, 0.1)
     return with_legend(ax)
-
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.lines import Line2D
 
 
 def relation(result: Result, ax: "Axes | None" = None) -> "Axes":

@@ -1,9 +1,11 @@
-"""The experts of a scenario file, and what they ask of the protocol."""
+"""The experts of a scenario file, who may come from its [table], and what they ask of the rules."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from players import experts
 from players.seeds import seed_for
@@ -19,12 +21,16 @@ from protocols import (
 )
 from protocols.core.errors import suggest
 from protocols.core.expert_names import MAX_EXPERTS, expert_names
+from protocols.core.numerics import Array
+from protocols.core.signals import Signal
+from scenarios.options import LISTED, Source
 from scenarios.scenario.describing import with_blends
 from scenarios.scenario.kinds import parameters
-from scenarios.scenario.recording import Recording
 from scenarios.scenario.sections import Section
+from scenarios.tables import Layout, read_table
 from scenarios.tables.layout import canonical_name
 
+_MOST_CELLS = 200_000_000
 # The keys that any entry of [[experts]] may have.
 _COMMON = ("name", "prior", "loss", "eta", "every", "awake", "joins", "bound")
 _OWN = {"loss", "eta", "bound"}  # those that only some protocols let an expert have
@@ -34,6 +40,48 @@ _HINTS = {
     "eta": Sequence[float] | float,
     "bound": Bound,
 }
+
+
+@attrs.frozen(eq=False)
+class Recording:
+    """The rows of a scenario's [table] that have an outcome."""
+
+    names: tuple[str, ...]
+    advice: Array
+    outcomes: Array
+    needs: dict[str, object]  # the keywords that give a protocol the table's space
+    signals: list[Signal]
+
+    @classmethod
+    def read(cls, section: Section) -> "Recording":
+        known = {each.name: each for each in LISTED if each.known_to(Source.SCENARIO)}
+        for key in sorted(section.values.keys() & known.keys()):
+            if reason := known[key].refused.get(Source.SCENARIO):
+                raise section.error(reason, key)
+        section.only([*known, "path"])
+        keys = [key for key in section.values if key != "path"]
+        fields = {key: section.get(key, known[key].written_type) for key in keys}
+        with section.blamed():
+            layout = Layout(**fields)
+        if "path" not in section.values or not layout.has_outcomes:
+            raise section.error("a table needs `path` and `outcome`")
+        with section.blamed():
+            folder = section.code.folder
+            table = read_table(folder / section.get("path", str), layout.relative_to(folder))
+            if not table.experts or table.rows * len(table.experts) > _MOST_CELLS:
+                raise section.error(f"a table needs from 1 to {_MOST_CELLS:,} forecasts here")
+            chunks = list(table.chunks())
+        advice = np.concatenate([chunk.advice for chunk in chunks])
+        outcomes = np.concatenate([chunk.outcomes for chunk in chunks])
+        scored = ~np.isnan(outcomes)
+        if not scored.any():
+            raise section.error("no row has an outcome")
+        spaces = {"classes": layout.classes, "range": layout.range, "real": layout.real}
+        needs: dict[str, object] = {key: value for key, value in spaces.items() if value}
+        shown = [signal for chunk in chunks for signal in chunk.signals or ()]
+        return cls(
+            table.experts, advice[scored], outcomes[scored], needs, list(compress(shown, scored))
+        )
 
 
 class _ExpertEntry(NamedTuple):

@@ -1,9 +1,11 @@
 """A scenario file: a protocol, its players, and what is expected of them."""
 
+import math
 import tomllib
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import attrs
 
@@ -14,8 +16,7 @@ from protocols import InputError, PlayerError, Protocol, Reality, Sceptic
 from protocols.core.errors import raised, suggest
 from protocols.core.expert_names import expert_names
 from protocols.core.signals import ANY_SIGNAL, Signal
-from scenarios.scenario.lineup import Lineup
-from scenarios.scenario.recording import Recording
+from scenarios.scenario.lineup import Lineup, Recording
 from scenarios.scenario.sections import Section
 from scenarios.storage.files import VERSION, PathLike, read_text
 from scenarios.user_code.references import Code
@@ -27,6 +28,7 @@ _KEYS = (
     "version description rounds seed blend protocol learner sceptic experts reality table "
     "stress sweep expect"
 )
+_WHO = ("expert", "loss", "label")
 
 
 def shipped() -> dict[str, Path]:
@@ -298,3 +300,47 @@ def _listed_signals(section: Section) -> list[Signal] | None:
     if "signals" in _signal_keys(section):
         signals = section.get("signals", list[Signal])
     return signals
+
+
+def unmet(expect: Section, summary: dict[str, Any]) -> list[str]:
+    """What the summary does not bear out. With no expectations, every guarantee should hold."""
+    tolerance = expect.get("tolerance", float, 1e-6)
+    if not expect.values:
+        held = summary["held"] and not summary.get("failure")
+        return [] if held else ["a guarantee did not hold"]
+    simple = [key for key, value in summary.items() if not isinstance(value, dict)]
+    expect.only([*simple, "tolerance"])
+    misses = _misses(expect.without("tolerance", "guarantees"), summary, tolerance, "")
+    for entry in expect.children("guarantees"):
+        entry.only(summary["guarantees"][0])
+        who = {key: entry.get(key, str) for key in _WHO if key in entry.values}
+        chosen = [each for each in summary["guarantees"] if who.items() <= each.items()]
+        if not chosen:
+            misses.append(f"there is no guarantee with {who}")
+        for each in chosen:
+            name = f" against {each['expert']} under {each['loss']}"
+            misses += _misses(entry.without(*_WHO), each, tolerance, name)
+    return misses
+
+
+def _misses(wanted: Section, found: dict[str, Any], tolerance: float, name: str) -> list[str]:
+    misses = []
+    for key, value in wanted.values.items():
+        actual = found[key]
+        if actual in ("inf", "-inf"):
+            actual = float(actual)
+        numeric = type(actual) in (int, float)
+        if isinstance(value, dict):
+            limits = wanted.child(key)
+            limits.only(["min", "max"])
+            low = limits.get("min", float, -math.inf)
+            high = limits.get("max", float, math.inf)
+            met = numeric and low <= actual <= high
+            value = f"from {low:g} to {high:g}"
+        elif numeric:
+            met = math.isclose(actual, wanted.get(key, float), rel_tol=0, abs_tol=abs(tolerance))
+        else:
+            met = actual == value
+        if not met:
+            misses.append(f"{key}{name} is {actual}, not {value}")
+    return misses
