@@ -73,7 +73,8 @@ class Bernstein(_Convex):
     """A variant of Bernstein online aggregation (Wintenberger): second-order exponential weights.
 
     An expert's range is his largest regret so far, not rounded to a power of two, and a round's
-    correction uses the rate that takes that round in.
+    correction uses the rate that takes that round in. The rate adds the square of that range to
+    the variance, and has ln(N + 1) in place of the published ln N.
     """
 
     def _rates(self) -> Array:

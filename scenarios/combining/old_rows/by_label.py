@@ -174,7 +174,10 @@ def one_for_each_key(past: Fingerprints) -> Fingerprints:
 
 
 def respelt(lacking: Fingerprints, new: Incoming) -> int | None:
-    """The first new row that has a `lacking` row's forecasts, and its label in another spelling."""
+    """The first new row that has a `lacking` row's forecasts, and its label in another spelling.
+
+    Spellings may differ in case, zeros, punctuation and the order of a date's parts.
+    """
     now = new.prints
     before, after = numbered(*(each["advice"] + scrambled(each["gist"]) for each in (lacking, now)))
     spellings: dict[int, set[int]] = {}
