@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from players.experts.pool import Pool, as_advice
 from players.learners.adapter import LearnerLike, as_learner
-from players.runners.asking import ask, start
+from players.runners.general import ask, start
 from players.runners.route import runner_for
 from players.seeds import seed_for
 from protocols import (

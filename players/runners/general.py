@@ -1,14 +1,14 @@
 """The runner that can play anything: every player is asked in turn, and every move is checked."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
+from numpy.random import SeedSequence
 from numpy.typing import ArrayLike
 
 from players.experts.blending import Blending
-from players.runners.asking import ask, start
 from players.runners.runner import Glance, Runner, Stretch, Watcher
 from players.seeds import seed_for
 from protocols import (
@@ -18,17 +18,42 @@ from protocols import (
     IllegalMove,
     InputError,
     Learner,
+    PlayerError,
     Protocol,
     Role,
     Round,
     Sceptic,
 )
+from protocols.core.errors import BrokenRules, raised
 from protocols.core.numerics import Array, Forecast, Outcome
-from protocols.core.roles import restore_player, saved_player
+from protocols.core.roles import Player, restore_player, saved_player
 from protocols.core.saved_forms import Saved
 from protocols.core.signals import Signal
 
+# Calling a player, so that whatever goes wrong in him is reported under his name.
+
+
 T = TypeVar("T")
+
+
+def start(role: Role, player: Player, protocol: Protocol, seed: SeedSequence) -> None:
+    try:
+        player.start(protocol, seed)
+    except (InputError, PlayerError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise PlayerError(role, 1, raised(error)) from error
+
+
+def ask(role: Role, method: Callable[[Round], T], round: Round) -> T:
+    try:
+        return method(round)
+    except BrokenRules:  # he has looked into the protocol, and it is the protocol that failed
+        raise
+    except PlayerError as error:
+        raise PlayerError(error.player, round.number, error.cause) from error
+    except (Exception, SystemExit) as error:
+        raise PlayerError(role, round.number, raised(error)) from error
 
 
 class LanePlayers(NamedTuple):

@@ -5,15 +5,15 @@ import inspect
 from players.experts.blending import Blending
 from players.learners.defensive import Defensive
 from players.learners.scale_free import ScaleFree
+from players.runners.fast import CompiledRunner
 from players.runners.general import GeneralRunner
-from players.runners.kernels.blender import in_kernels
 from players.runners.kernels.defending import DefensiveRunner
+from players.runners.kernels.kernel_blends import in_kernels
 from players.runners.kernels.kernel_runner import KernelRunner
 from players.runners.kernels.plan import forms_of
 from players.runners.kernels.real_runner import RealRunner, suits_reals
 from players.runners.runner import Runner
 from players.runners.vector.blended_runner import BlendedRunner
-from players.runners.vector.compiled_runner import CompiledRunner
 from players.sceptics.regret import Regret
 from protocols import (
     ConstantEvaluators,

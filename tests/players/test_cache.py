@@ -4,8 +4,8 @@ import errno
 
 import pytest
 
+from players.runners.kernels.compiler import entry
 from players.runners.vector.availability import loops_available
-from players.runners.vector.jit import entry
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from players.runners.kernels.backend import INTERPRETER
 from players.runners.vector import offsets, simd
 from players.runners.vector.availability import compiler
 from players.runners.vector.scalar import ScalarEngine
-from players.runners.vector.vector_engine import VectorEngine
+from players.runners.vector.vector_stepper import VectorEngine
 from protocols import Advice, IllegalMove, InputError, Multiobjective, Specialist
 from scenarios import Forecaster, combine
 from scenarios.testing import games
@@ -68,7 +68,7 @@ def test_the_vectors_play_announced_blends_up_to_an_edge(monkeypatch):
 
 
 def test_the_vectors_take_over_again_after_an_edge(monkeypatch):
-    monkeypatch.setattr("players.runners.vector.compiled_runner._CELLS", 1000)
+    monkeypatch.setattr("players.runners.fast._CELLS", 1000)
     advice, outcomes = noisy(100, 2)
     advice[[20, 70]] = 1e-9
     assert_paths_agree(advice, outcomes, None)
@@ -76,7 +76,7 @@ def test_the_vectors_take_over_again_after_an_edge(monkeypatch):
 
 @pytest.mark.parametrize("losses", [["log", "square"], ["log", "spherical"]])
 def test_a_live_forecaster_stays_in_compiled_code_through_an_edge(losses, monkeypatch):
-    monkeypatch.setattr("players.runners.vector.compiled_runner._DETOUR", 10)
+    monkeypatch.setattr("players.runners.fast._DETOUR", 10)
     advice, outcomes = noisy(40, 2, asleep=0.05)
     advice[15] = [0, 1e-30]
     live, engines = Forecaster(2, losses, compiled=True), []
@@ -214,7 +214,7 @@ def test_a_small_job_does_not_even_import_the_compiler():
 
 
 def test_a_provisional_row_after_a_long_table_does_not_ask_for_the_compiler(monkeypatch):
-    monkeypatch.setattr("players.runners.vector.compiled_runner.worthwhile", lambda *size: True)
+    monkeypatch.setattr("players.runners.fast.worthwhile", lambda *size: True)
     monkeypatch.setattr("players.runners.vector.entering.compiler", lambda: pytest.fail("it asked"))
     assert combine([[0.2, 0.6]] * 2, [1, np.nan], ["log"]).forecasts == pytest.approx([0.4, 0.5])
 
@@ -229,7 +229,7 @@ def test_a_second_process_loads_the_loops_from_the_cache():
 
 
 def test_the_loops_compile_where_no_cache_can_be_written(monkeypatch):
-    from players.runners.vector.jit import entry
+    from players.runners.kernels.compiler import entry
 
     def nowhere(self):
         raise PermissionError
@@ -276,7 +276,7 @@ def test_the_cached_weights_let_an_expert_come_back_from_far_behind(losses):
 
 @pytest.mark.parametrize("cached", [True, False])
 def test_a_live_forecaster_speeds_up_early_only_if_it_need_not_wait(cached, monkeypatch):
-    monkeypatch.setattr("players.runners.vector.compiled_runner.is_cached", lambda protocol: cached)
+    monkeypatch.setattr("players.runners.fast.is_cached", lambda protocol: cached)
     live, (advice, outcomes) = Forecaster(2, ["square"]), noisy(1100, 2)
     for row, outcome in zip(advice, outcomes, strict=True):
         live.predict(row)

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 
 from players.runners.kernels import bet_sums
 from players.runners.kernels import class_round as classes
-from players.runners.kernels.defence import Defence
 from players.runners.kernels.kernel_runner import worth_compiling
+from players.runners.kernels.steppers import Defence
 from protocols import InputError, Multiobjective, Specialist
 from scenarios import Forecaster, combine
 from scenarios.testing import games

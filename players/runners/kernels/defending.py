@@ -3,11 +3,11 @@
 import numpy as np
 
 from players.runners.kernels.backend import INTERPRETER, Backend
-from players.runners.kernels.defence import Defence, defence_of
+from players.runners.kernels.courses import SwitchingCourse
 from players.runners.kernels.kernel_runner import KernelRunner, is_narrow
 from players.runners.kernels.plan import capital_is_sum, forms_of
+from players.runners.kernels.steppers import Defence, defence_of
 from players.runners.kernels.stretch_ledger import Course
-from players.runners.kernels.worst_sequence import SwitchingCourse
 from players.sceptics.regret import Regret, log_capital
 from players.weights.accounts import Accounts
 from protocols import Ledger, Protocol, Round

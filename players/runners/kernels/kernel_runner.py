@@ -7,7 +7,7 @@ import numpy as np
 
 from players.runners.general import GeneralRunner
 from players.runners.kernels.backend import INTERPRETER, Backend
-from players.runners.kernels.blender import with_blends
+from players.runners.kernels.kernel_blends import with_blends
 from players.runners.kernels.stretch_ledger import Course, entered
 from players.runners.runner import Stretch, Watcher, joined
 from players.runners.vector.availability import compiler

@@ -23,6 +23,6 @@ def compiler() -> Backend | None:
     """The backend that compiles the kernels, if there is one."""
     if not loops_available():
         return None
-    from players.runners.vector.jit import Compiler
+    from players.runners.kernels.compiler import Compiler
 
     return Compiler()

@@ -4,10 +4,10 @@ import numpy as np
 
 from players.runners.kernels.backend import Backend
 from players.runners.kernels.defending import DefensiveRunner
+from players.runners.position import Moment
 from players.runners.runner import Watcher
 from players.runners.vector.availability import loops_available
-from players.runners.vector.lazy_round import Moment
-from players.runners.vector.vector_engine import VectorEngine, suits_vectors
+from players.runners.vector.vector_stepper import VectorEngine, suits_vectors
 from protocols.core.numerics import Array
 
 

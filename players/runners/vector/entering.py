@@ -6,7 +6,7 @@ from players.runners.kernels.kernel_runner import is_narrow
 from players.runners.vector.availability import compiler
 from players.runners.vector.engine import Engine
 from players.runners.vector.scalar import ScalarEngine
-from players.runners.vector.vector_engine import VectorEngine, suits_vectors
+from players.runners.vector.vector_stepper import VectorEngine, suits_vectors
 from protocols import Ledger, Protocol
 from protocols.core.numerics import Tally
 
@@ -21,7 +21,8 @@ def is_cached(protocol: Protocol) -> bool:
     backend = compiler()
     if backend is None:
         return False
-    from players.runners.vector import jit, loops
+    from players.runners.kernels import compiler as jit
+    from players.runners.vector import loops
 
     if suits_vectors(protocol):
         return jit.is_cached(loops.predict) and jit.is_cached(loops.update)

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from players.runners.kernels.defending import DefensiveRunner
+from players.runners.position import Moment, decided
 from players.runners.runner import Glance, Runner, Stretch, Watcher, joined
 from players.runners.vector.engine import UNSURE, Engine
 from players.runners.vector.entering import detour_from, engine_for, is_cached, worthwhile
-from players.runners.vector.lazy_round import Moment, decided
-from players.runners.vector.vector_engine import VectorEngine, suits_vectors
+from players.runners.vector.vector_stepper import VectorEngine, suits_vectors
 from protocols import Advice, Game, Round
 from protocols.core.numerics import Array, Forecast, Outcome
 from protocols.core.saved_forms import Saved

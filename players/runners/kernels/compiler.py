@@ -28,7 +28,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Numba would notice a change only in the file of the function that it caches. With this digest
 # of all that goes into the loops in their names, an upgrade never finds stale code.
 _SOURCES = [
-    *sorted(Path(__file__).parent.glob("*.py")),
+    *sorted((Path(__file__).parents[1] / "vector").glob("*.py")),
     *sorted(Path(backend.__file__).parent.rglob("*.py")),
     *(each.__file__ for each in (balance, class_search, numerics, group_bets, simplex)),
     *(each.__file__ for each in (adaptive, real_blends, reals, tangents)),
