@@ -40,11 +40,11 @@ class Match:
         reality: Who announces the outcomes. Without her, you give them to `reveal`.
         sceptic: Who bets against Learner. By default he is the paper's, `sceptics.Regret`.
         seed: The number from which every player's randomness follows.
-        compiled: Whether the referee, the defensive Learner and the paper's Sceptic play in
-            compiled code, which needs built-in losses. So can `ScaleFree`. By default only a long
-            `play` with two outcomes is compiled. A move that the compiled loops do not know, such
-            as an illegal one, hands the game back to the general path, which then plays or refuses
-            it.
+        compiled: Whether the paper's Sceptic, with the defensive Learner or `ScaleFree`, plays in
+            compiled code. By default only a long `play` is compiled. It needs built-in losses and
+            bounds, and changes nothing for any other game or players. A round that has a signal, a
+            confidence, a newcomer or an illegal move takes the general path, as do the next few,
+            and so does every round once two forecasts have been outstanding together.
 
     Attributes:
         game: The `Game` as it now stands.
@@ -70,7 +70,8 @@ class Match:
         compiled: bool | None = None,
     ) -> None:
         self._experts = experts if experts is None or isinstance(experts, Expert) else Pool(experts)
-        self._reality, self._alone = reality, isinstance(experts, Expert) and experts.size == 1
+        self._reality = reality
+        self._alone = isinstance(experts, Expert) and experts.size == 1
         if self._experts is not None and self._experts.size != len(protocol.experts):
             raise InputError(
                 f"the protocol names {len(protocol.experts)} experts, and {self._experts.size} play"

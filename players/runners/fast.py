@@ -1,228 +1,344 @@
-"""The runner that keeps a game of two outcomes in an engine from one move to the next."""
+"""The runner that hands the common games to a stepper, in the way that a router names."""
 
-import math
-from collections.abc import Mapping
-from typing import Any, Self
+import sys
+from collections.abc import Callable, Mapping
+from enum import Enum, auto
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from players.runners.kernels.defending import DefensiveRunner
-from players.runners.position import Moment, decided
-from players.runners.runner import Glance, Runner, Stretch, Watcher, joined
-from players.runners.vector.engine import UNSURE, Engine
-from players.runners.vector.entering import detour_from, engine_for, is_cached, worthwhile
-from players.runners.vector.vector_stepper import VectorEngine, suits_vectors
-from protocols import Advice, Game, Round
-from protocols.core.numerics import Array, Forecast, Outcome
+from players.runners.general import GeneralRunner
+from players.runners.kernels.backend import INTERPRETER, Backend
+from players.runners.kernels.compiler import compiler
+from players.runners.kernels.kernel_blends import KernelBlender, with_blends
+from players.runners.kernels.steppers import KernelStepper, kernel_stepper, means_of, play_late
+from players.runners.position import Position
+from players.runners.runner import Runner, Stretch, Watcher, joined
+from players.runners.stepper import Stepper, legal_rows
+from players.runners.vector.vector_stepper import VectorStepper
+from protocols import Advice, Game, Protocol, Role, Round
+from protocols.core.numerics import INF, Array, Forecast, Outcome
 from protocols.core.saved_forms import Saved
 from protocols.core.signals import Signal
 
-_WARM = 1000  # rounds after which loading the loops from their cache is worth its moment
-_PAUSE = 32  # rounds on the general path after a move that the loops do not know
-_DETOUR = 1000  # rounds in the scalar kernels after one that was too near an edge for the vectors
-_CELLS = 4_000_000  # in one call of the vector loop, so that Ctrl-C is heard within moments
-_NUMBERS = (int, float, np.integer, np.floating, np.bool_)
+
+class Way(Enum):
+    GENERAL = auto()
+    INTERPRETED = auto()  # the kernels
+    COMPILED = auto()  # the kernels
+    VECTOR = auto()
 
 
-class CompiledRunner(Runner):
-    """Any move that the engines do not know goes to the general runner, who plays or refuses it."""
+class Job(NamedTuple):
+    """All that a router is told besides the protocol."""
 
-    def __init__(self, general: DefensiveRunner, at_once: bool, live: bool) -> None:
-        self._general, self._wanted, self._live = general, at_once, live
-        self._at_once = at_once
-        self._offers, self._pause, self._detour = 0, 0, 0
-        self.engine: Engine | None = None  # while it is set, the general runner is out of date
-        self._previous: Outcome = None
-        self._forecast: float | None = None  # of the offer that waits for its outcome
-        self._moment: Moment | None = None  # the current round, if anybody has looked at it
+    compiled: bool | None  # the user's word, if he has given it
+    live: bool  # whether single moves must have the digits of a table, as a Forecaster's must
+    usual_players: bool  # whether Sceptic and Learner are those whom the steppers play
+    blended: bool
+    in_rows: bool = False  # whether the rounds come together, or else a move at a time
+    rounds: int = 0  # how many are expected, or in a live game have been played
+    late: bool = False  # whether the game has several lanes
+    unusual: bool = False  # whether the round has more than bare advice, or others wait
+    at_edge: bool = False  # whether the vector loops have just given up
+
+
+class Route(NamedTuple):
+    way: Way
+    rounds: int  # after so many the router is asked again
+
+
+FOREVER = sys.maxsize
+Router: TypeAlias = Callable[[Protocol, Job], Route]
+
+
+class FastRunner(Runner):
+    """Keeps a general runner, which plays or refuses whatever a stepper cannot play.
+
+    A table goes a block of rows at a time, and the general runner is brought up to date after each.
+    For single moves the game is held in a `Position`, and the general runner is out of date until
+    an unusual move hands the game back to him. He then checks and scores every move, though the
+    kernels may still stand in for his players, so that a live game keeps the digits of a table.
+    """
+
+    def __init__(self, general: GeneralRunner, router: Router, job: Job) -> None:
+        self._general = general
+        self._router = router
+        self._job = job
+        self._expected = 0  # rounds that were announced
+        self._learnt = 0  # rounds that were ended by `learn`
+        self._position: Position | None = None
+        self._way = Way.GENERAL  # of the position
+        self._offers_left = 0  # until the router is asked again
+        self._stand_ins: dict[int, KernelStepper] = {}  # of the rounds that wait, by number
+        self._last_question: tuple[Protocol, bool] | None = None  # of `_stands_in`
+        self._last_answer = False
 
     @property
     def game(self) -> Game:
-        if self.engine is None:
-            return self._general.game
-        return self._now().game(self._advice(), self._forecast)
+        return self._general.game if self._position is None else self._position.game()
 
     @property
     def round(self) -> Round:
-        if self.engine is None:
-            return self._general.round
-        advice, now = self._advice(), self._now()
-        if advice is None or self._forecast is None:
-            return now.opening
-        return now.answered(advice, self._forecast)
+        return self._general.round if self._position is None else self._position.round()
 
     @property
     def settled(self) -> Game:
-        return self._general.settled if self.engine is None else self._now().game()
+        return self._general.settled if self._position is None else self._position.settled()
+
+    def expect(self, rounds: int) -> None:
+        if rounds > self._expected:
+            self._expected = rounds
+            self._offers_left = 0
 
     def show(self, signal: Signal) -> None:
-        self._leave().show(signal)
+        self._hand_back().show(signal)
 
     def offer(self, advice: Advice | ArrayLike | None) -> Forecast:
-        if self._live and not self._wanted:
-            self._count_offer()
-        engine = self.engine or self._enter_when_due()
-        if engine is not None and self._forecast is None and _put(advice, engine.advice):
-            forecast = engine.predict()
-            if forecast == UNSURE:
-                forecast = self._take_detour(engine).predict()
-            if forecast == forecast:
-                self._forecast = forecast
-                return forecast
-        return self._leave().offer(advice)
+        if self._offers_left <= 0:
+            self._choose()
+        self._offers_left -= 1
+        position = self._position
+        if position is not None and position.forecast is None:
+            row = advice if type(advice) is np.ndarray and advice.dtype == float else _bare(advice)
+            if row is not None and row.shape == position.advice_shape:
+                if position.blender is not None:
+                    row = position.blender.joined_to(row).forecasts
+                forecast = position.offer(row)
+                if forecast is None:
+                    forecast = self._offer_at_edge(position.protocol, row)
+                if forecast is not None:
+                    return forecast
+        return self._offer_in_general(advice)
 
     def retract(self) -> None:
-        self._forecast = None
-        if self.engine is None:
+        if self._position is None:
+            self._stand_ins.pop(self._general.round.number, None)
             self._general.retract()
+        else:
+            self._position.retract()
 
     def reveal(self, outcome: Outcome | Mapping[int, Outcome]) -> list[Round]:
-        if not self._can_learn(outcome):
-            return self._leave().reveal(outcome)
-        round = self.round
-        self.learn(outcome)
-        return [decided(round, self._previous)]
+        if self._position is not None and (round := self._position.reveal(outcome)):
+            return [round]
+        general = self._hand_back()
+        settled = general.decide(outcome)
+        for round in settled:
+            self._learn_from(round)
+        return settled
 
     def learn(self, outcome: Outcome) -> None:
-        engine = self.engine
-        if engine is None or not self._can_learn(outcome):
-            self._leave().learn(outcome)
-            return
-        self._moving_on(1 if outcome else 0)
-        engine.update(float(outcome))
-        if self._detour:
-            self._detour -= 1
-            if not self._detour:
-                self._leave(pause=0)
+        self._learnt += 1
+        if self._position is None or not self._position.learn(outcome):
+            self.reveal(outcome)
 
     def play_many(
         self, advice: Array, outcomes: Array, watcher: Watcher | None = None, delay: int = 0
     ) -> Stretch:
-        self._wanted = self._at_once  # the odd single move is not worth compiling for
-        if delay or not (self._general.compiles and suits_vectors(self.round.protocol)):
-            return self._leave().play_many(advice, outcomes, watcher, delay)
-        parts, done, most = list[Stretch](), 0, 1 + _CELLS // math.prod(advice.shape[1:])
+        general = self._leave()
+        job = self._job_in_rows(delay + 1)
+        if advice.shape[1:] != general.advice_shape:
+            job = job._replace(unusual=True)
+        parts = []
+        done = 0
         while done < len(outcomes):
+            way, most = self._router(general.game.protocol, job)
             rows = slice(done, done + most)
-            parts.append(self._in_vectors(advice[rows], outcomes[rows], watcher))
-            done += len(parts[-1].outcomes)
-            if done < min(rows.stop, len(outcomes)):  # the vectors have given up
-                rows = slice(done, done + 1 + most // 100)
-                parts.append(self._leave().play_many(advice[rows], outcomes[rows], watcher))
-                done += len(parts[-1].outcomes)
-                if done < min(rows.stop, len(outcomes)):
-                    break
+            if job.unusual or (way is Way.GENERAL and not delay):
+                part = general.play_many(advice[rows], outcomes[rows], watcher, delay)
+            elif way is Way.VECTOR and general.blender is None:  # which checks advice as it goes
+                part = self._play(way, advice[rows], outcomes[rows], watcher)
+            else:
+                part = self._play_block(way, advice[rows], outcomes[rows], watcher, delay + 1)
+            parts.append(part)
+            done += len(part.outcomes)
+            stopped = len(part.outcomes) < len(outcomes[rows])
+            if stopped and way is not Way.VECTOR:  # at illegal advice
+                break
+            job = job._replace(at_edge=stopped)
         return joined(parts, advice)
 
     def plays_late(self) -> bool:
-        return self._leave().plays_late()
-
-    def expect(self, rounds: int) -> None:
-        self._live = False  # the size alone now decides, so that the run repeats
-        self._wanted = self._wanted or worthwhile(self.round.protocol, rounds)
-        self._general.expect(rounds)
-
-    def glance(self) -> Glance:
-        return self.engine.glance() if isinstance(self.engine, VectorEngine) else super().glance()
+        general = self._leave()
+        if general.blender is not None or general.round.number > 1:
+            return False
+        return self._router(general.game.protocol, self._job_in_rows(2)).way is not Way.GENERAL
 
     def fork(self) -> Self:
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__)
-        twin._general, twin._moment = self._general.fork(), None
-        twin.engine = self.engine and self.engine.fork()
+        twin._general = self._general.fork()
+        twin._stand_ins = {}
+        if self._position is not None:
+            twin._position = self._position.fork(twin._general.blender)
         return twin
 
     def saved(self) -> Saved:
         return self.fork()._leave().saved()
 
     def restore(self, saved: Saved) -> None:
+        self._stand_ins = {}
         self._leave().restore(saved)
 
-    def __reduce__(self) -> tuple[type, tuple[DefensiveRunner, bool, bool]]:
-        """A copy or a pickle holds the general runner, and enters the loops anew."""
-        return CompiledRunner, (self.fork()._leave(), self._wanted, self._live)
+    def __getstate__(self) -> dict[str, object]:
+        """A copy or a pickle holds the general runner, and takes a stepper anew."""
+        twin = self.fork()
+        twin._leave()
+        return twin.__dict__
 
-    def _can_learn(self, outcome: object) -> bool:
-        return self._forecast is not None and isinstance(outcome, _NUMBERS) and outcome in (0, 1)
+    def _job_in_rows(self, lanes: int) -> Job:
+        unusual = not _is_idle(self._general.game, lanes)
+        return self._job._replace(
+            in_rows=True, rounds=self._expected, late=lanes > 1, unusual=unusual
+        )
 
-    def _advice(self) -> Advice | None:
-        return None if self.engine is None or self._forecast is None else Advice(self.engine.advice)
+    def _play_block(
+        self, way: Way, given: Array, outcomes: Array, watcher: Watcher | None, lanes: int
+    ) -> Stretch:
+        """Play the rows up to the first illegal advice, with their blends and in their lanes."""
+        general = self._general
+        protocol = general.game.protocol
+        advice = given = legal_rows(protocol, given)
+        outcomes = outcomes[: len(given)]
+        if not len(given):
+            return joined([], given)
+        if lanes > 1:
+            return play_late(general, lanes, advice, outcomes, watcher, _backend(way))
+        if general.blender is None:
+            return self._play(way, advice, outcomes, watcher)
+        advice = with_blends(general.blender, given, outcomes, _backend(way))
+        forecasts = self._play(way, advice, outcomes, watcher).forecasts
+        done = len(forecasts)
+        if done < len(outcomes):  # the blends have learnt from the rest too, so it must be played
+            way = self._router(protocol, self._job_in_rows(1)._replace(at_edge=True)).way
+            rest = self._play(way, advice[done:], outcomes[done:], watcher)
+            forecasts = np.concatenate([forecasts, rest.forecasts])
+        return Stretch(advice, forecasts, outcomes, means_of(protocol, given))
 
-    def _now(self) -> Moment:
-        assert self.engine is not None
-        self._moment = self._moment or Moment(self.engine, self._previous)
-        return self._moment
-
-    def _moving_on(self, previous: Outcome) -> None:
-        if self._moment is not None:
-            self._moment.detach()
-        self._moment, self._forecast, self._previous = None, None, previous
-
-    def _count_offer(self) -> None:
-        """Move a live game into compiled code once it has proved long enough."""
-        self._offers += 1
-        protocol = (self.engine or self._general.game).protocol
-        cached = self._offers == _WARM and is_cached(protocol)
-        if cached or worthwhile(protocol, self._offers):
-            self._wanted = True
-            self._leave(pause=0)
-
-    def _enter_when_due(self) -> Engine | None:
-        if self._pause:
-            self._pause -= 1
-            return None
-        return self._enter(self._wanted) if self._wanted or self._general.uniform else None
-
-    def _enter(self, compiled: bool) -> Engine | None:
-        """Take an engine, if the game is between two rounds and has never had a late one."""
-        game = self._general.game
-        if self._general.is_ready(lanes=1):
-            weights = self._general.sceptic().accounts.at(game.round)
-            self.engine = engine_for(game.protocol, game.ledger, weights, compiled)
-            self._previous = game.round.previous
-        return self.engine
-
-    def _take_detour(self, engine: Engine) -> Engine:
-        self._moving_on(self._previous)
-        compiled = self._general.compiles or worthwhile(engine.protocol, engine.rounds)
-        self.engine, self._detour = detour_from(engine, compiled), _DETOUR
-        return self.engine
-
-    def _in_vectors(self, advice: Array, outcomes: Array, watcher: Watcher | None) -> Stretch:
-        """As many of the rounds as the vectors can play."""
-        engine = self.engine or self._enter(compiled=True)
-        if not isinstance(engine, VectorEngine):
-            return joined([], advice)
-        self._moving_on(self._previous)
-        stretch = engine.play(advice, outcomes, watcher)
+    def _play(self, way: Way, advice: Array, outcomes: Array, watcher: Watcher | None) -> Stretch:
+        """Let a stepper play as many of the rows as it can."""
+        general = self._general
+        game = general.game
+        stepper = self._stepper(way)
+        stretch, ledger = stepper.play(game, advice, outcomes, watcher)
         if len(stretch.outcomes):
-            self._previous = int(stretch.outcomes[-1])
+            stepper.store(general.lanes[0], ledger.rounds)
+            general.resume_after(
+                ledger, stretch.outcomes[-1], stepper.log_capital(game.log_capital)
+            )
         return stretch
 
-    def _leave(self, pause: int = _PAUSE) -> DefensiveRunner:
+    def _stepper(self, way: Way) -> Stepper:
+        general = self._general
+        if way is Way.VECTOR:
+            return VectorStepper(general.round, general.lanes[0])
+        return kernel_stepper(general.round, general.lanes[0], _backend(way))
+
+    def _choose(self, at_edge: bool = False) -> None:
+        """Ask the router about the coming single moves, and take or leave a stepper for them."""
+        position = self._position
+        game = self._general.game
+        job = self._job._replace(
+            rounds=self._learnt if self._job.live else self._expected,
+            late=game.ledger.lanes > 1,
+            unusual=not _is_idle(game, 1) if position is None else position.forecast is not None,
+            at_edge=at_edge,
+        )
+        way, rounds = self._router(game.protocol, job)
+        if job.unusual:
+            way = Way.GENERAL
+        if position is None or way is not self._way:
+            general = self._leave()
+            if way is not Way.GENERAL:
+                self._position = Position(general, self._stepper(way))
+        self._way = way
+        self._offers_left = rounds
+
+    def _offer_at_edge(self, protocol: Protocol, row: Array) -> Forecast | None:
+        """A stepper has refused this advice. If it is legal, it was too near an edge for him."""
+        if not len(legal_rows(protocol, row[None])):
+            return None
+        self._choose(at_edge=True)
+        return None if self._position is None else self._position.offer(row)
+
+    def _offer_in_general(self, advice: Advice | ArrayLike | None) -> Forecast:
+        general = self._hand_back()
+        general.advise(advice)
+        game = general.game
+        stepper = self._new_stand_in(game.round)
+        if stepper is None:
+            return general.answer()
+        game.bet(None)  # nobody sees a live game's bets, and `_learn_from` pays what is due
+        game.predict(stepper.answer(game.round.advice.forecasts))
+        self._stand_ins[game.round.number] = stepper
+        return game.round.forecast
+
+    def _learn_from(self, round: Round) -> None:
+        general = self._general
+        stepper = self._stand_ins.pop(round.number, None)
+        if stepper is None or not self._stands_in(round):
+            stepper = self._new_stand_in(round)
+        if stepper is None:
+            general.learn_from(round)
+            return
+        stepper.learn(round.advice.forecasts, round.forecast, round.outcome)
+        stepper.store(general.lanes[round.lane], round.number)
+        if round.bet.staked == -INF:  # or else the game has paid him
+            general.game.log_capital = stepper.log_capital(general.game.log_capital)
+
+    def _new_stand_in(self, round: Round) -> KernelStepper | None:
+        if not self._stands_in(round):
+            return None
+        return kernel_stepper(round, self._general.lane(round.lane), INTERPRETER, apart=None)
+
+    def _stands_in(self, round: Round) -> bool:
+        """Whether the kernels play for Sceptic and Learner in this round of the general game."""
+        question = round.protocol, self._general.game.ledger.lanes > 1
+        if question != self._last_question:
+            job = self._job._replace(late=question[1], unusual=True)
+            self._last_answer = self._router(round.protocol, job).way is not Way.GENERAL
+            self._last_question = question
+        return self._last_answer and round.advice.confidence is None
+
+    def _hand_back(self) -> GeneralRunner:
+        """Leave the stepper for an unusual move, and for as long as the router says."""
+        general = self._general
+        if self._position is not None:
+            protocol = self._leave().game.protocol
+            self._offers_left = self._router(protocol, self._job._replace(unusual=True)).rounds
+        if isinstance(general.blender, KernelBlender) and general.game.ledger.lanes > 1:
+            general.blender = general.blender.inner  # their kernels know no late outcomes
+        return general
+
+    def _leave(self) -> GeneralRunner:
         """The general runner, brought up to date."""
-        if self.engine is not None:
-            now, advice, forecast = self._now(), self._advice(), self._forecast
-            offered = None if advice is None else now.game(advice, forecast)
-            self._general.resume(now.game(), offered)
-            self._general.sceptic().accounts = now.sceptic().accounts
-            self.engine, self._moment, self._forecast, self._pause = None, None, None, pause
-            self._detour = 0
+        if self._position is not None:
+            self._position.store(self._general)
+            self._position = None
+        self._offers_left = 0
         return self._general
 
 
-def _put(advice: Any, place: Array) -> bool:
-    """Write the advice into the engine, if it is nothing but a number for each expert."""
-    if type(advice) is not np.ndarray or advice.dtype != float:
-        try:
-            advice = advice if isinstance(advice, Advice) else Advice(advice)
-        except (TypeError, ValueError):
-            return False
-        if not advice.plain:
-            return False
-        advice = advice.forecasts
-    if advice.shape != place.shape:
-        return False
-    place[:] = advice
-    return True
+def _backend(way: Way) -> Backend:
+    """The interpreter serves too if the compiler has failed since the way was chosen."""
+    if way in (Way.COMPILED, Way.VECTOR):
+        return compiler() or INTERPRETER
+    return INTERPRETER
+
+
+def _is_idle(game: Game, lanes: int) -> bool:
+    """Whether it is between two rounds, waits for no outcome, and can have so many lanes."""
+    between = game.turn is Role.EXPERTS and game.round.signal is None
+    return between and not game.outstanding.taken and game.ledger.lanes in (1, lanes)
+
+
+def _bare(advice: Advice | ArrayLike | None) -> Array | None:
+    """The advice as an array, if it is nothing but forecasts."""
+    if advice is None:
+        return None
+    try:
+        advice = advice if isinstance(advice, Advice) else Advice(advice)
+    except (TypeError, ValueError):
+        return None
+    return advice.forecasts if advice.plain else None

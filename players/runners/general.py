@@ -18,6 +18,7 @@ from protocols import (
     IllegalMove,
     InputError,
     Learner,
+    Ledger,
     PlayerError,
     Protocol,
     Role,
@@ -30,13 +31,11 @@ from protocols.core.roles import Player, restore_player, saved_player
 from protocols.core.saved_forms import Saved
 from protocols.core.signals import Signal
 
-# Calling a player, so that whatever goes wrong in him is reported under his name.
-
-
 T = TypeVar("T")
 
 
 def start(role: Role, player: Player, protocol: Protocol, seed: SeedSequence) -> None:
+    """Start a player, so that whatever goes wrong in him is reported under his name."""
     try:
         player.start(protocol, seed)
     except (InputError, PlayerError):
@@ -46,6 +45,7 @@ def start(role: Role, player: Player, protocol: Protocol, seed: SeedSequence) ->
 
 
 def ask(role: Role, method: Callable[[Round], T], round: Round) -> T:
+    """Call a player, so that whatever goes wrong in him is reported under his name."""
     try:
         return method(round)
     except BrokenRules:  # he has looked into the protocol, and it is the protocol that failed
@@ -74,7 +74,9 @@ class GeneralRunner(Runner):
         seed: int = 0,
         blender: Blending | None = None,
     ) -> None:
-        self._game, self._seed, self.blender = Game(protocol), seed, blender
+        self._game = Game(protocol)
+        self._seed = seed
+        self.blender = blender
         self._before: Game | None = None  # the game before an offer that is not settled
         copies = protocol.late
         self._spare_learner = _copied(learner) if copies and not learner.handles_delay else learner
@@ -95,35 +97,55 @@ class GeneralRunner(Runner):
     def settled(self) -> Game:
         return self._before or self._game
 
+    @property
+    def advice_shape(self) -> tuple[int, ...]:
+        """Of a round's forecasts as they are given, without the blends'."""
+        protocol = self._game.protocol
+        blends = len(self.blender.names) if self.blender else 0
+        return len(protocol.experts) - blends, *protocol.space.shape
+
     def show(self, signal: Signal) -> None:
         self._game.show(signal)
 
     def offer(self, advice: Advice | ArrayLike | None) -> Forecast:
+        self.advise(advice)
+        return self.answer()
+
+    def advise(self, advice: Advice | ArrayLike | None) -> None:
+        """The first half of `offer`: the move of the experts and their blends."""
         game = self._game
         if game.turn is Role.EXPERTS:
             self._before = game.fork()
         game.advise(advice if self.blender is None else self.blender.joined_to(advice))
-        game.bet(ask(Role.SCEPTIC, self.lane(game.round.lane).sceptic.bet, game.round))
-        game.predict(self.forecast_in(game.round))
+
+    def answer(self) -> Forecast:
+        """The second half: Sceptic's move, and Learner's."""
+        game = self._game
+        learner, sceptic = self.lane(game.round.lane)
+        game.bet(ask(Role.SCEPTIC, sceptic.bet, game.round))
+        game.predict(ask(Role.LEARNER, learner.predict, game.round))
         return game.round.forecast
 
     def retract(self) -> None:
-        self._game, self._before = self.settled, None
+        self.resume(self.settled)
 
     def reveal(self, outcome: Outcome | Mapping[int, Outcome]) -> list[Round]:
-        settled, self._before = self._game.decide(outcome), None
+        settled = self.decide(outcome)
         for round in settled:
             self.learn_from(round)
-            if self.blender is not None:
+        return settled
+
+    def decide(self, outcome: Outcome | Mapping[int, Outcome]) -> list[Round]:
+        """The first half of `reveal`: Reality's move, from which the blends learn."""
+        settled = self._game.decide(outcome)
+        self._before = None
+        if self.blender is not None:
+            for round in settled:
                 self.blender.learn(round)
         return settled
 
-    def forecast_in(self, round: Round) -> Forecast:
-        """Learner's move."""
-        return ask(Role.LEARNER, self.lanes[round.lane].learner.predict, round)
-
     def learn_from(self, round: Round) -> None:
-        """Let Sceptic and Learner learn from a settled round."""
+        """The second half: Sceptic and Learner learn from a settled round."""
         learner, sceptic = self.lanes[round.lane]
         ask(Role.SCEPTIC, sceptic.update, round)
         ask(Role.LEARNER, learner.update, round)
@@ -133,7 +155,8 @@ class GeneralRunner(Runner):
     ) -> Stretch:
         if delay:
             raise ValueError("this game takes its late outcomes one at a time")
-        announced, forecasts = [], []
+        announced = []
+        forecasts = []
         for row, outcome in zip(advice, outcomes.tolist(), strict=True):
             try:
                 forecasts.append(self.offer(row))
@@ -146,17 +169,25 @@ class GeneralRunner(Runner):
             self.reveal(outcome)
             if watcher is not None and self._game.ledger.rounds >= watcher.due:
                 watcher.add(Glance.at(self._game))
-        played, space = len(forecasts), self._game.protocol.space
-        means = space.mean_advice(advice[:played])
+        played = len(forecasts)
+        means = self._game.protocol.space.mean_advice(advice[:played])
         return Stretch(np.array(announced), np.array(forecasts), outcomes[:played], means)
 
     def resume(self, settled: Game, offered: Game | None = None) -> None:
         """Take over a game that has been played elsewhere, and any offer that waits in it."""
-        self._game, self._before = (settled, None) if offered is None else (offered, settled)
+        self._game = offered or settled
+        self._before = None if offered is None else settled
+
+    def resume_after(self, ledger: Ledger, outcome: float, log_capital: float) -> None:
+        """Take over after rows that were played elsewhere, the last of which had this outcome."""
+        protocol = self._game.protocol
+        round = Round(ledger.rounds + 1, protocol, ledger, protocol.space.check_outcome(outcome))
+        self.resume(Game.resumed(round, log_capital))
 
     def fork(self) -> Self:
         twin = copy.copy(self)
-        twin._game, twin._before = self._game.fork(), self._before and self._before.fork()
+        twin._game = self._game.fork()
+        twin._before = self._before and self._before.fork()
         twin.lanes, twin.blender = copy.deepcopy((self.lanes, self.blender))
         return twin
 
@@ -186,7 +217,8 @@ class GeneralRunner(Runner):
     def lane(self, number: int) -> LanePlayers:
         """The players of a lane, which may be the next one to open."""
         if number == len(self.lanes):
-            learner, sceptic = self.lanes[0].learner, copy.deepcopy(self._spare_sceptic)
+            learner = self.lanes[0].learner
+            sceptic = copy.deepcopy(self._spare_sceptic)
             if not learner.handles_delay:
                 learner = copy.deepcopy(self._spare_learner)
                 self._start(Role.LEARNER, learner, number)

@@ -1,71 +1,200 @@
-"""The beginning of a round in the compiled loops, as an ordinary game shows it."""
+"""A game that a stepper plays a move at a time, and what those who look at it are shown.
+
+Nearly all that an ordinary round contains is costly to know and seldom wanted: the ledger, the
+evaluations, the bet and the scores. Each is worked out only when somebody looks.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
-from players.runners.vector.engine import Engine
-from players.sceptics.regret import Regret, log_capital
-from players.weights.accounts import Accounts
+import numpy as np
+
+from players.experts.blending import Blending
+from players.runners.general import GeneralRunner
+from players.runners.stepper import Announced, Stepper
 from protocols import Advice, Evaluations, Game, Ledger, Round
 from protocols.bounds.statistics import Scores
 from protocols.core.bets import Portfolio
-from protocols.core.numerics import Outcome, Tally
+from protocols.core.move_checks import admitted, check_units, scored
+from protocols.core.numerics import Array, Forecast, Outcome
 
 
-class Moment:
-    def __init__(self, engine: Engine, previous: Outcome) -> None:
-        self._engine, self._number, self._previous = engine, engine.rounds + 1, previous
+class _Record:
+    """Room for the moves of some rounds, and the latest ledger that has been kept from them.
 
-    def detach(self) -> None:
-        """Keep the position before the engine plays on, since players may keep their rounds."""
-        self._engine = self._engine.fork()
+    A row never changes once its round is over, so a position shares its record with its copies.
+    """
 
-    @cached_property
-    def _ledger(self) -> Ledger:
-        return self._engine.ledger()
+    def __init__(self, advice: Array, ledger: Ledger) -> None:
+        self.size = len(advice)
+        self.advice = advice
+        self.forecasts: list[Forecast] = []
+        self.outcomes: list[Outcome] = []
+        self.opening = ledger
+        self.latest = ledger
 
-    @cached_property
-    def _weights(self) -> Tally:
-        return self._engine.weights()
 
-    def sceptic(self) -> Regret:
-        sceptic = Regret()
-        sceptic.accounts = Accounts(self._weights)
-        return sceptic
+class Position:
+    """A game with one lane, taken over from the general runner between two rounds."""
 
-    def game(self, advice: Advice | None = None, forecast: float | None = None) -> Game:
-        """The game at this moment, or once this advice has had this forecast."""
-        protocol, sceptic = self._engine.protocol, self.sceptic()
-        round = Round(self._number, protocol, self._ledger, self._previous)
-        game = Game.resumed(round, log_capital(protocol, sceptic.accounts))
-        if advice is not None:
-            game.advise(advice)
-            game.bet(sceptic.bet(game.round))
-            game.predict(forecast)
+    def __init__(self, general: GeneralRunner, stepper: Stepper) -> None:
+        game = general.game
+        self.protocol = game.protocol
+        self.blender = general.blender
+        self.advice_shape = general.advice_shape
+        self.forecast: Forecast | None = None  # of the offer that waits for its outcome
+        self._stepper = stepper
+        self._check_outcome = game.protocol.space.check_outcome
+        self._unbounded = game.protocol.space.unbounded
+        self._first_capital = game.log_capital
+        self._previous = game.round.previous
+        self._view: _View | None = None  # of the current round, if anybody has looked at it
+        self._open_record(game.ledger)
+
+    def offer(self, advice: Array) -> Forecast | None:
+        """The forecast for advice that has its blends, or None if the stepper has none."""
+        self._advice = row = self._record.advice[self._filled]
+        row[...] = advice
+        self.forecast = self._stepper.forecast(row)
+        return self.forecast
+
+    def retract(self) -> None:
+        self.forecast = None
+
+    def learn(self, outcome: object) -> bool:
+        """End the round, if a forecast waits and this is a legal outcome."""
+        if self.forecast is None:
+            return False
+        try:
+            outcome = self._check_outcome(outcome)
+        except ValueError:
+            return False
+        record = self._record
+        advice = self._advice
+        if self._unbounded and not record.latest.statistics.sums.value[1].any():
+            check_units(advice[None], np.array([outcome]), self.ledger(), self.number)
+        if self._view is not None:  # players may keep their rounds, and look at them later
+            self._view.position = self._copy()
+            self._view = None
+        if self.blender is not None:
+            ends = self.blender.founders, self.blender.founders + len(self.blender.names)
+            self.blender.update(advice[: ends[0]], advice[ends[0] : ends[1]], outcome)
+        self._stepper.learn(advice, self.forecast, outcome)
+        record.forecasts.append(self.forecast)
+        record.outcomes.append(outcome)
+        self._previous = outcome
+        self.forecast = None
+        self._filled += 1
+        if self._filled == record.size:
+            self._open_record(self.ledger())
+        return True
+
+    @property
+    def number(self) -> int:
+        """Of the current round."""
+        return self._record.opening.rounds + self._filled + 1
+
+    def ledger(self) -> Ledger:
+        record = self._record
+        ledger = record.latest if record.latest.rounds < self.number else record.opening
+        rows = slice(ledger.rounds - record.opening.rounds, self._filled)
+        if rows.start < rows.stop:
+            forecasts = np.array(record.forecasts[rows], float)
+            outcomes = np.array(record.outcomes[rows], float)
+            rounds = Announced(record.advice[rows], forecasts, outcomes)
+            ledger = self._stepper.scored(ledger, rounds)
+            if ledger.rounds > record.latest.rounds:
+                record.latest = ledger
+        return ledger
+
+    def settled(self) -> Game:
+        """The game before any offer."""
+        round = Round(self.number, self.protocol, self.ledger(), self._previous)
+        return Game.resumed(round, self._stepper.log_capital(self._first_capital))
+
+    def game(self) -> Game:
+        """The game with any offer that waits."""
+        if self.forecast is None:
+            return self.settled()
+        return self.offered(Advice(self._advice), self.forecast)
+
+    def offered(self, advice: Advice, forecast: Forecast) -> Game:
+        """The game once this advice has had this forecast."""
+        game = self.settled()
+        game.advise(advice)
+        game.bet(self._stepper.sceptic(self.number - 1).bet(game.round))
+        game.predict(forecast)
         return game
 
-    @cached_property
-    def opening(self) -> Round:
-        ledger = _Ledger(lambda: self._ledger)
-        return Round(self._number, self._engine.protocol, ledger, self._previous)
+    def round(self) -> Round:
+        """What has been announced in the current round."""
+        if self._view is None:
+            self._view = _View(self, self._previous)
+        if self.forecast is None:
+            return self._view.opening
+        return self._view.answered(Advice(self._advice), self.forecast)
 
-    def answered(self, advice: Advice, forecast: float) -> Round:
-        game = _Deferred(lambda: self.game(advice, forecast))
-        evaluations = _Evaluations(lambda: game.round.evaluations)
-        bet = _Bet(lambda: game.round.bet)
-        return self.opening._replace(
-            advice=advice, evaluations=evaluations, bet=bet, forecast=forecast
-        )
+    def reveal(self, outcome: object) -> Round | None:
+        """As `learn`, and give the round that it has settled."""
+        round = self.round()
+        if not self.learn(outcome):
+            return None
+        checked = self._previous
+        return round._replace(outcome=checked, scores=_LazyScores(lambda: scored(round, checked)))
+
+    def store(self, general: GeneralRunner) -> None:
+        """Give the game back."""
+        general.resume(self.settled(), None if self.forecast is None else self.game())
+        self._stepper.store(general.lanes[0], self.number - 1)
+
+    def fork(self, blender: Blending | None) -> Self:
+        """An independent position, which has these blends."""
+        twin = self._copy()
+        twin.blender = blender
+        old = self._record
+        new = twin._record = _Record(np.empty_like(old.advice), old.opening)
+        new.advice[: self._filled + 1] = old.advice[: self._filled + 1]
+        new.forecasts += old.forecasts
+        new.outcomes += old.outcomes
+        new.latest = old.latest
+        twin._advice = new.advice[self._filled]
+        return twin
+
+    def _copy(self) -> Self:
+        """A copy to look at. It shares the record, and so must not play."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        twin._stepper = self._stepper.fork()
+        twin._view = None
+        return twin
+
+    def _open_record(self, ledger: Ledger) -> None:
+        rounds = self._stepper.patience()
+        shape = self.protocol.space.shape
+        advice = np.empty((rounds, len(self.protocol.experts), *shape))
+        self._record = _Record(advice, ledger)
+        self._filled = 0
+        self._advice = advice[0]  # of the latest offer
 
 
-def decided(round: Round, outcome: int) -> Round:
-    scores = _Scores(lambda: round.evaluations.score(round.forecast, outcome))
-    return round._replace(outcome=outcome, scores=scores)
+class _View:
+    """Makes the `Round`s of one round. Its position is replaced by a copy when the round ends."""
+
+    def __init__(self, position: Position, previous: Outcome) -> None:
+        self.position = position
+        ledger = _LazyLedger(lambda: self.position.ledger())
+        self.opening = Round(position.number, position.protocol, ledger, previous)
+
+    def answered(self, advice: Advice, forecast: Forecast) -> Round:
+        opening = self.opening
+        evaluations = _LazyEvaluations(lambda: admitted(advice, opening)[1])
+        bet = _LazyBet(lambda: self.position.offered(advice, forecast).round.bet)
+        return opening._replace(advice=advice, evaluations=evaluations, bet=bet, forecast=forecast)
 
 
-class _Deferred:
-    """A part of a round that is costly to know, and is worked out only if a player looks."""
+class _Lazy:
+    """Stands for a part of a round, which is made when one of its attributes is first wanted."""
 
     def __init__(self, make: Callable[[], object]) -> None:
         self._make = make
@@ -77,7 +206,7 @@ class _Deferred:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._made, name)
 
-    def __deepcopy__(self, memo: object) -> Any:
+    def __deepcopy__(self, memo: object) -> Self:
         return self
 
     def __reduce__(self) -> tuple[Callable[[object], object], tuple[object]]:
@@ -88,17 +217,17 @@ def _itself(value: object) -> object:
     return value
 
 
-class _Ledger(_Deferred, Ledger):
+class _LazyLedger(_Lazy, Ledger):
     pass
 
 
-class _Evaluations(_Deferred, Evaluations):
+class _LazyEvaluations(_Lazy, Evaluations):
     pass
 
 
-class _Bet(_Deferred, Portfolio):
+class _LazyBet(_Lazy, Portfolio):
     pass
 
 
-class _Scores(_Deferred, Scores):
+class _LazyScores(_Lazy, Scores):
     pass

@@ -25,8 +25,10 @@ class Stretch(NamedTuple):
 def joined(parts: Sequence[Stretch], given: Array) -> Stretch:
     """Consecutive stretches as one. Advice that was announced as it was `given` is not copied."""
     parts = [part for part in parts if len(part.outcomes)]
-    if len(parts) < 2:
-        return parts[0] if parts else Stretch(given[:0], np.zeros(0), np.zeros(0), np.zeros(0))
+    if not parts:
+        return Stretch(given[:0], np.zeros(0), np.zeros(0), np.zeros(0))
+    if len(parts) == 1:
+        return parts[0]
     outcomes = np.concatenate([part.outcomes for part in parts])
     if given.ndim == 2 and parts[0].advice.shape[1:] == given.shape[1:]:
         advice = given[: len(outcomes)]
@@ -103,7 +105,7 @@ class Runner(ABC):
     ) -> Stretch:
         """Play rounds of bare forecasts, each with its outcome, up to the first illegal advice.
 
-        A `delay` needs `plays_late`. The forecasts and the books are then those of a game whose
+        A `delay` needs `plays_late`. The forecasts and the ledger are then those of a game whose
         outcomes each come so many forecasts late, once all of them have come.
         """
 

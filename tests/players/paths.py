@@ -1,26 +1,71 @@
 """Games on which the quick paths are compared with the general one."""
 
-from unittest.mock import patch
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
-from players.runners.general import GeneralRunner
+from players.runners.fast import FOREVER, Way
+from players.runners.route import forced
 from scenarios import combine
 from tests.helpers import figures, noisy
 
+COMPILES = pytest.mark.xdist_group("compiled")  # in one process, so that it compiles only once
 
-def assert_paths_agree(advice, outcomes, losses=None, compiled=None, **settings):
-    with patch.object(GeneralRunner, "play_many", side_effect=AssertionError("the general path")):
-        fast = combine(advice, outcomes, losses, compiled=compiled, **settings)
+
+@contextmanager
+def played_by(way, rounds=FOREVER):
+    """Forces the way, and checks that it was taken, and the general path never."""
+    with forced(way, rounds) as taken:
+        yield taken
+    assert way in taken
+    assert Way.GENERAL not in taken
+
+
+def assert_same_game(fast, general):
+    ledgers = fast.ledger, general.ledger
+    np.testing.assert_allclose(*(figures(each.guarantees) for each in ledgers), 1e-12, 1e-9)
+    tightness = [[each.tightness for each in ledger.guarantees] for ledger in ledgers]
+    np.testing.assert_allclose(*tightness, atol=1e-8)
+    assert fast.log_capital == pytest.approx(general.log_capital, rel=1e-12, abs=1e-9)
+    assert fast.ledger.held
+
+
+def assert_paths_agree(
+    advice, outcomes, losses=None, way=Way.INTERPRETED, rounds=FOREVER, **settings
+):
+    with played_by(way, rounds):
+        fast = combine(advice, outcomes, losses, **settings)
     general = combine(advice, outcomes, losses, compiled=False, **settings)
     assert fast.forecasts == pytest.approx(general.forecasts, abs=1e-9)
-    np.testing.assert_allclose(figures(fast.guarantees), figures(general.guarantees), 1e-12, 1e-9)
-    tightness = [[each.tightness for each in result.guarantees] for result in (fast, general)]
-    np.testing.assert_allclose(*tightness, atol=1e-8)
-    assert fast.game.log_capital == pytest.approx(general.game.log_capital, rel=1e-12, abs=1e-9)
-    assert fast.held
+    assert_same_game(fast.game, general.game)
     return fast, general
+
+
+def interpreted(advice, outcomes, **options):
+    with played_by(Way.INTERPRETED):
+        return combine(advice, outcomes, **options)
+
+
+def fed(forecaster, advice, outcomes):
+    """Its forecasts for these rounds."""
+    forecasts = []
+    for row, outcome in zip(advice, outcomes, strict=True):
+        forecasts.append(forecaster.predict(row))
+        forecaster.update(outcome)
+    return np.array(forecasts)
+
+
+def python(code, **environment):
+    """What a new process prints, and what it says on standard error."""
+    run = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout.strip(), run.stderr
 
 
 def as_table(game):
@@ -45,6 +90,7 @@ _FAR = (
 _RELATION = {"a": ["log", "square"], "b": "square", "c": "log"}
 PIECES = {
     "plain": (_ADVICE, _OUTCOMES, {}),
+    "spherical": (_ADVICE, _OUTCOMES, {"losses": ["log", "spherical"]}),
     "relation": (_ADVICE, _OUTCOMES, {"experts": list("abc"), "relation": _RELATION}),
     "switching": (_ADVICE, _OUTCOMES, {"switching": 0.05, "priors": [3, 2, 1]}),
     "discount": (_ADVICE, _OUTCOMES, {"discount": 0.9}),

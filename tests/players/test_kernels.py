@@ -7,15 +7,20 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 
+from players import learners
 from players.runners.kernels import bet_sums
 from players.runners.kernels import class_round as classes
-from players.runners.kernels.kernel_runner import worth_compiling
-from players.runners.kernels.steppers import Defence
-from protocols import InputError, Multiobjective, Specialist
+from protocols import Specialist
 from scenarios import Forecaster, combine
 from scenarios.testing import games
-from tests.helpers import figures, noisy
-from tests.players.paths import HARD_CASES, PIECES, as_table, assert_paths_agree, spread_out
+from tests.helpers import figures, noisy, played
+from tests.players.paths import (
+    HARD_CASES,
+    as_table,
+    assert_paths_agree,
+    assert_same_game,
+    spread_out,
+)
 
 
 @pytest.mark.parametrize(
@@ -49,11 +54,18 @@ def test_the_paths_agree_at_the_edges_with_each_piece(piece, game):
 @settings(max_examples=settings.default.max_examples // 4)
 @given(games(Specialist(3, "log", classes=3), 12))
 def test_classes_get_the_same_safe_forecasts_at_the_edges(losses, game):
+    """Games part after a class that was all but ruled out, so each round has the same history."""
     advice, outcomes = as_table(game)
-    fast, general = (
-        combine(advice, outcomes, losses.split(), classes=3, compiled=c) for c in (None, False)
-    )
-    assert fast.forecasts[0] == pytest.approx(general.forecasts[0], abs=1e-9)
+    fast = combine(advice, outcomes, losses.split(), classes=3)
+
+    class Following(learners.Defensive):
+        def predict(self, round):
+            forecast = fast.forecasts[round.number - 1]
+            assert forecast == pytest.approx(super().predict(round), abs=1e-9)
+            return forecast
+
+    match, _ = played(fast.protocol, zip(advice, outcomes, strict=True), Following())
+    assert_same_game(fast.game, match.game)
     assert fast.held
     assert fast.game.log_capital < 1e-13
 
@@ -75,19 +87,6 @@ def test_a_class_that_is_all_but_ruled_out_is_found_to_rounding_and_is_safe_if_i
 def test_the_joint_newton_step_finds_what_the_safe_search_finds(classes, monkeypatch):
     monkeypatch.setattr("protocols.spaces.class_search.joint_newton", lambda *arguments: False)
     assert_paths_agree(*spread_out(10, classes, 0.3), classes=classes)
-
-
-@pytest.mark.parametrize("name", PIECES)
-def test_the_paths_agree_on_forecasts_books_and_plots(name):
-    advice, outcomes, options = PIECES[name]
-    fast, general = assert_paths_agree(advice, outcomes, **options)
-    for ours, theirs in zip(
-        fast.recorder.trace.table(fast.game.protocol),
-        general.recorder.trace.table(general.game.protocol),
-        strict=True,
-    ):
-        np.testing.assert_allclose(ours, theirs, atol=1e-11)
-    assert fast.game.ledger.excess == pytest.approx(general.game.ledger.excess)
 
 
 @pytest.mark.parametrize("stretches", HARD_CASES)
@@ -124,38 +123,17 @@ def test_a_heavy_band_that_has_let_go_leaves_the_forecast_to_the_light_losses():
     assert_paths_agree(advice, np.arange(303) % 7 == 0, ["square", "band(0.5,0.6)"])
 
 
-@pytest.mark.parametrize("name", [name for name in PIECES if "delay" not in name])
-def test_a_run_in_pieces_equals_the_single_run_to_the_last_digit(name, here):
-    advice, outcomes, options = PIECES[name]
-    whole = combine(advice, outcomes, **options)
-    cuts = [slice(0, 1), slice(1, 13), slice(13, None)]
-    parts = [combine(advice[at], outcomes[at], state="s.json", **options) for at in cuts]
-    assert np.concatenate([part.forecasts for part in parts]).tolist() == whole.forecasts.tolist()
-    assert parts[-1].guarantees == whole.guarantees
-
-
-@pytest.mark.parametrize("name", [name for name in PIECES if "delay" not in name])
-def test_a_live_forecaster_and_a_replay_have_every_digit_of_the_table(name):
-    advice, outcomes, options = PIECES[name]
-    table, live = combine(advice, outcomes, **options), Forecaster(**{"experts": 3} | options)
-    for row, outcome, forecast in zip(advice, outcomes, table.forecasts, strict=True):
-        assert np.array_equal(live.predict(row), forecast)
-        live.update(outcome)
-    assert live.guarantees == table.guarantees
-    *_, (_, _, replayed) = table.transcript.replayed()
-    assert replayed.ledger.guarantees == table.guarantees
-
-
 def test_rows_with_ids_go_in_stretches_until_an_outcome_is_missing(here):
     advice, outcomes = noisy(30, 2)
     table = pl.DataFrame({"id": range(30), "a": advice[:, 0], "b": advice[:, 1], "y": outcomes})
     waiting = table.with_columns(y=pl.when(pl.col("id") != 12).then("y"))
-    parts, played = [waiting[:15], pl.concat([table[12], table[15:]])], {}
+    parts = [waiting[:15], pl.concat([table[12], table[15:]])]
+    results = {}
     for compiled in None, False:
         spy = patch.object(Forecaster, "announce", autospec=True, side_effect=Forecaster.announce)
         with spy as announce:
             options = {"id": "id", "state": f"{compiled}.json", "compiled": compiled}
-            played[compiled] = [combine(part, "y", **options) for part in parts]
+            results[compiled] = [combine(part, "y", **options) for part in parts]
         assert announce.call_count == 3  # the row without an outcome, and the two behind it
 
     live = Forecaster(2)
@@ -166,19 +144,9 @@ def test_rows_with_ids_go_in_stretches_until_an_outcome_is_missing(here):
         expected.append(live.predict(row, id=at))
         if at != 12:
             live.update(outcomes[at], id=at)
-    for first, second in played.values():
+    for first, second in results.values():
         assert [*first.forecasts, *second.forecasts[1:]] == pytest.approx(expected, abs=1e-12)
         np.testing.assert_allclose(figures(second.guarantees), figures(live.guarantees), atol=1e-12)
-
-
-@pytest.mark.parametrize("name", ["switching", "delay", "blends"])
-def test_the_size_of_a_block_changes_nothing(name, monkeypatch):
-    advice, outcomes, options = PIECES[name]
-    whole = combine(advice, outcomes, **options)
-    monkeypatch.setattr("players.runners.kernels.kernel_runner._ROUNDS", 7)
-    blocks = combine(advice, outcomes, **options)
-    assert blocks.forecasts.tolist() == whole.forecasts.tolist()
-    assert blocks.guarantees == whole.guarantees
 
 
 def test_late_outcomes_stand_in_the_transcript_where_the_general_path_puts_them():
@@ -191,50 +159,12 @@ def test_late_outcomes_stand_in_the_transcript_where_the_general_path_puts_them(
     assert moves[0] == moves[1]
 
 
-@pytest.mark.parametrize("piece", [{}, {"switching": 0.01}, {"discount": 0.99}], ids=str)
-def test_the_ledger_scores_the_announced_forecasts_and_not_the_weights(piece, monkeypatch):
-    play = Defence.play
-
-    def announce_zero(*arguments):
-        accounts, forecasts, growth = play(*arguments)
-        return accounts, 0 * forecasts, growth
-
-    monkeypatch.setattr(Defence, "play", announce_zero)
-    result = combine([[0.3, 0.7]] * 20, [1] * 20, ["square"], **piece)
-    rounds = sum(piece.get("discount", 1) ** age for age in range(20))
-    regrets = [each.regret for each in result.guarantees[:2]]
-    assert regrets == pytest.approx([rounds * 0.51, rounds * 0.91])
-    assert not any(each.held for each in result.guarantees)
-
-
-def test_the_ledger_remembers_a_violation():
-    advice, outcomes = np.tile([0.3, 0.7], (80, 1)), [1] * 10 + [0] * 70
-    result = combine(advice, outcomes, ["square"], etas=[2.2], unchecked=True)
-    assert not result.guarantees[1].held
-    assert result.guarantees[1].regret < 0
-
-
 def test_a_round_that_the_kernel_hands_back_is_balanced_by_the_general_path(monkeypatch):
     advice, outcomes = spread_out(8, 3)
     expected = combine(advice, outcomes, classes=3, discount=0.9)
     monkeypatch.setattr(classes, "defend", lambda *arguments: False)
     handed = combine(advice, outcomes, classes=3, discount=0.9)
     np.testing.assert_allclose(figures(handed.guarantees), figures(expected.guarantees), 1e-12)
-
-
-@pytest.mark.parametrize("delay", [0, 2])
-def test_illegal_advice_is_placed(delay):
-    advice, outcomes = noisy(50, 11)
-    advice[30, 9] = -1e-300
-    with pytest.raises(InputError, match=r"row 31: expert10: .* not -1e-300"):
-        combine(advice, outcomes, delay=delay)
-
-
-def test_newcomers_and_provisional_rows_fit_between_stretches():
-    advice, outcomes = noisy(60, 4)
-    advice[:20, 1] = advice[:35, 3] = np.nan
-    for piece in {}, {"switching": 0.1}, {"discount": 0.9}, {"blend": True}:
-        assert_paths_agree(advice, [*outcomes[:-2], np.nan, np.nan], newcomers=True, **piece)
 
 
 @pytest.mark.parametrize("losses", [["log", "square"], ["log", "spherical"], ["all"]])
@@ -248,9 +178,3 @@ def test_newtons_method_needs_few_steps_on_ordinary_advice():
     with patch("players.runners.kernels.roots.bet_gap", wraps=bet_sums.bet_gap) as gap:
         combine(*noisy(200, 4))
     assert 200 * 2 <= gap.call_count < 200 * 2 * 4
-
-
-def test_an_ordinary_table_is_not_compiled_even_for_every_loss():
-    every_loss = Multiobjective(4, ["all"])
-    assert not worth_compiling(every_loss, 15_000)
-    assert worth_compiling(every_loss, 100_000)

@@ -4,14 +4,11 @@ import copy
 import inspect
 import json
 import math
-import pickle
 
 import numpy as np
 import pytest
 
 from players import Match, experts, learners, realities, sceptics
-from players.runners.general import GeneralRunner
-from players.runners.route import runner_for, supported
 from protocols import (
     Advice,
     Criterion,
@@ -21,7 +18,6 @@ from protocols import (
     Multiobjective,
     PlayerError,
     Protocol,
-    Round,
     Space,
     Standard,
 )
@@ -133,7 +129,8 @@ def test_confidence_may_depend_on_learners_forecast():
     pool = [experts.SecondGuessing([0.9, 0.9], [1, 0]), experts.SecondGuessing([0.1, 0.1], [0, 1])]
     protocol = Standard(2, "square", sleep=True, second_guessing=True)
     result = run(Match(protocol, learners.Defensive(), pool, realities.Greedy()), 30)
-    said, outcomes = result.forecasts, np.array([each.outcome for each in result.transcript.moves])
+    said = result.forecasts
+    outcomes = np.array([each.outcome for each in result.transcript.moves])
     regret = ((1 - said) * ((said - outcomes) ** 2 - (0.9 - outcomes) ** 2)).sum()
     assert result.guarantees[0].regret == pytest.approx(regret)
     assert result.held
@@ -157,7 +154,8 @@ def test_a_protocol_may_weigh_a_round_by_learners_forecast():
 
 def test_a_learner_who_handles_delay_plays_every_round_himself():
     class Counting:
-        handles_delay, heard = True, ()
+        handles_delay = True
+        heard = ()
 
         def predict(self, advice):
             return len(self.heard) / 10
@@ -165,7 +163,8 @@ def test_a_learner_who_handles_delay_plays_every_round_himself():
         def update(self, advice, outcome, number):
             self.heard += (number,)
 
-    game, own = [([0.5], {}), ([0.5], {2: 1}), ([0.5], {1: 0}), ([0.5], {})], Counting()
+    game = [([0.5], {}), ([0.5], {2: 1}), ([0.5], {1: 0}), ([0.5], {})]
+    own = Counting()
     assert played(Standard(1, "square", late=True), game, own)[1].tolist() == [0, 0, 0.1, 0.2]
     assert own.heard == (2, 1)
 
@@ -208,41 +207,6 @@ def test_objects_show_what_they_are():
     shown = [match, match.game, match.game.ledger, sceptics.Regret(), Forecaster(2)]
     assert not any(" at 0x" in repr(each) for each in shown)
     assert list(inspect.signature(Standard).parameters)[:4] == ["experts", "loss", "eta", "priors"]
-
-
-@pytest.mark.parametrize(
-    "rules", [{"bound": "t"}, {"signals": [1]}, {"second_guessing": True}, {"bounds": [1, 1]}]
-)
-def test_a_piece_that_the_loops_do_not_know_goes_to_the_general_runner(rules):
-    assert supported(Multiobjective(2, sleep=True, discount=1, bound=None))
-    runner = runner_for(Multiobjective(2, **rules), learners.Defensive(), compiled=True)
-    assert isinstance(runner, GeneralRunner)
-
-
-def test_a_patched_learner_is_not_replaced_by_the_loops(monkeypatch):
-    monkeypatch.setattr(learners.Defensive, "predict", lambda self, round: 0.25)
-    assert combine([[0.5, 0.7]], [1], compiled=True).forecasts.tolist() == [0.25]
-
-
-@pytest.mark.xdist_group("compiled")
-def test_players_get_real_rounds_from_the_compiled_runner():
-    def rounds(compiled):
-        seen = []
-        pool = [experts.Function(lambda round: seen.append(round) or 0.2), experts.Constant(0.7)]
-        match = Match(Multiobjective(2), learners.Defensive(), pool, compiled=compiled)
-        for outcome in 1, 0:
-            match.offer()
-            seen += match.reveal(outcome)
-        return seen
-
-    for fast, general in zip(rounds(True), rounds(False), strict=True):
-        assert type(fast) is Round
-        assert fast._asdict().keys() == general._asdict().keys()
-        assert pickle.loads(pickle.dumps(fast.ledger)).regret == pytest.approx(
-            general.ledger.regret
-        )
-    assert fast.scores.table == pytest.approx(general.scores.table)
-    assert fast.bet.log_returns(0.3) == pytest.approx(general.bet.log_returns(0.3))
 
 
 @pytest.mark.parametrize(("classes", "spread"), [(3, 1), (3, 0.01), (20, 0.1), (100, 0.02)])

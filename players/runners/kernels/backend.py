@@ -2,7 +2,7 @@
 
 A kernel is a function of numbers, of sequences of numbers and of named tuples of those. It
 allocates nothing, and it never lets `math` overflow or divides by zero, since Python would
-raise where compiled code goes on. Both machines then give the same digits.
+raise where compiled code goes on. Both backends then give the same digits.
 """
 
 from abc import ABC, abstractmethod
@@ -35,6 +35,8 @@ def rare_kernel(function: F) -> F:
 
 
 class Backend(Immutable, ABC):
+    """What runs the kernels. It loads numbers as lists or as arrays, which they treat alike."""
+
     @abstractmethod
     def load(self, numbers: ArrayLike) -> Any:
         """A copy of the numbers that a kernel can read and write."""

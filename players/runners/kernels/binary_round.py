@@ -23,7 +23,7 @@ from protocols.core.numerics import INF
 def play(
     plan: Plan,
     weights: Weights,
-    pots: BetSums,
+    bets: BetSums,
     advice: Matrix,
     outcomes: Floats,
     forecasts: Floats,
@@ -33,7 +33,7 @@ def play(
     capital = log_capital(plan, weights)
     for time in range(len(outcomes)):
         before = enter(plan, weights, capital)
-        forecasts[time] = defend(plan, weights.value, pots, advice[time])
+        forecasts[time] = defend(plan, weights.value, bets, advice[time])
         learn(plan, weights, advice[time], forecasts[time], outcomes[time])
         if plan.counted:
             capital = log_capital(plan, weights)
@@ -41,20 +41,17 @@ def play(
 
 
 @kernel
-def is_legal(advice: Floats, sleep: bool) -> bool:
-    legal = True
-    for said in advice:
-        legal = legal and (0.0 <= said <= 1.0 or (sleep and said != said))
-    return legal
-
-
-@kernel
 def learn(plan: Plan, weights: Weights, advice: Floats, forecast: float, outcome: float) -> None:
-    expert, value, gain = plan.expert, weights.value, weights.gain
+    """Enter the gain of each account in the round."""
+    expert = plan.expert
+    value = weights.value
+    gain = weights.gain
     low, high = _span(advice, forecast, forecast) if plan.banded else (0.0, 1.0)
     for criterion in range(len(plan.kind)):
-        kind, rate = plan.kind[criterion], plan.rate[criterion]
-        a, b = plan.a[criterion], plan.b[criterion]
+        kind = plan.kind[criterion]
+        rate = plan.rate[criterion]
+        a = plan.a[criterion]
+        b = plan.b[criterion]
         if kind == BAND and (b <= low or high <= a):  # everybody loses the same
             for row in range(plan.first[criterion], plan.first[criterion + 1]):
                 gain[row] = 0.0
@@ -73,10 +70,14 @@ def learn(plan: Plan, weights: Weights, advice: Floats, forecast: float, outcome
 
 
 @kernel
-def defend(plan: Plan, weights: Floats, pots: BetSums, advice: Floats) -> float:
+def defend(plan: Plan, weights: Floats, bets: BetSums, advice: Floats) -> float:
     """The forecast at which Sceptic gains on neither outcome."""
-    count, low, high = 0, 1.0, 0.0
-    start, heaviest, pull = 0.5, -INF, 0.0
+    count = 0
+    low = 1.0
+    high = 0.0
+    start = 0.5
+    heaviest = -INF
+    pull = 0.0
     for criterion in range(len(plan.kind)):
         kind = plan.kind[criterion]
         if kind in (BAND, TRIVIAL):
@@ -84,25 +85,30 @@ def defend(plan: Plan, weights: Floats, pots: BetSums, advice: Floats) -> float:
         top, least, most = extremes(plan, weights, advice, criterion)
         if top == -INF:
             continue
-        pots.criterion[count], pots.top[count] = criterion, top
-        centre, slope = sum_bet(plan, weights, advice, pots, count)
+        bets.criterion[count] = criterion
+        bets.top[count] = top
+        centre, slope = sum_bet(plan, weights, advice, bets, count)
         count += 1
         if kind in (LOG, SQUARE):
             centre = least = most = within(centre, least, most)
-        low, high = least if least < low else low, most if most > high else high
+        if least < low:
+            low = least
+        if most > high:
+            high = most
         # The search starts from the mean of the centres, each weighted by its slope.
         if top > heaviest:
-            heaviest, pull = top, pull * exp(heaviest - top)
+            pull *= exp(heaviest - top)
+            heaviest = top
         else:
             slope *= exp(top - heaviest)
         pull += slope
         start += (centre - start) * (slope / pull)
     if plan.banded:
         low, high = _span(advice, 1.0, 0.0)
-        count = _add_bands(plan, weights, advice, pots, count, low, high)
+        count = _add_bands(plan, weights, advice, bets, count, low, high)
     if low >= high:
         return low if low == high else 0.5
-    return root(plan, pots, count, low, high, start)
+    return root(plan, bets, count, low, high, start)
 
 
 @kernel
@@ -116,11 +122,12 @@ def _span(advice: Floats, least: float, most: float) -> tuple[float, float]:
 
 @kernel
 def _add_bands(
-    plan: Plan, weights: Floats, advice: Floats, pots: BetSums, count: int, low: float, high: float
+    plan: Plan, weights: Floats, advice: Floats, bets: BetSums, count: int, low: float, high: float
 ) -> int:
-    """Add the pulls of the bands that reach in between `low` and `high`, and count the pots."""
+    """Add the pulls of the bands that reach in between `low` and `high`, and count the bets."""
     for criterion in range(len(plan.kind)):
         if plan.kind[criterion] == BAND and plan.a[criterion] < high and plan.b[criterion] > low:
-            count += fill_pull(plan, weights, advice, pots, count, criterion, True)
-            count += fill_pull(plan, weights, advice, pots, count, criterion, False)
+            for up in (True, False):
+                if fill_pull(plan, weights, advice, bets, count, criterion, up):
+                    count += 1
     return count

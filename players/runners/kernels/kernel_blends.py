@@ -16,15 +16,17 @@ from protocols.core.numerics import Array, Outcome
 from protocols.core.saved_forms import Saved
 
 B = TypeVar("B", bound=Blending)
-_WIDEST = 30  # with more founders, NumPy's matrices beat the interpreter's
 
 
-def in_kernels(blender: Blending) -> Blending:
-    """The same blends, which the kernels work out if they know them."""
+def in_kernels(blender: Blending, narrow: bool) -> Blending:
+    """The same blends, which the kernels work out if they know them.
+
+    Unless they are `narrow`, only compiled kernels do.
+    """
     if type(blender) is Blender and not blender.space.shape:
-        return KernelBlender(blender, blended_probabilities)
+        return KernelBlender(blender, blended_probabilities, narrow)
     if type(blender) is RealBlender and convex_of(blender.loss):
-        return KernelBlender(blender, blended_reals)
+        return KernelBlender(blender, blended_reals, narrow)
     return blender
 
 
@@ -39,7 +41,8 @@ def with_blends(blender: Blending, advice: Array, outcomes: Array, backend: Back
 
 
 def _in_turn(blender: Blending, advice: Array, outcomes: Array) -> Array:
-    space, own = blender.space, []
+    space = blender.space
+    own = []
     for said, outcome in zip(advice, outcomes.tolist(), strict=True):
         own.append(space.check_advice(blender.forecasts(said))[1])
         blender.update(said, own[-1], space.check_outcome(outcome))
@@ -50,17 +53,21 @@ class KernelBlender(Blending, Generic[B]):
     """Single rounds go through the kernels too, so that they get the digits of a stretch."""
 
     def __init__(
-        self, inner: B, blended: Callable[[B, Array, Array, Backend], tuple[Array, B]]
+        self, inner: B, blended: Callable[[B, Array, Array, Backend], tuple[Array, B]], narrow: bool
     ) -> None:
         super().__init__(inner.founders, inner.space, inner.shares)
-        self.inner, self._blended, self.narrow = inner, blended, inner.founders <= _WIDEST
+        self.inner = inner
+        self.narrow = narrow
+        self._blended = blended
 
     def tried(self, advice: Array, outcomes: Array, backend: Backend) -> tuple[Array, B]:
         """The forecasts for some rounds, and a copy of the blends that has learnt from them."""
         asleep = np.isnan(advice)
-        if not (asleep.any() and (idle := asleep.all(axis=1)).any()):
+        if not asleep.any():
             return self._blended(self.inner, advice, outcomes, backend)
-        own, learnt = np.full((len(advice), len(self.names)), np.nan), self.inner
+        idle = asleep.all(axis=1)
+        own = np.full((len(advice), len(self.names)), np.nan)
+        learnt = self.inner
         if not idle.all():
             own[~idle], learnt = self._blended(learnt, advice[~idle], outcomes[~idle], backend)
         return own, learnt

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from functools import wraps
+from typing import NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,6 +23,8 @@ from protocols.core.panel import Indices
 from protocols.losses.bands import Band
 from protocols.spaces import Classes, Interval
 from protocols.spaces.line import Binary
+
+T = TypeVar("T")
 
 
 class Plan(NamedTuple):
@@ -47,9 +51,24 @@ class Plan(NamedTuple):
     reserve: float  # ln of the prior that waits for newcomers
 
 
+def per_protocol(function: Callable[[Protocol], T]) -> Callable[[Protocol], T]:
+    """Remember the function's value for as long as the protocol lives, which never changes."""
+    values: WeakKeyDictionary[Protocol, T] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembered(protocol: Protocol) -> T:
+        if protocol not in values:
+            values[protocol] = function(protocol)
+        return values[protocol]
+
+    return remembered
+
+
+@per_protocol
 def forms_of(protocol: Protocol) -> list[Form]:
     """The forms of the criteria, or none at all if the kernels cannot defend them together."""
-    panel, fits = protocol.panel, _FITS.get(type(protocol.space))
+    panel = protocol.panel
+    fits = _FITS.get(type(protocol.space))
     forms = [form for form in map(form_of, panel.criteria) if form is not None]
     if fits is None or len(forms) < len(panel.criteria) or not fits(protocol, forms):
         return []
@@ -62,7 +81,8 @@ def _fit_two_outcomes(protocol: Protocol, forms: list[Form]) -> bool:
     if protocol.unchecked and protocol.betting_terms.improper and len(forms) > 1:
         return False
     # Bands alone leave the forecast open where they are flat. Square loss always settles it.
-    panel, kinds = protocol.panel, np.array([form.kind for form in forms])
+    panel = protocol.panel
+    kinds = np.array([form.kind for form in forms])
     if BAND in kinds and not np.bincount(panel.expert, kinds[panel.criterion] == SQUARE).all():
         return False
     return all(1e-6 < form.rate < 1e6 for form in forms)
@@ -92,6 +112,7 @@ def capital_is_sum(protocol: Protocol) -> bool:
     return protocol.space.finite and protocol.discount == 1 and not protocol.switching
 
 
+@per_protocol
 def row_order(protocol: Protocol) -> Indices:
     """The panel's rows as a plan lists them."""
     return np.concatenate(protocol.panel.families)
@@ -105,7 +126,21 @@ def _last_step(forms: Sequence[Form]) -> float:
 
 
 def plan_of(protocol: Protocol, backend: Backend) -> Plan:
-    panel, order, load = protocol.panel, row_order(protocol), backend.load
+    plans = _plans(protocol)
+    if backend not in plans:
+        plans[backend] = _new_plan(protocol, backend)
+    return plans[backend]
+
+
+@per_protocol
+def _plans(protocol: Protocol) -> dict[Backend, Plan]:
+    return {}
+
+
+def _new_plan(protocol: Protocol, backend: Backend) -> Plan:
+    panel = protocol.panel
+    order = row_order(protocol)
+    load = backend.load
     forms = forms_of(protocol)
     kind, rate, a, b = zip(*forms, strict=True)
     return Plan(

@@ -1,4 +1,4 @@
-"""The compiler, the vector loops, and the engines that play a move at a time.
+"""The vector loops, which play log and square loss on two outcomes eight experts at a time.
 
-`jit`, `loops`, `vector_round` and `simd` import Numba, and so are imported only when needed.
+`loops` and `simd` import Numba, and so are imported only when they are needed.
 """

@@ -7,7 +7,7 @@ registers that the processor has.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
@@ -17,6 +17,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from players.runners.vector.offsets import WIDTH
+
+Values = Sequence[ir.Value]
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -30,20 +32,21 @@ class _Vector(types.Type):  # type: ignore[misc]
         super().__init__("flags" if flags else "floats")
 
 
-floats, flags = _Vector(False), _Vector(True)
+floats = _Vector(False)
+flags = _Vector(True)
 register_model(_Vector)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, _FLAGS if kind.flags else _FLOATS)
 )
 
 
-def _like(value: Any, number: float, whole: bool = False) -> Any:
+def _like(value: ir.Value, number: float, whole: bool = False) -> ir.Value:
     """A constant of the same width as `value`, which is one float or a vector."""
     if isinstance(value.type, ir.VectorType):
         return ir.Constant(_INTEGERS if whole else _FLOATS, [number] * WIDTH)
     return ir.Constant(ir.IntType(64) if whole else ir.DoubleType(), number)
 
 
-def _splat(builder: Any, value: Any) -> Any:
+def _splat(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     if isinstance(value.type, ir.VectorType):
         return value
     empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
@@ -51,22 +54,24 @@ def _splat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(_INDICES, [0] * WIDTH))
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def _call(builder: ir.IRBuilder, name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+def _fma(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
     suffix = f"v{WIDTH}f64" if isinstance(a.type, ir.VectorType) else "f64"
     return _call(builder, f"llvm.fmuladd.{suffix}", a.type, a, b, c)
 
 
-def _larger(builder: Any, a: Any, b: Any) -> Any:
+def _larger(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     """The larger of the two, and `b` where `a` is NaN."""
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...], pairings: int) -> Any:
+def _polynomial(
+    builder: ir.IRBuilder, x: ir.Value, coefficients: tuple[float, ...], pairings: int
+) -> ir.Value:
     """Estrin's pairing so many times, then Horner's rule. Each shortens the wait, for a product."""
     terms = [_like(x, coefficient) for coefficient in coefficients]
     for _ in range(pairings):
@@ -110,7 +115,7 @@ _TWICE_SERIES = (
 )  # fmt: skip
 
 
-def _exp(builder: Any, x: Any) -> Any:
+def _exp(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """e^x for |x| ≤ 600, as exact as x itself. Below that and for NaN, e^−600: nothing in a sum."""
     x = _larger(builder, x, _like(x, -600.0))
     x = builder.select(builder.fcmp_ordered("<", x, _like(x, 600.0)), x, _like(x, 600.0))
@@ -124,24 +129,25 @@ def _exp(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(value, bits.type), exponent), x.type)
 
 
-def _log(builder: Any, x: Any) -> Any:
+def _log(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """ln x to about an ulp for 0 < x < 1e280, from x = 2^k·m and ln m = 2·artanh((m−1)/(m+1))."""
-    root_half, shift = 0x3FE6A09E667F3BCD, _like(x, 52, whole=True)
+    root_half = 0x3FE6A09E667F3BCD
+    shift = _like(x, 52, whole=True)
     bits = builder.bitcast(builder.fmul(x, _like(x, 2.0**64)), shift.type)  # no longer subnormal
     offset = builder.sub(bits, _like(x, root_half + (64 << 52), whole=True))
     fraction = builder.and_(offset, _like(x, 2**52 - 1, whole=True))
     mantissa = builder.bitcast(builder.add(fraction, _like(x, root_half, whole=True)), x.type)
-    excess = builder.fsub(mantissa, _like(x, 1.0))
-    ratio = builder.fdiv(excess, builder.fadd(mantissa, _like(x, 1.0)))
+    above = builder.fsub(mantissa, _like(x, 1.0))
+    ratio = builder.fdiv(above, builder.fadd(mantissa, _like(x, 1.0)))
     square = builder.fmul(ratio, ratio)
     series = _polynomial(builder, square, _LOG_SERIES, 2)
-    small = _fma(builder, ratio, _fma(builder, series, square, builder.fneg(excess)), excess)
+    small = _fma(builder, ratio, _fma(builder, series, square, builder.fneg(above)), above)
     twos = builder.sitofp(builder.ashr(offset, shift), x.type)
     return _fma(builder, twos, _like(x, math.log(2)), small)
 
 
-def _across(combine: Callable[..., Any]) -> Callable[..., Any]:
-    def emit(builder: Any, x: Any) -> Any:
+def _across(combine: Callable[..., ir.Value]) -> Callable[..., ir.Value]:
+    def emit(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
         for step in (4, 2, 1):
             swapped = ir.Constant(_INDICES, [lane ^ step for lane in range(WIDTH)])
             x = combine(builder, x, builder.shuffle_vector(x, x, swapped))
@@ -150,13 +156,13 @@ def _across(combine: Callable[..., Any]) -> Callable[..., Any]:
     return emit
 
 
-def _operation(emit: Callable[..., Any], result: Any = None) -> Any:
+def _operation(emit: Callable[..., ir.Value], result: types.Type | None = None) -> Any:
     """An intrinsic of one to three floats or vectors. Beside a vector, a float is repeated."""
 
-    def typed(*kinds: Any) -> Any:
+    def typed(*kinds: types.Type) -> Any:
         wide = result is not None or floats in kinds
 
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def generate(context: Any, builder: ir.IRBuilder, _: object, values: Values) -> ir.Value:
             return emit(builder, *(_splat(builder, value) if wide else value for value in values))
 
         kinds = tuple(kind if isinstance(kind, _Vector) else types.float64 for kind in kinds)
@@ -182,7 +188,9 @@ total = _operation(_across(lambda builder, a, b: builder.fadd(a, b)), types.floa
 largest = _operation(_across(_larger), types.float64)
 
 
-def _operator(symbol: Any, emit: Callable[..., Any], result: Any) -> None:
+def _operator(
+    symbol: Callable[..., object], emit: Callable[..., ir.Value], result: types.Type
+) -> None:
     operation = _operation(emit, result)
     overload(symbol, jit_options={"forceinline": True})(
         lambda a, b: (lambda a, b: operation(a, b)) if floats in (a, b) else None
@@ -196,37 +204,38 @@ _operator(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), fl
 _operator(operator.eq, lambda builder, a, b: builder.fcmp_ordered("==", a, b), flags)
 
 
-def _vector_at(builder: Any, pointer: Any, index: Any) -> Any:
+def _vector_at(builder: ir.IRBuilder, pointer: ir.Value, index: ir.Value) -> ir.Value:
     return builder.bitcast(builder.gep(pointer, [index]), _FLOATS.as_pointer())
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def address(context: Any, array: Any) -> Any:
+def address(context: object, array: types.Type) -> Any:
     """The array's data as a bare pointer, which is passed around without reference counting."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, _: object, values: Values) -> ir.Value:
         return context.make_array(array)(context, builder, values[0]).data
 
     return types.CPointer(types.float64)(array), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def load(context: Any, pointer: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def load(context: object, pointer: types.Type, index: types.Type) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, _: object, values: Values) -> ir.Value:
         return builder.load(_vector_at(builder, *values), align=8, typ=_FLOATS)
 
     return floats(pointer, types.intp), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def load_some(context: Any, pointer: Any, index: Any, count: Any) -> Any:
+def load_some(context: object, pointer: types.Type, index: types.Type, count: types.Type) -> Any:
     """The first `count` floats, and NaN in the other lanes, whose memory is not touched."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, _: object, values: Values) -> ir.Value:
         lanes = ir.Constant(_INTEGERS, list(range(WIDTH)))
         last = _splat(builder, builder.sub(values[2], values[2].type(1)))
         inside = builder.icmp_signed("<=", lanes, last)
-        places, vector = builder.select(inside, lanes, last), ir.Constant(_FLOATS, ir.Undefined)
+        places = builder.select(inside, lanes, last)
+        vector = ir.Constant(_FLOATS, ir.Undefined)
         start = builder.gep(values[0], [values[1]])
         for lane in map(ir.IntType(32), range(WIDTH)):
             value = builder.load(builder.gep(start, [builder.extract_element(places, lane)]))
@@ -237,10 +246,10 @@ def load_some(context: Any, pointer: Any, index: Any, count: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def prefetch(context: Any, pointer: Any, index: Any) -> Any:
+def prefetch(context: object, pointer: types.Type, index: types.Type) -> Any:
     """Ask for memory that will soon be read. It is only a hint, and any address will do."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, _: object, values: Values) -> ir.Value:
         place = builder.bitcast(_vector_at(builder, *values), cgutils.voidptr_t)
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, *map(ir.IntType(32), (0, 2, 1)))
 
@@ -248,8 +257,8 @@ def prefetch(context: Any, pointer: Any, index: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def store(context: Any, pointer: Any, index: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def store(context: object, pointer: types.Type, index: types.Type, vector: types.Type) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, _: object, values: Values) -> ir.Value:
         builder.store(values[2], _vector_at(builder, *values[:2]), align=8)
 
     return types.void(pointer, types.intp, floats), generate
