@@ -36,8 +36,11 @@ def random_game(target, random, rounds, extreme=0.0):
 
     `extreme` is the chance that a piece of advice is certain of some outcome.
     """
-    protocol, space, withheld = target.protocol, target.protocol.space, {}
-    count, delay = len(protocol.experts), int(random.integers(4))
+    protocol = target.protocol
+    space = protocol.space
+    count = len(protocol.experts)
+    delay = int(random.integers(4))
+    withheld = {}
     for number in range(1, rounds + 1):
         advice = np.array([space.draw_advice(random) for _ in range(count)])
         for expert in np.flatnonzero(random.random(count) < extreme):
