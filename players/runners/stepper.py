@@ -12,6 +12,8 @@ from protocols import Game, Ledger, Protocol
 from protocols.core.numerics import Array, Forecast, Outcome
 from protocols.spaces import BadAdvice
 
+_HIDDEN = 1e6  # what an infinite total is taken to hide of the finite losses in it
+
 
 class Announced(NamedTuple):
     """The moves of some rounds, with a row for each. A ledger is kept from these alone."""
@@ -95,7 +97,8 @@ def confirm(kept: Array, rescored: Array, losses: Array, floor: float) -> None:
     They may differ by a `floor`, and by the rounding of Learner's and the experts' total `losses`.
     """
     with np.errstate(all="ignore"):
-        slack = floor + 1e-11 * np.where(np.isfinite(losses), np.abs(losses), 0.0).sum(axis=0)
+        sizes = np.where(np.isfinite(losses), np.abs(losses), _HIDDEN).sum(axis=0)
+        slack = floor + 1e-11 * (sizes + np.where(np.isfinite(rescored), np.abs(rescored), 0.0))
         wrong = ~(np.abs(kept - rescored) <= slack) & (kept != rescored) & ~np.isnan(rescored)
     if wrong.any():
         raise RuntimeError(

@@ -12,7 +12,7 @@ from protocols import Game, Standard, Transcript
 from protocols.core.numerics import Tally
 from scenarios import Forecaster, combine
 from tests.helpers import figures, noisy
-from tests.players.paths import COMPILES, fed, played_by
+from tests.players.paths import COMPILES, assert_paths_agree, fed, played_by
 
 KERNELS = [Way.INTERPRETED, pytest.param(Way.COMPILED, marks=COMPILES)]
 
@@ -218,3 +218,12 @@ def test_the_vector_loops_cannot_score_one_forecast_and_announce_another(monkeyp
     for _ in range(2):
         with pytest.raises(RuntimeError, match="no verdict can be given"):
             assert not live.held
+
+
+@pytest.mark.parametrize("way", [*KERNELS, pytest.param(Way.VECTOR, marks=COMPILES)])
+def test_a_loss_that_was_infinite_for_everybody_raises_no_false_alarm(way):
+    advice, outcomes = noisy(300, 3)
+    advice[0] = 0.0
+    outcomes[0] = 1
+    fast, _ = assert_paths_agree(advice, outcomes, way=way, rounds=100)
+    assert fast.guarantees[0].learner_loss == fast.guarantees[0].expert_loss == np.inf
