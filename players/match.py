@@ -41,10 +41,11 @@ class Match:
         sceptic: Who bets against Learner. By default he is the paper's, `sceptics.Regret`.
         seed: The number from which every player's randomness follows.
         compiled: Whether the paper's Sceptic, with the defensive Learner or `ScaleFree`, plays in
-            compiled code. By default only a long `play` is compiled. It needs built-in losses and
-            bounds, and changes nothing for any other game or players. A round that has a signal, a
-            confidence, a newcomer or an illegal move takes the general path, as do the next few,
-            and so does every round once two forecasts have been outstanding together.
+            compiled code. By default only a long `play` is compiled, unless its players keep
+            reading the ledger. It needs built-in losses and bounds, and changes nothing for any
+            other game or players. A round that has a signal, a confidence, a newcomer or an illegal
+            move takes the general path, as do the next few, and so does every round once two
+            forecasts have been outstanding together.
 
     Attributes:
         game: The `Game` as it now stands.

@@ -42,6 +42,7 @@ class Job(NamedTuple):
     late: bool = False  # whether the game has several lanes
     unusual: bool = False  # whether the round has more than bare advice, or others wait
     at_edge: bool = False  # whether the vector loops have just given up
+    looks: int = 0  # how often players have wanted a ledger or a bet since the last choice
 
 
 class Route(NamedTuple):
@@ -244,11 +245,14 @@ class FastRunner(Runner):
             late=game.ledger.lanes > 1,
             unusual=not _is_idle(game, 1) if position is None else position.forecast is not None,
             at_edge=at_edge,
+            looks=0 if position is None else position.looks,
         )
         way, rounds = self._router(game.protocol, job)
         if job.unusual:
             way = Way.GENERAL
-        if position is None or way is not self._way:
+        if position is not None and way is self._way:
+            position.looks = 0
+        else:
             general = self._leave()
             if way is not Way.GENERAL:
                 self._position = Position(general, self._stepper(way))

@@ -44,6 +44,7 @@ class Position:
         self.blender = general.blender
         self.advice_shape = general.advice_shape
         self.forecast: Forecast | None = None  # of the offer that waits for its outcome
+        self.looks = 0  # how often players have wanted the ledger or the bet of the current round
         self._stepper = stepper
         self._check_outcome = game.protocol.space.check_outcome
         self._unbounded = game.protocol.space.unbounded
@@ -183,14 +184,18 @@ class _View:
 
     def __init__(self, position: Position, previous: Outcome) -> None:
         self.position = position
-        ledger = _LazyLedger(lambda: self.position.ledger())
+        ledger = _LazyLedger(lambda: self._looked_at().ledger())
         self.opening = Round(position.number, position.protocol, ledger, previous)
 
     def answered(self, advice: Advice, forecast: Forecast) -> Round:
         opening = self.opening
         evaluations = _LazyEvaluations(lambda: admitted(advice, opening)[1])
-        bet = _LazyBet(lambda: self.position.offered(advice, forecast).round.bet)
+        bet = _LazyBet(lambda: self._looked_at().offered(advice, forecast).round.bet)
         return opening._replace(advice=advice, evaluations=evaluations, bet=bet, forecast=forecast)
+
+    def _looked_at(self) -> Position:
+        self.position.looks += 1
+        return self.position
 
 
 class _Lazy:

@@ -61,13 +61,14 @@ VECTOR_CELLS = 2**24  # of advice in one call of the vector loops, so that Ctrl-
 DETOUR = 1000  # rounds in the kernels after one that was too near an edge for the vector loops
 PAUSE = 32  # rounds through the general game after an unusual one, since more may follow
 REVIEW = 1000  # single moves, after which the game may have proved long
+MANY_LOOKS = 500  # in those, at the ledger or the bet, cost more than a stepper saves
 
 
 def route(protocol: Protocol, job: Job) -> Route:
     """The way to play the coming rounds, and for how many of them that stands."""
     if job.compiled is False or not job.usual_players or not _supported(protocol):
         return Route(Way.GENERAL, FOREVER)
-    if job.late and protocol.space.unbounded:
+    if (job.late and protocol.space.unbounded) or (job.looks >= MANY_LOOKS and not job.compiled):
         return Route(Way.GENERAL, FOREVER)
 
     # A match is not interpreted: it has no table whose digits it must share.

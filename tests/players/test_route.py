@@ -92,6 +92,18 @@ def test_a_match_is_compiled_as_soon_as_a_long_play_is_asked_for():
     assert taken == [Way.GENERAL, Way.VECTOR]
 
 
+@COMPILES
+@pytest.mark.parametrize(
+    ("reality", "way"), [(realities.Greedy, Way.GENERAL), (realities.Contrarian, Way.VECTOR)]
+)
+def test_a_long_match_leaves_compiled_code_if_a_player_keeps_reading_the_ledger(reality, way):
+    with forced(None) as taken:
+        match = Match(Standard(2, "square"), learners.Defensive(), experts.Grid(2), reality())
+    match.runner.expect(30_000)
+    assert match.play(1001).ledger.held
+    assert taken == [Way.VECTOR, way]
+
+
 def test_a_small_job_does_not_even_import_the_compiler():
     code = """
 import scenarios, sys

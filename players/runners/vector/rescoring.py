@@ -7,7 +7,7 @@ take several times as long as the loops, so the stepper mixes short stretches wi
 
 - A short one is checked for every guarantee, which finds a slip that wrongs an expert all the time.
 - A long one is checked in every round, which finds a rare slip, but only for the guarantee nearest
-  its bound under each loss, and for a few others that change from stretch to stretch.
+  its bound under each loss, and among many experts for a few others, who take turns.
 
 What can pass is a slip that is both rare and confined to experts who seem to be doing badly.
 """
