@@ -51,6 +51,7 @@ class Position:
         self._first_capital = game.log_capital
         self._previous = game.round.previous
         self._view: _View | None = None  # of the current round, if anybody has looked at it
+        self._room: Array | None = None  # for advice, which the next record may use again
         self._open_record(game.ledger)
 
     def offer(self, advice: Array) -> Forecast | None:
@@ -80,7 +81,8 @@ class Position:
             self._view = None
         if self.blender is not None:
             ends = self.blender.founders, self.blender.founders + len(self.blender.names)
-            self.blender.update(advice[: ends[0]], advice[ends[0] : ends[1]], outcome)
+            founders, blends, _ = np.split(advice.copy(), ends)
+            self.blender.update(founders, blends, outcome)
         self._stepper.learn(advice, self.forecast, outcome)
         record.forecasts.append(self.forecast)
         record.outcomes.append(outcome)
@@ -164,6 +166,7 @@ class Position:
 
     def _copy(self) -> Self:
         """A copy to look at. It shares the record, and so must not play."""
+        self._room = None
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__)
         twin._stepper = self._stepper.fork()
@@ -172,8 +175,9 @@ class Position:
 
     def _open_record(self, ledger: Ledger) -> None:
         rounds = self._stepper.patience()
-        shape = self.protocol.space.shape
-        advice = np.empty((rounds, len(self.protocol.experts), *shape))
+        if self._room is None or len(self._room) < rounds:  # fresh memory is slow to touch
+            self._room = np.empty((rounds, len(self.protocol.experts), *self.protocol.space.shape))
+        advice = self._room[:rounds]
         self._record = _Record(advice, ledger)
         self._filled = 0
         self._advice = advice[0]  # of the latest offer

@@ -128,6 +128,20 @@ def test_a_fork_of_a_match_goes_on_to_the_last_digit(way):
     assert twin.play(2).ledger.guarantees == match.play(2).ledger.guarantees
 
 
+@pytest.mark.parametrize("way", [Way.INTERPRETED, pytest.param(Way.VECTOR, marks=COMPILES)])
+def test_a_round_that_is_kept_for_long_still_shows_its_own_ledger(way):
+    advice, outcomes = noisy(10_000 if way is Way.VECTOR else 600, 2)
+    with played_by(way):
+        match = Match(Multiobjective(2), learners.Defensive())
+        for number, (row, outcome) in enumerate(zip(advice, outcomes, strict=True)):
+            if number == 20:
+                kept = match.round
+            match.offer(row)
+            match.runner.learn(outcome)
+    expected = combine(advice[:20], outcomes[:20]).game.ledger
+    assert kept.ledger.regret == pytest.approx(expected.regret)
+
+
 @cases(PIECES, ways=(Way.INTERPRETED, Way.COMPILED))
 def test_neither_the_backend_nor_the_size_of_a_block_changes_a_digit(way, name):
     advice, outcomes, options = PIECES[name]
