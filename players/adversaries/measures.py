@@ -92,4 +92,4 @@ class Measures:
 
 def _log_weights(game: Game, stated: bool) -> Array:
     """Sceptic has no capital for a stated bound, so the distance to it stands in."""
-    return np.minimum(game.ledger.standing if stated else game.ledger.log_weights, 1e300)
+    return np.minimum(game.ledger.excesses if stated else game.ledger.log_weights, 1e300)

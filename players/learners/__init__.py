@@ -1,6 +1,7 @@
 """Strategies for Learner."""
 
 from players.learners.adapter import Adapter
+from players.learners.aggregating import Aggregating, Bayes
 from players.learners.baselines import FollowTheLeader, Mean, WeightedAverage
 from players.learners.defensive import Defensive
 from players.learners.exponential_weights import (
@@ -10,8 +11,7 @@ from players.learners.exponential_weights import (
     FixedShare,
     WeakAggregating,
 )
-from players.learners.mixing import Aggregating, Bayes
-from players.learners.quantiles import QuantileMean
+from players.learners.quantile_mean import QuantileMean
 from players.learners.scale_free import ScaleFree
 from players.learners.second_order import MLPoly, Squint
 

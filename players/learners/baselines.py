@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from players.learners.mixing import Reweighting
+from players.learners.aggregating import Reweighting
 from protocols import Learner, Round
 from protocols.core.numerics import INF, Array, Forecast
 

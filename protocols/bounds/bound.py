@@ -84,7 +84,7 @@ class Bound(Remembered):
         """This bound, opened for a panel that has grown, with the memory of the earlier one."""
         return self
 
-    def rivals(self) -> Sequence[Comparator]:
+    def comparators(self) -> Sequence[Comparator]:
         """Those whom it compares with Learner besides the experts."""
         return ()
 

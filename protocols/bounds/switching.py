@@ -85,7 +85,7 @@ class Switching(ScaledBound):
         new._tightness = np.maximum(self._tightness, ratio(sequences[_REGRET], allowance))
         return new
 
-    def rivals(self) -> Sequence[Comparator]:
+    def comparators(self) -> Sequence[Comparator]:
         """For each criterion the sequence closest to its own bound: if it holds, they all do."""
         found = []
         for criterion, column in enumerate(self._closest()):

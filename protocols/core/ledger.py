@@ -108,7 +108,7 @@ class Ledger(Immutable):
     broken: NDArray[np.bool_]
     excess: float = -INF  # the largest η·(regret − bound) after the latest round
     # By row, for bounds that are not positive, of which a fraction says little.
-    close_calls: Mapping[int, ClosestRound] = attrs.Factory(dict)
+    closest_rounds: Mapping[int, ClosestRound] = attrs.Factory(dict)
 
     @classmethod
     def opened(cls, panel: Panel, rule: Bound, discount: float) -> Self:
@@ -142,7 +142,7 @@ class Ledger(Immutable):
             peak=padded(self.peak, size),
             closest=padded(self._tightness(), size),
             broken=padded(self.broken, size),
-            close_calls=self.close_calls,
+            closest_rounds=self.closest_rounds,
         )
 
     def after(self, scores: Scores, number: int | None = None) -> "Ledger":
@@ -153,7 +153,7 @@ class Ledger(Immutable):
         rule = self.rule.after(statistics, scores)
         allowance = self.allowance
         closest = self.closest
-        by_row = self.close_calls
+        by_row = self.closest_rounds
         if not rule.steady:
             allowance = rule.allowance(statistics)
             closest = np.maximum(closest, ratio(regret, allowance))
@@ -164,7 +164,7 @@ class Ledger(Immutable):
         broken = self.broken
         if excess > 0:
             broken = broken | (excesses > rule.tolerance(statistics, allowance))
-        for comparator in rule.rivals():
+        for comparator in rule.comparators():
             excess = max(excess, comparator.excess)
         peak = np.maximum(self.peak, regret)
         return Ledger(
@@ -192,7 +192,7 @@ class Ledger(Immutable):
     @property
     def held(self) -> bool:
         """Whether every guarantee has held after every round."""
-        return not self.broken.any() and all(each.held for each in self.rule.rivals())
+        return not self.broken.any() and all(each.held for each in self.rule.comparators())
 
     @property
     def regret(self) -> Array:
@@ -205,13 +205,13 @@ class Ledger(Immutable):
         return read_only(self.allowance / self.panel.eta)
 
     @property
-    def standing(self) -> Array:
+    def excesses(self) -> Array:
         """η·(regret − bound) for each row."""
         return beyond(self.statistics.scaled_regret, self.allowance)
 
     @property
     def tolerance(self) -> Array:
-        """For each row, how far its `standing` may pass 0 through rounding."""
+        """For each row, how far its excess may pass 0 through rounding."""
         return self.rule.tolerance(self.statistics, self.allowance)
 
     @property
@@ -223,7 +223,7 @@ class Ledger(Immutable):
     def tightness(self) -> float:
         """The largest regret / bound at this moment, among the positive and finite bounds."""
         own = float(ratio(self.statistics.scaled_regret, self.allowance).max(initial=0.0))
-        return max([own, *(each.ratio for each in self.rule.rivals())])
+        return max([own, *(each.ratio for each in self.rule.comparators())])
 
     @property
     def guarantees(self) -> tuple[Guarantee, ...]:
@@ -241,7 +241,7 @@ class Ledger(Immutable):
             expert = panel.experts[panel.expert[row]]
             criterion = panel.criteria[panel.criterion[row]]
             found.append(_guarantee(expert, criterion, figures, tightness[row], held[row]))
-        for each in self.rule.rivals():
+        for each in self.rule.comparators():
             criterion = panel.criteria[each.criterion]
             found.append(
                 _guarantee(
@@ -282,7 +282,7 @@ class Ledger(Immutable):
         size = np.abs(np.where(allowance == 0, self.allowance, allowance))
         tightness = 1 + ratio(regret - allowance, size)
         closer = (allowance <= 0) & (size > 0) & (size < INF) & (tightness > closest)
-        by_row = dict(self.close_calls)
+        by_row = dict(self.closest_rounds)
         for row in np.flatnonzero(closer).tolist():
             eta = self.panel.eta[row]
             by_row[row] = ClosestRound(

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from players import Match
-from players.learners.quantiles import EARLY, QuantileMean
+from players.learners.quantile_mean import EARLY, QuantileMean
 from players.runners.runner import Glance
 from protocols import InputError, Moves
 from protocols.core.errors import counted

@@ -314,7 +314,7 @@ def _witness_rows(result: Result) -> Iterator[_WitnessRow]:
         if moves.advice is None:
             continue
         ledger = game.ledger
-        worst = int(ledger.standing[: len(ledger.bound)].argmax())
+        worst = int(ledger.excesses[: len(ledger.bound)].argmax())
         yield _WitnessRow(
             number=game.round.number - 1,
             said=_all_said(moves.advice),

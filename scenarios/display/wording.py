@@ -62,7 +62,9 @@ def closest_call(worst: Guarantee, ledger: Ledger) -> str:
     loss = "the expert's own loss" if worst.loss == "own" else f"{worst.loss} loss"
     regret = f"the regret against {who} under {loss}"
     only = "" if worst.held else "only "
-    call = ledger.close_calls.get(ledger.guarantees.index(worst)) if ledger.close_calls else None
+    call = (
+        ledger.closest_rounds.get(ledger.guarantees.index(worst)) if ledger.closest_rounds else None
+    )
     if call is not None and call.tightness == worst.tightness:
         return (
             f"At its worst, after {counted(call.rounds, 'round')}, {regret} was "

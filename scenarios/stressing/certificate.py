@@ -84,7 +84,7 @@ def _suspects(history: Sequence[_HistoryEntry], protocol: Protocol) -> list[list
     for _, ledger in history:
         if np.count_nonzero(ledger.broken) > len(accused):
             rows = np.flatnonzero(ledger.broken)
-            accused |= dict.fromkeys(rows[np.argsort(-ledger.standing[rows], stable=True)].tolist())
+            accused |= dict.fromkeys(rows[np.argsort(-ledger.excesses[rows], stable=True)].tolist())
     listed = list(accused)
     return [listed[first : first + _AT_ONCE] for first in range(0, len(listed), _AT_ONCE)]
 

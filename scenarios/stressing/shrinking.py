@@ -190,8 +190,8 @@ class Shrinker:
 
 def _is_clearly_broken(ledger: Ledger) -> bool:
     """Whether a regret is past its bound by twice the tolerance, which the certificate needs."""
-    rivals = (each.excess > 2 * tolerance(ledger.rounds) for each in ledger.rule.rivals())
-    return bool((ledger.standing > 2 * ledger.tolerance).any()) or any(rivals)
+    comparators = (each.excess > 2 * tolerance(ledger.rounds) for each in ledger.rule.comparators())
+    return bool((ledger.excesses > 2 * ledger.tolerance).any()) or any(comparators)
 
 
 def _fault(finding: Finding) -> tuple[str, type, str] | None:

@@ -149,7 +149,7 @@ def test_the_kernels_referee_judges_a_bad_learner_as_the_general_one_does(monkey
     *_, (_, _, game) = Transcript(Game(result.protocol), result.transcript.moves).replayed()
     assert not result.held
     assert [each.held for each in result.guarantees] == [x.held for x in game.ledger.guarantees]
-    assert result.game.ledger.standing == pytest.approx(game.ledger.standing, rel=1e-7)
+    assert result.game.ledger.excesses == pytest.approx(game.ledger.excesses, rel=1e-7)
 
 
 def stated_in(unit):
