@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from players.adversaries.budget import Budget
-from players.adversaries.moves.repertoire import Repertoire
+from players.adversaries.moves.space_sampler import SpaceSampler
 from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.search import search
 from protocols import Advice, Game, Moves, PlayerError, Transcript
@@ -107,11 +107,11 @@ def hypothesis(target, seconds):
 
     from scenarios.testing import games
 
-    repertoire = Repertoire(target.protocol.space, np.random.default_rng(0))
+    sampler = SpaceSampler(target.protocol.space, np.random.default_rng(0))
     sees = target.new_learner().sees_confidence
 
     def visible(advice):
-        said = repertoire.inside(advice.forecasts, target.margin)
+        said = sampler.inside(advice.forecasts, target.margin)
         return attrs.evolve(advice, forecasts=said) if sees else Advice(said)
 
     def attempts(deadline):

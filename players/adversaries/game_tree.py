@@ -9,7 +9,7 @@ import numpy as np
 from players.adversaries.budget import Budget
 from players.adversaries.measures import Measures
 from players.adversaries.moves.phases import Extras, LateOrder, OutcomeRule, Phase, Run
-from players.adversaries.moves.repertoire import Repertoire
+from players.adversaries.moves.space_sampler import SpaceSampler
 from players.adversaries.search_coverage import SearchCoverage
 from players.adversaries.target import Target
 from players.match import Match
@@ -87,7 +87,7 @@ class GameTree:
         target: Target,
         horizon: int,
         budget: Budget,
-        sampler: Repertoire,
+        sampler: SpaceSampler,
         judge: Callable[[Finding], None],
     ) -> None:
         self.target = target

@@ -22,7 +22,7 @@ from players.adversaries.methods.edges import edges
 from players.adversaries.methods.evolve import evolve
 from players.adversaries.methods.repeating import probe, race
 from players.adversaries.moves.move_maker import MoveMaker
-from players.adversaries.moves.repertoire import Repertoire
+from players.adversaries.moves.space_sampler import SpaceSampler
 from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.target import Target
 from protocols import Game, InputError, Loss, Moves, PlayerError, Protocol, Transcript, as_loss
@@ -68,7 +68,7 @@ class SearchResult:
     """
 
     target: Target
-    sampler: Repertoire
+    sampler: SpaceSampler
     moves: Sequence[Moves]
     finding: Finding | None
     method: str | None
@@ -147,7 +147,7 @@ class _Searcher:
         self._sees_confidence = False
         with suppress(PlayerError):  # the first game reports that
             self._sees_confidence = target.new_learner().sees_confidence
-        self._sampler = Repertoire(target.protocol.space, random, target.margin)
+        self._sampler = SpaceSampler(target.protocol.space, random, target.margin)
         self._tree = GameTree(target, rounds, budget, self._sampler, self._judge)
         self._maker = MoveMaker(target, self._sampler, random, self._sees_confidence)
         self._playing = "sweep"

@@ -1,6 +1,6 @@
 """Strategies for the experts, and wrappers that change how an expert takes part."""
 
-from players.experts.blended import Blended
+from players.experts.blends import Blended
 from players.experts.counting import KrichevskyTrofimov, Laplace, Markov
 from players.experts.informed import Informed, NoisyOracle
 from players.experts.simple import Constant, Function, Grid, Recorded, SecondGuessing

@@ -10,7 +10,7 @@ from players.realities.oblivious import (
     Regimes,
 )
 from players.realities.reactive import Contrarian, Greedy, Spiteful
-from players.realities.showing import Delayed, Showing
+from players.realities.reality_wrappers import Delayed, Showing
 
 __all__ = [
     "Bernoulli",

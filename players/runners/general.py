@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import SeedSequence
 from numpy.typing import ArrayLike
 
-from players.experts.blending import Blending
+from players.experts.blends import Blending
 from players.runners.runner import Glance, Runner, Stretch, Watcher
 from players.seeds import seed_for
 from protocols import (

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from players.experts.blending import Blending
+from players.experts.blends import Blending
 from players.runners.general import GeneralRunner
 from players.runners.stepper import Announced, Stepper
 from protocols import Advice, Evaluations, Game, Ledger, Round

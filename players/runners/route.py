@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 
-from players.experts.blending import Blending
+from players.experts.blends import Blending
 from players.learners.defensive import Defensive
 from players.learners.scale_free import ScaleFree
 from players.runners.fast import FOREVER, FastRunner, Job, Route, Router, Way

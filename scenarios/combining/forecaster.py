@@ -8,8 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from players.experts.blended import blender_for
-from players.experts.blending import Blending
+from players.experts.blends import Blending, blender_for
 from players.learners import Defensive, ScaleFree
 from players.runners.route import runner_for
 from protocols import (

@@ -12,7 +12,7 @@ from contextlib import suppress
 import attrs
 import numpy as np
 
-from players.experts.blended import is_blend
+from players.experts.blends import is_blend
 from players.runners.runner import Stretch
 from protocols import Advice, Game, InputError, Ledger, Moves, PlayerError, Round, Transcript
 from protocols.bounds.statistics import Scores

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from players.experts.blended import is_blend
+from players.experts.blends import is_blend
 from protocols import Game, Guarantee, Protocol, Transcript
 from protocols.core.numerics import INF, Array
 from scenarios.display.wording import closest_call, empty_verdict, headline

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from players.experts.blended import is_blend
+from players.experts.blends import is_blend
 from players.runners.runner import Glance
 from protocols import Game, Protocol
 from protocols.core.numerics import TINY, Array, padded

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from players.experts.blended import blender_for, priors_with_blends
+from players.experts.blends import blender_for, priors_with_blends
 from protocols import Bound, ConstantEvaluators, InputError, Loss, Protocol, Signals, Space, as_loss
 from protocols.bounds.formula import Formula
 from protocols.bounds.stated import as_bound

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from players.adversaries.budget import Budget, Spent
 from players.adversaries.game_tree import Finding
-from players.adversaries.moves.repertoire import Repertoire
+from players.adversaries.moves.space_sampler import SpaceSampler
 from players.adversaries.search import is_algorithmic
 from players.adversaries.target import Target
 from protocols import Advice, InputError, Ledger, Moves, PlayerError
@@ -35,7 +35,7 @@ class Shrinker:
     """
 
     def __init__(
-        self, target: Target, finding: Finding, sampler: Repertoire, budget: Budget
+        self, target: Target, finding: Finding, sampler: SpaceSampler, budget: Budget
     ) -> None:
         self.target = target
         self.finding = finding

@@ -13,7 +13,7 @@ import attrs
 from players.adversaries.game_tree import GameTree
 from players.adversaries.moves.move_maker import MoveMaker
 from players.adversaries.moves.phases import CERTAIN, Duel, Extras, OutcomeRule, Run, slowest_gap
-from players.adversaries.moves.repertoire import log_uniform, pick
+from players.adversaries.moves.space_sampler import log_uniform, pick
 from protocols.core.signals import Signal
 
 _CENTRES_AND_GAPS = ((0.0, 0.8), (0.0, 2.2), (-1.7, 0.8), (1.7, 0.8))

@@ -12,7 +12,7 @@ from players.adversaries.moves.random_games import (
     any_history,
     mutated_game,
 )
-from players.adversaries.moves.repertoire import log_uniform
+from players.adversaries.moves.space_sampler import log_uniform
 
 _Score: TypeAlias = Callable[[Position], float]
 _PATIENCE = 30  # mutations in a row that bring too little

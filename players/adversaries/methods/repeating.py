@@ -24,7 +24,7 @@ from players.adversaries.moves.random_games import (
     uneven_start,
     with_any_outcomes,
 )
-from players.adversaries.moves.repertoire import log_uniform, pick
+from players.adversaries.moves.space_sampler import log_uniform, pick
 
 _WASTE = 0.1  # a duel wastes less than this times the cube of its gap
 _KEPT = 40  # positions from which further histories are played, and moves that have paid

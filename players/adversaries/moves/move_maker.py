@@ -16,7 +16,7 @@ from players.adversaries.moves.phases import (
     Run,
     duel_parts,
 )
-from players.adversaries.moves.repertoire import Repertoire, Segment, log_uniform, pick
+from players.adversaries.moves.space_sampler import Segment, SpaceSampler, log_uniform, pick
 from players.adversaries.target import Target
 from protocols.core.numerics import Array, Outcome
 from protocols.core.signals import Signal
@@ -38,7 +38,7 @@ class MoveMaker:
     """
 
     def __init__(
-        self, target: Target, sampler: Repertoire, random: Generator, sees_confidence: bool
+        self, target: Target, sampler: SpaceSampler, random: Generator, sees_confidence: bool
     ) -> None:
         protocol = target.protocol
         self.protocol = protocol

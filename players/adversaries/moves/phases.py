@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from players.adversaries.measures import NOISE, Measures
-from players.adversaries.moves.repertoire import Repertoire, Segment
+from players.adversaries.moves.space_sampler import Segment, SpaceSampler
 from protocols import Advice, Loss, Protocol, Round
 from protocols.core.numerics import INF, Array, Forecast, Outcome
 from protocols.core.signals import Signal
@@ -74,10 +74,10 @@ class Run:
     def lasting(self, length: int) -> Self:
         return attrs.evolve(self, length=length)
 
-    def runs(self, measures: Measures, sampler: Repertoire) -> Iterator["Run"]:
+    def runs(self, measures: Measures, sampler: SpaceSampler) -> Iterator["Run"]:
         yield self
 
-    def announced(self, protocol: Protocol, sampler: Repertoire, margin: float) -> Advice | None:
+    def announced(self, protocol: Protocol, sampler: SpaceSampler, margin: float) -> Advice | None:
         """What the experts announce in a round of this run."""
         if self.advice is None:
             return None
@@ -138,7 +138,7 @@ class Duel:
     def lasting(self, length: int) -> Self:
         return attrs.evolve(self, length=length)
 
-    def runs(self, measures: Measures, sampler: Repertoire) -> Iterator[Run]:
+    def runs(self, measures: Measures, sampler: SpaceSampler) -> Iterator[Run]:
         """Each must be played, and entered in the measures, before the next is asked for."""
         end = min(measures.rounds + self.length, measures.horizon)
         outcomes = sampler.outcomes_for_high_end(self.segment)

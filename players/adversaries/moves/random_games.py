@@ -9,7 +9,7 @@ import numpy as np
 
 from players.adversaries.moves.move_maker import MoveMaker
 from players.adversaries.moves.phases import CERTAIN, Duel, Extras, OutcomeRule, Phase, Run
-from players.adversaries.moves.repertoire import log_uniform, pick
+from players.adversaries.moves.space_sampler import log_uniform, pick
 
 _Kind: TypeAlias = Callable[[MoveMaker, Extras, int], Sequence[Phase]]  # of history
 _GREEDY_RULES = (OutcomeRule.MOST_CAPITAL, OutcomeRule.MOST_LOSS, OutcomeRule.MOST_REGRET)

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from players.experts.blended import Blender
-from players.experts.blends import Bernstein, Blend, Logistic, Matching, Polynomial
+from players.experts.blends import Bernstein, Blend, Blender, Logistic, Matching, Polynomial
 from players.runners.kernels.backend import Backend, Floats, Matrix, kernel
 from protocols.core.numerics import INF, Array
 from protocols.spaces import Probabilities, probabilistic

@@ -5,9 +5,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from players.experts.blended import Blender
-from players.experts.blending import Blending
-from players.experts.real_blends import RealBlender
+from players.experts.blends import Blender, Blending, RealBlender
 from players.runners.kernels.backend import INTERPRETER, Backend
 from players.runners.kernels.blend_rules import blended_probabilities
 from players.runners.kernels.real_blend_rules import blended_reals

@@ -1,4 +1,4 @@
-"""The blends of `players.experts.real_blends`."""
+"""The blends of `players.experts.blends`."""
 
 import copy
 from math import copysign
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from players.experts.real_blends import FADING, OUTLIER, WIDEST, RealBlender
+from players.experts.blends import FADING, OUTLIER, WIDEST, RealBlender
 from players.runners.kernels.backend import Backend, Floats, Matrix, kernel
 from players.runners.kernels.real_formulas import RealFormula, convex_of
 from players.runners.kernels.tangent_rule import (

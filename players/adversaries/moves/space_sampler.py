@@ -43,7 +43,7 @@ class Segment(NamedTuple):
         return Segment(self.high, self.low, (self.outcomes[1], self.outcomes[0]))
 
 
-class Repertoire:
+class SpaceSampler:
     """Mixes a space's outermost moves and its draws, and lets it say which mixtures are legal.
 
     An array of advice has a row for each expert.
