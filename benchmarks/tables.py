@@ -24,15 +24,8 @@ OPTIONS = {
     "`--real --blend`": {"real": True, "blend": True},
     "`--loss all`": {"losses": ["all"]},
 }
-COLD_TARGETS = {
-    "log and square": 3,
-    **dict.fromkeys(["switching", "delay", "discount", "range"], 5),
-    **dict.fromkeys(["blends", "three classes", "`--real --blend`"], 10),
-}
-LARGE_TARGETS = {
-    **dict.fromkeys(["switching", "discount", "range", "blends", "three classes", "`--real`"], 5),
-    "`--loss all`": 1,
-}
+COLD = [case for case in OPTIONS if case not in ("`--real`", "`--loss all`")]
+LARGE = [case for case in OPTIONS if case not in ("log and square", "delay", "`--real --blend`")]
 
 
 def ordinary_table():
@@ -73,7 +66,7 @@ def first_call(case):
 def cold():
     """Each row is the median of three new processes, each with an empty compiler cache."""
     name = "tennis" if TENNIS.exists() else "4 × 10,087"
-    for case, target in COLD_TARGETS.items():
+    for case in COLD:
         runs = []
         for _ in range(3):
             with tempfile.TemporaryDirectory() as folder:
@@ -83,15 +76,15 @@ def cold():
                 )
             runs.append([float(each) for each in said.split()])
         ours, peer = sorted(runs, key=lambda times: times[0] / times[1])[1]
-        within(f"{name}, cold, {case}", ours, peer, "river", target)
+        within(f"{name}, cold, {case}", ours, peer, "river")
 
 
 def large():
     data = table(1_000_000, 4)
     peer = with_river(*table(50_000, 4))
-    for case, target in LARGE_TARGETS.items():
+    for case in LARGE:
         ours, theirs = best(job_for(case, *data), peer, repeats=1)
-        faster(f"4 × 1,000,000, {case}", ours / 1e6, theirs / 50_000, "river", target)
+        faster(f"4 × 1,000,000, {case}", ours / 1e6, theirs / 50_000, "river")
 
 
 def classes():
@@ -104,7 +97,7 @@ def classes():
         ]
         many, three = best(*jobs, repeats=2) / [rounds, 10 * rounds]
         how = "compiled" if compiled else "interpreted"
-        within(f"100 classes, {how}", many, three, "three", 20)
+        within(f"100 classes, {how}", many, three, "three")
 
 
 if __name__ == "__main__":

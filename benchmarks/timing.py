@@ -36,12 +36,12 @@ def report(case, ours, theirs, result):
     print(f"| {case} | {ours} | {theirs} | {result} |", flush=True)
 
 
-def faster(case, ours, peer, name, *_):
+def faster(case, ours, peer, name):
     times = f"{1e6 * ours:.3g} µs", f"{name}: {1e6 * peer:.3g} µs"
     report(case, *times, f"{peer / ours:.1f} × faster")
 
 
-def within(case, ours, peer, name, *_, unit="µs"):
+def within(case, ours, peer, name, unit="µs"):
     scale = {"µs": 1e6, "ms": 1e3}[unit]
     times = f"{scale * ours:.3g} {unit}", f"{name}: {scale * peer:.3g} {unit}"
     report(case, *times, f"{ours / peer:.1f} × the time")

@@ -11,8 +11,8 @@ from mpmath import iv
 
 from players.runners.kernels import loss_formulas, real_formulas
 from players.runners.kernels.backend import INTERPRETER
+from players.runners.kernels.compiler import compiler
 from players.runners.kernels.real_formulas import RealFormula
-from players.runners.vector.availability import compiler
 from protocols import Criterion, InputError, as_loss
 from protocols.losses.names import NAMED
 from protocols.spaces import BINARY, REALS

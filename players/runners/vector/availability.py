@@ -1,3 +1,0 @@
-"""Whether this process can have compiled code at all."""
-
-from players.runners.kernels.compiler import compiler as compiler
