@@ -16,10 +16,9 @@ from protocols.core.signals import Signals
 from protocols.core.transcript import Transcript
 from protocols.evaluators import Evaluators
 from protocols.hedge import Hedge
-from protocols.losses.custom import Savage
+from protocols.losses.custom import Savage, Schervish
 from protocols.losses.loss import Loss
-from protocols.losses.names import as_loss
-from protocols.losses.schervish import Schervish
+from protocols.losses.named import as_loss
 from protocols.multiobjective import Multiobjective
 from protocols.quantiles import Quantiles
 from protocols.spaces import Space

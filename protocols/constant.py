@@ -8,7 +8,7 @@ from protocols.core.errors import InputError
 from protocols.core.expert_names import Experts, by_name, expert_names, for_some
 from protocols.core.panel import Criterion
 from protocols.core.protocol import Protocol, Rules
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 
 
 class ConstantEvaluators(Protocol):

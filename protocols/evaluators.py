@@ -13,7 +13,7 @@ from protocols.core.moves import Advice, Role
 from protocols.core.panel import Criterion
 from protocols.core.protocol import Protocol, Round, Rules
 from protocols.losses.loss import Loss
-from protocols.losses.names import LossLike, as_loss
+from protocols.losses.named import LossLike, as_loss
 from protocols.losses.suitability import checked_eta
 from protocols.spaces import BINARY
 

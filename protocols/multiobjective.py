@@ -8,7 +8,7 @@ from protocols.core.errors import InputError, suggest
 from protocols.core.expert_names import Experts, by_name, expert_names, for_some
 from protocols.core.panel import Criterion, expanded
 from protocols.core.protocol import Protocol, Rules
-from protocols.losses.names import LossLike, as_loss
+from protocols.losses.named import LossLike, as_loss
 
 if TYPE_CHECKING:
     import networkx

@@ -4,7 +4,7 @@ from typing import Unpack
 
 from protocols.core.expert_names import Experts
 from protocols.core.protocol import Rules
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 from protocols.standard import Standard
 
 

@@ -6,7 +6,7 @@ from typing import Unpack
 from protocols.core.expert_names import Experts
 from protocols.core.panel import Criterion
 from protocols.core.protocol import Protocol, Rules
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 
 
 class Standard(Protocol):

@@ -13,7 +13,7 @@ from players.sceptics.calibration import Surprise
 from protocols import InputError, Learner, Round, Sceptic
 from protocols.core.errors import counted, suggest
 from protocols.core.numerics import INF, Array, Forecast
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 from scenarios.combining.forecaster import set_up
 from scenarios.combining.sources import as_table, layout_of, or_columns
 from scenarios.display.wording import figure

@@ -23,7 +23,7 @@ from scenarios.option_values import Names, bad_input
 
 if TYPE_CHECKING:
     from protocols.core.expert_names import Priors
-    from protocols.losses.names import LossLike
+    from protocols.losses.named import LossLike
     from protocols.multiobjective import Relation
 
 

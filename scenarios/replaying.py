@@ -18,7 +18,7 @@ from protocols import (
     as_loss,
 )
 from protocols.core.signals import Signal, frozen, restored_signal
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 from scenarios.combining.forecaster import Forecaster
 from scenarios.results.implied import Implied, implied
 from scenarios.results.recorder import Recorder, moves_of, rescored

@@ -27,7 +27,7 @@ from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.target import Target
 from protocols import Game, InputError, Loss, Moves, PlayerError, Protocol, Transcript, as_loss
 from protocols.core.errors import suggest
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 
 Method: TypeAlias = Callable[[GameTree, MoveMaker], Iterator[None]]
 

@@ -10,7 +10,7 @@ from numpy.random import SeedSequence
 from players.experts.pool import as_advice
 from protocols import Advice, Evaluators, Expert, InputError, Loss, Protocol, Round, as_loss
 from protocols.core.signals import Signal, frozen, saved_signal
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 
 
 class Wrapper(Expert):

@@ -10,7 +10,7 @@ from protocols.core.bets import Portfolio
 from protocols.core.move_checks import admitted
 from protocols.core.numerics import INF, Array, Forecast
 from protocols.losses.group_bets import stake
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 from protocols.spaces import probabilistic
 
 

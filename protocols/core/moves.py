@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from protocols.core.numerics import Array, Forecast, Immutable, Outcome, read_only
 from protocols.core.saved_forms import Saved
 from protocols.core.signals import Signal
-from protocols.losses.names import LossLike, as_loss
+from protocols.losses.named import LossLike, as_loss
 
 
 class Role(enum.StrEnum):

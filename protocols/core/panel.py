@@ -14,9 +14,9 @@ from protocols.bounds.stated import BoundLike, as_bound
 from protocols.bounds.statistics import GuaranteeRows
 from protocols.core.errors import InputError
 from protocols.core.numerics import Array, Immutable, log_sum, read_only
-from protocols.losses.joint import sorted_out
+from protocols.losses.bands import sorted_out
 from protocols.losses.loss import Loss
-from protocols.losses.names import LossLike, as_loss
+from protocols.losses.named import LossLike, as_loss
 
 Indices = NDArray[np.intp]
 _MOST_GUARANTEES = 2_000_000  # a summary of so many takes some 8 GB to write

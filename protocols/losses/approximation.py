@@ -13,8 +13,8 @@ import numpy as np
 from protocols.core.errors import InputError
 from protocols.core.numerics import ALMOST_ONE, INF, Array
 from protocols.losses.bands import Band
-from protocols.losses.binary import Square
 from protocols.losses.loss import Loss, Scaled
+from protocols.losses.named import Square
 
 _NEGLIGIBLE = 1e-11  # a remainder that varies by less than this share of the loss counts as none
 _TAIL = 2.0 ** -np.arange(50, 0, -1)

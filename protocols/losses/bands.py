@@ -4,7 +4,7 @@ A game may have hundreds of them, so they are scored and bet on together, a few 
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import attrs
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from protocols.core.bets import Bet
 from protocols.core.errors import InputError
-from protocols.core.numerics import INF, Array, Forecast, extremes, log_sum
+from protocols.core.numerics import INF, Array, Forecast, extremes, log_sum, read_only
 from protocols.losses.loss import Known, Loss, number
 from protocols.spaces import BINARY, Space
 
@@ -62,7 +62,7 @@ class Band(Known):
 
     def group_bet(self, eta: float, log_weights: Array, forecasts: Array) -> Bet:
         count = len(forecasts)
-        rows = JointBands([self]).rows(np.zeros(count, np.intp), np.ones(count))
+        rows = _JointBands([self]).rows(np.zeros(count, np.intp), np.ones(count))
         return rows.group_bet(eta, log_weights, forecasts)
 
 
@@ -102,7 +102,7 @@ class _RatedBands(NamedTuple):
         return distance, distance * np.array([(1 - a) + (1 - inside), b + inside]) / 2
 
 
-class JointBands:
+class _JointBands:
     """Bands that are scored and bet on together, so that many cost no more than one."""
 
     def __init__(self, losses: Sequence[Band]) -> None:
@@ -212,3 +212,20 @@ def _log_sums(terms: Array, index: NDArray[np.intp], count: int) -> Array:
     np.maximum.at(top, index, terms)
     sums = np.bincount(index, np.exp(terms - top[index]), count)
     return np.asarray(top + np.log(sums, out=np.full(count, -INF), where=sums > 0))
+
+
+@lru_cache(maxsize=64)
+def sorted_out(
+    losses: tuple[Loss | None, ...],
+) -> tuple[list[int], list[tuple[_JointBands, NDArray[np.intp]]]]:
+    """The positions of the losses that stand alone, and the bands joined, if there are any.
+
+    Beside the joint stands, for each of the losses, its index in that joint or else −1.
+    """
+    bands = {at: loss for at, loss in enumerate(losses) if isinstance(loss, Band)}
+    alone = [at for at in range(len(losses)) if at not in bands]
+    if not bands:
+        return alone, []
+    index = np.full(len(losses), -1)
+    index[list(bands)] = np.arange(len(bands))
+    return alone, [(_JointBands(list(bands.values())), read_only(index))]

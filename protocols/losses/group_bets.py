@@ -9,7 +9,7 @@ from protocols.core.bets import NO_BET, Bet, Portfolio, Term
 from protocols.core.numerics import INF, TINY, Array, Forecast, exp, extremes, log_sum
 from protocols.losses.scoring import Scoring
 from protocols.spaces.balance import inward
-from protocols.spaces.simplex import interior
+from protocols.spaces.class_search import interior
 
 NEAR = 1e-3  # closer than this to an edge, a difference of mixes has lost too many digits
 

@@ -13,9 +13,8 @@ from protocols.bounds.bound import Bound
 from protocols.core.bets import Bet, Term
 from protocols.core.errors import BrokenRules, InputError, raised
 from protocols.core.numerics import INF, Array, Forecast, Outcome
-from protocols.losses.analysis import analyse
+from protocols.losses.analysis import analyse, best_prediction, direction, least_probabilities
 from protocols.losses.group_bets import BoundedBet, GroupBet, stake
-from protocols.losses.reparameterise import best_prediction, direction, least_probabilities
 from protocols.losses.scoring import Analysis, Scoring
 from protocols.losses.suitability import checked_eta
 from protocols.spaces import Space, probabilistic

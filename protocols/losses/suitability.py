@@ -9,9 +9,8 @@ import numpy as np
 
 from protocols.core.errors import InputError
 from protocols.core.numerics import EPSILON, INF, Array
-from protocols.losses.analysis import expected, size
+from protocols.losses.analysis import direction, dominated, expected, size
 from protocols.losses.group_bets import stake
-from protocols.losses.reparameterise import direction, dominated
 from protocols.losses.scoring import Scoring
 from protocols.spaces import BINARY, probabilistic
 

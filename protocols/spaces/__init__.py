@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from protocols.core.errors import InputError
+from protocols.spaces.binary_and_range import BINARY, Interval
 from protocols.spaces.classes import Classes
-from protocols.spaces.line import BINARY, Interval
 from protocols.spaces.reals import REALS, Reals
 from protocols.spaces.space import BadAdvice, Probabilities, Space, probabilistic
 

@@ -9,7 +9,7 @@ EDGE = 0.125  # closer than this to 0 or 1, a forecast's relative error needs ca
 SUBNORMAL = 2.0**-1022
 
 
-def margin(small: float) -> float:
+def rounded_up(small: float) -> float:
     """A small probability raised by more than the error of computing it through logarithms.
 
     Raising it costs almost nothing on the likely outcome, while falling short of it by
@@ -25,7 +25,7 @@ def margin(small: float) -> float:
 
 def inward(small: float, upper: bool) -> float:
     """The forecast at distance `small` from 1 (if `upper`) or 0, rounded toward the interior."""
-    small = margin(small)
+    small = rounded_up(small)
     if not upper:
         return small
     forecast = 1.0 - small

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from protocols.core.bets import Bet
 from protocols.core.errors import InputError
 from protocols.core.numerics import EPSILON, INF, Array, Forecast, read_only
-from protocols.spaces.class_search import level
-from protocols.spaces.simplex import equalise
+from protocols.spaces.class_search import equalise, level
 from protocols.spaces.space import NUMBERS, BadAdvice, Probabilities, shown
 
 _SUM = 1e-6  # how far from 1 the probabilities may sum

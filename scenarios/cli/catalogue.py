@@ -10,8 +10,7 @@ from players import experts
 from players.adversaries.search import METHODS
 from protocols import Protocol
 from protocols.bounds.formula import NAMES
-from protocols.losses.binary import Mirrored
-from protocols.losses.names import NAMED
+from protocols.losses.named import NAMED, Mirrored
 from scenarios.cli.screen import Screen
 from scenarios.display.terminal import say
 from scenarios.options import LISTED, Source

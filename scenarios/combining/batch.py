@@ -11,7 +11,7 @@ import numpy as np
 
 from protocols import InputError
 from protocols.core.errors import counted
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 from scenarios.combining.feeding import Feeder
 from scenarios.combining.forecaster import Forecaster, settings_among
 from scenarios.combining.held_back import HeldBack

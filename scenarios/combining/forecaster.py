@@ -24,7 +24,7 @@ from protocols import (
 from protocols.core.errors import counted, suggest
 from protocols.core.numerics import Array, Forecast, Outcome
 from protocols.core.saved_forms import Saved
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 from scenarios.combining import state
 from scenarios.combining.held_back import HeldBack, Id
 from scenarios.options import OPTIONS, GameOptions, Source, check_keywords, keywords

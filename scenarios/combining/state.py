@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from protocols import InputError, as_loss
 from protocols.core.saved_forms import Saved
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 from scenarios.scenario.describing import describe_loss
 from scenarios.storage.files import (
     PathLike,

@@ -6,7 +6,7 @@ import numpy as np
 
 from protocols import as_loss
 from protocols.losses.analysis import GRID
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 from protocols.losses.suitability import checked_eta
 from scenarios.plots.style import COLOURS, RED, titled
 

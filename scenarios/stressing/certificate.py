@@ -17,7 +17,7 @@ from mpmath import iv
 from protocols import InputError, Ledger, Loss, Protocol, Round, Transcript
 from protocols.bounds.formula import Formula
 from protocols.core.numerics import INF, Forecast, Outcome
-from scenarios.stressing.enclosures import Interval, enclosed, enclosed_formula, larger, trusted
+from scenarios.stressing.enclosures import Enclosure, enclosed, enclosed_formula, larger, trusted
 
 _AT_ONCE = 32  # guarantees
 
@@ -120,7 +120,7 @@ class _IntervalSums:
         self.staying = iv.mpf(0)  # with switching, what it has cost to stay with this row
         self.sequence = iv.mpf(0)  # the best regret of one that ends here, net of such costs
 
-    def enter(self, gain: Interval, loss: Interval, kept: Interval, weight: Interval) -> None:
+    def enter(self, gain: Enclosure, loss: Enclosure, kept: Enclosure, weight: Enclosure) -> None:
         self.regret = _add(self.regret * kept, gain * weight)
         self.sequence = _add(self.sequence, gain)
         self.expert_loss = self.expert_loss * kept + loss * weight
@@ -139,7 +139,7 @@ class _IntervalLedger:
         self._discount = iv.mpf(protocol.discount)
         self._sums: dict[int, _IntervalSums] = {}
         self._latest = 0
-        self._losses: dict[tuple[Loss, bytes, bytes], Interval] = {}
+        self._losses: dict[tuple[Loss, bytes, bytes], Enclosure] = {}
 
     def enter(self, round: Round, ledger: Ledger) -> None:
         panel = ledger.panel
@@ -175,7 +175,7 @@ class _IntervalLedger:
                 yield _past(sums.regret, allowed[row] + sums.staying), row
                 yield _past(sums.sequence, sums.cost + extra), row
 
-    def _allowance(self, row: int, ledger: Ledger) -> Interval:
+    def _allowance(self, row: int, ledger: Ledger) -> Enclosure:
         """η times the row's bound, before any price of switching."""
         sums = self._sums[row]
         statistics = ledger.statistics
@@ -204,7 +204,7 @@ class _IntervalLedger:
             sums.sequence = max(stayed, switched, key=lambda x: x.a)
             sums.staying -= stays
 
-    def _scores(self, round: Round, row: int) -> tuple[Interval, Interval]:
+    def _scores(self, round: Round, row: int) -> tuple[Enclosure, Enclosure]:
         """η times the round's regret, and η times the expert's loss."""
         evaluations = round.evaluations
         zero = iv.mpf(0)
@@ -221,7 +221,7 @@ class _IntervalLedger:
             return iv.mpf(-INF), eta * theirs
         return eta * (mine - theirs), eta * theirs
 
-    def _loss(self, loss: Loss, forecast: Forecast, outcome: Outcome) -> Interval:
+    def _loss(self, loss: Loss, forecast: Forecast, outcome: Outcome) -> Enclosure:
         key = loss, np.asarray(forecast, float).tobytes(), np.asarray(outcome, float).tobytes()
         if key not in self._losses:
             said = forecast if np.ndim(forecast) else float(forecast)
@@ -229,11 +229,11 @@ class _IntervalLedger:
         return self._losses[key]
 
 
-def _add(total: Interval, gain: Interval) -> Interval:
+def _add(total: Enclosure, gain: Enclosure) -> Enclosure:
     return iv.mpf(-INF) if -INF in (total.a, gain.a) else total + gain
 
 
-def _past(regret: Interval, allowance: Interval) -> float:
+def _past(regret: Enclosure, allowance: Enclosure) -> float:
     if allowance.b == INF or regret.a == -INF:
         return -INF
     return float((regret.a - allowance.b).a)

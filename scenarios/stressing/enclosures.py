@@ -17,26 +17,26 @@ from protocols import Loss
 from protocols.bounds.formula import Arithmetic, Formula
 from protocols.core.numerics import INF, Forecast, Outcome
 from protocols.hedge import WeightedLoss
-from protocols.losses import binary, classes_and_range, real
+from protocols.losses import classes_and_range, named, real
 from protocols.losses.bands import Band
 from protocols.losses.loss import Known, Scaled, Unanalysed
 from protocols.quantiles import MeanPinball
 from protocols.spaces import BINARY
 
-Interval: TypeAlias = Any  # mpmath's, which has no annotations; its ends are `a` and `b`
+Enclosure: TypeAlias = Any  # mpmath's, which has no annotations; its ends are `a` and `b`
 
 
-def trusted(value: float) -> Interval:
+def trusted(value: float) -> Enclosure:
     """A float that is taken to be right to fourteen digits."""
     spread = iv.mpf([-1e-14, 1e-14]) * abs(value) if math.isfinite(value) else 0
     return iv.mpf(value) + spread
 
 
-def larger(x: Interval, y: Interval) -> Interval:
+def larger(x: Enclosure, y: Enclosure) -> Enclosure:
     return iv.mpf([max(x.a, y.a), max(x.b, y.b)])
 
 
-def smaller(x: Interval, y: Interval) -> Interval:
+def smaller(x: Enclosure, y: Enclosure) -> Enclosure:
     return iv.mpf([min(x.a, y.a), min(x.b, y.b)])
 
 
@@ -51,7 +51,7 @@ _INTERVALS = {
 _FLOATS: Arithmetic = {"number": np.float64, "sqrt": np.sqrt, "log": np.log, "exp": np.exp}
 
 
-def enclosed_formula(formula: Formula, values: Mapping[str, Interval]) -> Interval | None:
+def enclosed_formula(formula: Formula, values: Mapping[str, Enclosure]) -> Enclosure | None:
     """None if the formula passes through an infinity, which only floats give a meaning to."""
     floats = {name: np.float64(float(value.b)) for name, value in values.items()}
     try:
@@ -64,13 +64,13 @@ def enclosed_formula(formula: Formula, values: Mapping[str, Interval]) -> Interv
 
 
 @singledispatch
-def enclosed(loss: Loss, forecast: Forecast, outcome: Outcome) -> Interval:
+def enclosed(loss: Loss, forecast: Forecast, outcome: Outcome) -> Enclosure:
     """An interval that holds λ(forecast, outcome)."""
     return trusted(float(loss(forecast, outcome)))
 
 
 @enclosed.register
-def _known(loss: Known, forecast: Forecast, outcome: Outcome) -> Interval:
+def _known(loss: Known, forecast: Forecast, outcome: Outcome) -> Enclosure:
     value = None
     if loss.space == BINARY:
         one = iv.mpf(forecast)
@@ -81,22 +81,22 @@ def _known(loss: Known, forecast: Forecast, outcome: Outcome) -> Interval:
 
 
 @enclosed.register
-def _scaled(loss: Scaled, forecast: Forecast, outcome: Outcome) -> Interval:
+def _scaled(loss: Scaled, forecast: Forecast, outcome: Outcome) -> Enclosure:
     return iv.mpf(loss.factor) * enclosed(loss.loss, forecast, outcome)
 
 
 @enclosed.register
-def _unanalysed(loss: Unanalysed, forecast: Forecast, outcome: Outcome) -> Interval:
+def _unanalysed(loss: Unanalysed, forecast: Forecast, outcome: Outcome) -> Enclosure:
     return enclosed(loss.loss, forecast, outcome)
 
 
 @enclosed.register
-def _trivial(loss: binary.Trivial, forecast: Forecast, outcome: Outcome) -> Interval:
+def _trivial(loss: named.Trivial, forecast: Forecast, outcome: Outcome) -> Enclosure:
     return iv.mpf(loss.value)
 
 
 @enclosed.register
-def _beta(loss: binary.Beta, forecast: float, outcome: int) -> Interval:
+def _beta(loss: named.Beta, forecast: float, outcome: int) -> Enclosure:
     a = loss.a
     b = loss.b
     if min(a, b) <= 0:
@@ -107,47 +107,47 @@ def _beta(loss: binary.Beta, forecast: float, outcome: int) -> Interval:
 
 
 @enclosed.register
-def _band(loss: Band, forecast: float, outcome: int) -> Interval:
+def _band(loss: Band, forecast: float, outcome: int) -> Enclosure:
     a, b, x = map(iv.mpf, (loss.a, loss.b, min(max(forecast, loss.a), loss.b)))
     return ((b - x) * (2 - x - b) if outcome else (x - a) * (x + a)) / (2 * (b - a))
 
 
 @enclosed.register
-def _brier(loss: classes_and_range.Brier, forecast: Forecast, outcome: int) -> Interval:
+def _brier(loss: classes_and_range.Brier, forecast: Forecast, outcome: int) -> Enclosure:
     errors = _entries(forecast)
     errors[outcome] -= 1
     return sum(error**2 for error in errors)
 
 
 @enclosed.register
-def _class_log(loss: classes_and_range.ClassLog, forecast: Forecast, outcome: int) -> Interval:
+def _class_log(loss: classes_and_range.ClassLog, forecast: Forecast, outcome: int) -> Enclosure:
     return -iv.log(_entries(forecast)[outcome])
 
 
 @enclosed.register
 def _square(
     loss: classes_and_range.RangeSquare | real.SquareError, forecast: float, outcome: float
-) -> Interval:
+) -> Enclosure:
     return (iv.mpf(forecast) - iv.mpf(outcome)) ** 2
 
 
 @enclosed.register
-def _absolute(loss: real.AbsoluteError, forecast: float, outcome: float) -> Interval:
+def _absolute(loss: real.AbsoluteError, forecast: float, outcome: float) -> Enclosure:
     return abs(iv.mpf(forecast) - iv.mpf(outcome))
 
 
 @enclosed.register
-def _percentage(loss: real.Percentage, forecast: float, outcome: float) -> Interval:
+def _percentage(loss: real.Percentage, forecast: float, outcome: float) -> Enclosure:
     return abs((iv.mpf(forecast) - iv.mpf(outcome)) / iv.mpf(outcome))
 
 
 @enclosed.register
-def _pinball(loss: real.Pinball, forecast: float, outcome: float) -> Interval:
+def _pinball(loss: real.Pinball, forecast: float, outcome: float) -> Enclosure:
     return _at_level(loss.level, forecast, outcome)
 
 
 @enclosed.register
-def _mean_pinball(loss: MeanPinball, forecast: Forecast, outcome: Outcome) -> Interval:
+def _mean_pinball(loss: MeanPinball, forecast: Forecast, outcome: Outcome) -> Enclosure:
     arrays = np.broadcast_arrays(loss.levels, forecast, np.asarray(outcome)[..., None])
     triples = zip(*(each.ravel().tolist() for each in arrays), strict=True)
     terms = [_at_level(level, said, came) for level, said, came in triples if not math.isnan(came)]
@@ -155,7 +155,7 @@ def _mean_pinball(loss: MeanPinball, forecast: Forecast, outcome: Outcome) -> In
 
 
 @enclosed.register
-def _distance(loss: classes_and_range.Distance, forecast: Forecast, outcome: Outcome) -> Interval:
+def _distance(loss: classes_and_range.Distance, forecast: Forecast, outcome: Outcome) -> Enclosure:
     pairs = zip(
         *map(_entries, np.broadcast_arrays(forecast, loss.space.certain(outcome))), strict=True
     )
@@ -163,17 +163,17 @@ def _distance(loss: classes_and_range.Distance, forecast: Forecast, outcome: Out
 
 
 @enclosed.register
-def _weighted(loss: WeightedLoss, forecast: Forecast, outcome: Outcome) -> Interval:
+def _weighted(loss: WeightedLoss, forecast: Forecast, outcome: Outcome) -> Enclosure:
     held = np.flatnonzero(forecast)
     weights = _entries(forecast[held])
     losses = _entries(outcome[held])
     return sum(w * each for w, each in zip(weights, losses, strict=True)) / sum(weights)
 
 
-def _at_level(level: float, forecast: float, outcome: float) -> Interval:
+def _at_level(level: float, forecast: float, outcome: float) -> Enclosure:
     miss = iv.mpf(outcome) - iv.mpf(forecast)
     return miss * (iv.mpf(level) - 1 if outcome < forecast else iv.mpf(level))
 
 
-def _entries(numbers: Forecast) -> list[Interval]:
+def _entries(numbers: Forecast) -> list[Enclosure]:
     return [iv.mpf(each) for each in np.ravel(numbers).tolist()]

@@ -11,7 +11,7 @@ from players.adversaries.search import losses_on_offer
 from protocols import Advice, Loss, Protocol, Space
 from protocols.core.numerics import Forecast, Outcome
 from protocols.core.signals import ANY_SIGNAL, Signal
-from protocols.losses.names import LossLike
+from protocols.losses.named import LossLike
 from protocols.spaces import Interval, Probabilities
 
 if TYPE_CHECKING:

@@ -175,6 +175,6 @@ def test_following_a_leader_lets_the_capital_drift_by_less_than_the_tolerance(lo
 
 
 def test_newtons_method_needs_few_steps_on_ordinary_advice():
-    with patch("players.runners.kernels.roots.bet_gap", wraps=bet_sums.bet_gap) as gap:
+    with patch("players.runners.kernels.binary_round.bet_gap", wraps=bet_sums.bet_gap) as gap:
         combine(*noisy(200, 4))
     assert 200 * 2 <= gap.call_count < 200 * 2 * 4

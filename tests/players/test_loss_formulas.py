@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from mpmath import iv
 
-from players.runners.kernels import loss_formulas, real_formulas
+from players.runners.kernels import loss_formulas, real_round
 from players.runners.kernels.backend import INTERPRETER
 from players.runners.kernels.compiler import compiler
-from players.runners.kernels.real_formulas import RealFormula
+from players.runners.kernels.real_round import RealFormula
 from protocols import Criterion, InputError, as_loss
-from protocols.losses.names import NAMED
+from protocols.losses.named import NAMED
 from protocols.spaces import BINARY, REALS
 from scenarios import combine
 from scenarios.stressing.enclosures import enclosed
@@ -132,12 +132,12 @@ def test_the_kernels_play_as_the_general_path_does(loss):
 
 @each_of(OF_REALS)
 def test_a_loss_of_real_numbers_is_the_same_in_kernels_and_intervals(loss, backend):
-    formula = real_formulas.convex_of(loss)
+    formula = real_round.convex_of(loss)
     for pair in (1.5, 4.0), (4.0, 1.5), (-2.0, -3.0), (1.0, -3.0), (-7.0, -3.0), (2.0, 2.0):
         assert float(enclosed(loss, *pair).mid) == pytest.approx(loss(*pair), rel=1e-14)
         if formula is not None:
-            assert backend.ready(real_formulas.loss_at)(formula, *pair) == loss(*pair)
-            assert backend.ready(real_formulas.slope_at)(formula, *pair) == loss.slope(*pair)
+            assert backend.ready(real_round.loss_at)(formula, *pair) == loss(*pair)
+            assert backend.ready(real_round.slope_at)(formula, *pair) == loss.slope(*pair)
 
 
 @pytest.mark.parametrize(
@@ -148,8 +148,8 @@ def test_a_loss_of_real_numbers_is_the_same_in_kernels_and_intervals(loss, backe
         (loss_formulas.curve, (loss_formulas.TRIVIAL, 0.5, 0.5, 0.3, 0.7)),
         (loss_formulas.rise_from_edge, (UNKNOWN, 0.5, 0.5, 0.3, 0.7, True)),
         (loss_formulas.rise_from_edge, (loss_formulas.HELLINGER, 0.5, 0.5, 0.3, 0.7, True)),
-        (real_formulas.loss_at, (RealFormula(UNKNOWN, 0.5), 1.0, 2.0)),
-        (real_formulas.slope_at, (RealFormula(UNKNOWN, 0.5), 1.0, 1.0)),
+        (real_round.loss_at, (RealFormula(UNKNOWN, 0.5), 1.0, 2.0)),
+        (real_round.slope_at, (RealFormula(UNKNOWN, 0.5), 1.0, 1.0)),
     ],
 )
 def test_a_formula_that_a_kernel_lacks_is_an_error(formula, arguments, backend):

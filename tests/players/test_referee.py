@@ -110,7 +110,7 @@ def test_a_slip_in_learners_leads_does_not_loosen_the_bound(name, monkeypatch):
         honest(leads, prior, discount)
 
     slip = {"advance": advance, "loss_at": lambda *arguments: 1e9 * honest(*arguments)}[name]
-    for module in "real_round", "adaptive_bound", "courses":
+    for module in "real_round", "courses":
         monkeypatch.setattr(f"players.runners.kernels.{module}.{name}", slip, raising=False)
     result = combine(*noisy(60, 3), real=True)
     assert figures(result.guarantees) == pytest.approx(figures(replayed(result).guarantees))

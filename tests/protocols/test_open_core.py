@@ -230,7 +230,7 @@ def test_the_search_for_a_bet_that_has_no_balance_ends(monkeypatch):
         def bet(self, round):
             return Wager(lambda p: 1 + (np.arange(4) == p.argmin()) - p.min())
 
-    monkeypatch.setattr("protocols.spaces.simplex._MOST_TRIES", 500)
+    monkeypatch.setattr("protocols.spaces.class_search._MOST_TRIES", 500)
     match = Match(Standard(1, "log", classes=4), learners.Defensive(), sceptic=Jumpy())
     with pytest.raises(PlayerError, match="found no safe forecast"):
         match.offer([[0.25] * 4])

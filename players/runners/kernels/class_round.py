@@ -10,9 +10,8 @@ from players.runners.kernels.plan import Plan
 from players.runners.kernels.sums import folded
 from players.runners.kernels.weights import Weights, collect, enter, log_capital, log_growth
 from protocols.core.numerics import INF, TINY
-from protocols.spaces.balance import margin
-from protocols.spaces.class_search import Room, joint_newton, squared_length
-from protocols.spaces.simplex import FLOOR
+from protocols.spaces.balance import rounded_up
+from protocols.spaces.class_search import FLOOR, Room, joint_newton, squared_length
 
 
 def empty_room(classes: int, backend: Backend) -> Room:
@@ -129,7 +128,7 @@ def _round_inward(point: Floats, floor: float) -> None:
     for probability in point:
         total += probability
     for k in range(len(point)):
-        point[k] = margin(point[k] / total) if point[k] > floor else margin(floor)
+        point[k] = rounded_up(point[k] / total) if point[k] > floor else rounded_up(floor)
         if point[k] > point[largest]:
             largest = k
     rest = lost = 0.0

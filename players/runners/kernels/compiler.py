@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from players.runners.kernels.backend import KERNELS, Backend, F
 from protocols.core.numerics import Array, tolerance
-from protocols.spaces.balance import inward, margin
+from protocols.spaces.balance import inward, rounded_up
 from protocols.spaces.class_search import joint_newton, squared_length
 
 # Our code allocates nothing, so it can do without Numba's costly counting of references, `_nrt`.
@@ -27,7 +27,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 # These serve the general path too, which knows nothing of kernels. Each has whether it is inlined.
 _BORROWED: dict[Callable[..., object], bool] = {
     tolerance: False,
-    margin: False,
+    rounded_up: False,
     inward: False,
     squared_length: True,
     joint_newton: True,

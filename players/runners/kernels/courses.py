@@ -11,9 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from players.runners.kernels.adaptive_bound import LeadState, loaded_leads, saved_leads
 from players.runners.kernels.backend import Backend, Floats, Matrix, kernel
-from players.runners.kernels.real_formulas import RealFormula, convex_of, shift_at
+from players.runners.kernels.real_round import (
+    LeadState,
+    RealFormula,
+    convex_of,
+    loaded_leads,
+    saved_leads,
+    shift_at,
+)
 from players.runners.stepper import Announced
 from protocols import Ledger, Protocol
 from protocols.bounds.adaptive import CLEAR_LEAD, FREE_LEAD

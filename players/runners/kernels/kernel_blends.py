@@ -7,9 +7,8 @@ import numpy as np
 
 from players.experts.blends import Blender, Blending, RealBlender
 from players.runners.kernels.backend import INTERPRETER, Backend
-from players.runners.kernels.blend_rules import blended_probabilities
-from players.runners.kernels.real_blend_rules import blended_reals
-from players.runners.kernels.real_formulas import convex_of
+from players.runners.kernels.blend_rules import blended_probabilities, blended_reals
+from players.runners.kernels.real_round import convex_of
 from protocols.core.numerics import Array, Outcome
 from protocols.core.saved_forms import Saved
 

@@ -16,7 +16,7 @@ import attrs
 from players.runners.kernels.backend import kernel, rare_kernel
 from protocols import Criterion
 from protocols.core.numerics import EPSILON, INF
-from protocols.losses import binary, classes_and_range
+from protocols.losses import classes_and_range, named
 from protocols.losses.bands import Band
 from protocols.losses.loss import Scaled
 
@@ -24,17 +24,18 @@ NO_FORMULA = "a kernel was asked for a formula that it does not have for this ki
 
 LOG, SQUARE, SPHERICAL, HELLINGER, BETA, BAND, TRIVIAL = range(7)
 _KINDS: dict[type, int] = {
-    binary.Log: LOG,
-    binary.Square: SQUARE,
-    binary.Spherical: SPHERICAL,
-    binary.Hellinger: HELLINGER,
-    binary.Trivial: TRIVIAL,
-    binary.Beta: BETA,
+    named.Log: LOG,
+    named.Square: SQUARE,
+    named.Spherical: SPHERICAL,
+    named.Hellinger: HELLINGER,
+    named.Trivial: TRIVIAL,
+    named.Beta: BETA,
     Band: BAND,
     classes_and_range.ClassLog: LOG,
     classes_and_range.Brier: SQUARE,
     classes_and_range.RangeSquare: SQUARE,
 }
+GENTLE = LOG, SQUARE, SPHERICAL, HELLINGER, TRIVIAL  # so little bent that a search may stop sooner
 VALUE, WEIGHT, RISE = range(3)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from players.runners.kernels.backend import Backend, Floats, Integers
 from players.runners.kernels.loss_formulas import (
     BAND,
-    BETA,
+    GENTLE,
     LOG,
     SQUARE,
     Form,
@@ -22,7 +22,7 @@ from protocols import Protocol
 from protocols.core.panel import Indices
 from protocols.losses.bands import Band
 from protocols.spaces import Classes, Interval
-from protocols.spaces.line import Binary
+from protocols.spaces.binary_and_range import Binary
 
 T = TypeVar("T")
 
@@ -121,7 +121,7 @@ def row_order(protocol: Protocol) -> Indices:
 def _last_step(forms: Sequence[Form]) -> float:
     if any(form.kind == BAND and form.rate > 2 * Band(form.a, form.b).max_eta for form in forms):
         return 0.0  # so steep a band may bend within any step
-    gentle = all(form.kind == BAND or (form.kind != BETA and form.rate <= 2) for form in forms)
+    gentle = all(form.kind == BAND or (form.kind in GENTLE and form.rate <= 2) for form in forms)
     return 1e-8 if gentle else 1e-11
 
 

@@ -10,19 +10,21 @@ import numpy as np
 from players.learners.scale_free import ScaleFree
 from players.runners.general import GeneralRunner, LanePlayers
 from players.runners.kernels import binary_round, class_round, range_round, real_round
-from players.runners.kernels.adaptive_bound import LeadState, loaded_leads, saved_leads
 from players.runners.kernels.backend import Backend, Floats, Matrix
 from players.runners.kernels.bet_sums import empty_sums
 from players.runners.kernels.compiler import kernel_is_cached
 from players.runners.kernels.plan import forms_of, per_protocol, plan_of, row_order
-from players.runners.kernels.real_formulas import convex_of
-from players.runners.kernels.stretch_ledger import entered
-from players.runners.kernels.tangent_rule import (
+from players.runners.kernels.real_round import (
+    LeadState,
     TangentState,
+    convex_of,
+    loaded_leads,
     loaded_tangents,
     medians,
+    saved_leads,
     saved_tangents,
 )
+from players.runners.kernels.stretch_ledger import entered
 from players.runners.kernels.weights import enter, loaded, log_capital, log_growth, unloaded
 from players.runners.runner import Stretch, Watcher
 from players.runners.stepper import Announced, Stepper, legal_rows, regret_of
@@ -33,7 +35,7 @@ from protocols import Evaluations, Game, Ledger, Protocol, Round
 from protocols.core.move_checks import check_units
 from protocols.core.numerics import INF, TINY, Array, Forecast, Outcome, read_only
 from protocols.spaces import Classes, Interval, probabilistic
-from protocols.spaces.line import Binary
+from protocols.spaces.binary_and_range import Binary
 
 _UNSCORED_ROUNDS = 256  # so many single moves share the cost of a call of the ledger,
 _UNSCORED_CELLS = 2**14  # or fewer, if they have more advice than this
