@@ -8,10 +8,10 @@ import time
 import attrs
 import numpy as np
 
-from players.adversaries.budget import Budget
+from players.adversaries.measures import ALGORITHMIC, kind_of
 from players.adversaries.moves.space_sampler import SpaceSampler
-from players.adversaries.rounding import ALGORITHMIC, kind_of
 from players.adversaries.search import search
+from players.adversaries.target import Budget
 from protocols import Advice, Game, Moves, PlayerError, Transcript
 from scenarios.stressing.certificate import certify
 

@@ -17,10 +17,9 @@ from benchmarks.mutants import mutants
 from benchmarks.originals import FAMILIES
 from benchmarks.rivals import ROUNDS, SEARCHERS
 from players import learners
-from players.adversaries.budget import Budget
-from players.adversaries.rounding import kind_of
+from players.adversaries.measures import kind_of
 from players.adversaries.search import search
-from players.adversaries.target import Target
+from players.adversaries.target import Budget, Target
 from protocols import Game, Hedge, Standard, Transcript
 
 

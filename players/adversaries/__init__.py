@@ -10,7 +10,6 @@
     moves/              what a game is made of: phases, and the legal advice and outcomes in them
     measures.py         how near a game has come to a bound, which is all that guides a method
     search_coverage.py  what was tried and what was not, in words
-    rounding.py         whether a violation is due to rounding
 
 The *capital* is the sum over the guarantees of exp(η·(regret − bound)), and a bound breaks when
 its own term passes 1. So most methods look for moves that make the capital grow, and then gather

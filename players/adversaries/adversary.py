@@ -7,9 +7,8 @@ import numpy as np
 from numpy.random import SeedSequence
 from numpy.typing import ArrayLike
 
-from players.adversaries.budget import Budget
 from players.adversaries.search import search
-from players.adversaries.target import Target
+from players.adversaries.target import Budget, Target
 from players.learners.adapter import LearnerLike
 from players.realities.reactive import Greedy
 from protocols import Advice, Expert, Moves, Protocol, Reality, Round, Sceptic

@@ -6,12 +6,11 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from players.adversaries.budget import Budget
 from players.adversaries.measures import Measures
 from players.adversaries.moves.phases import Extras, LateOrder, OutcomeRule, Phase, Run
 from players.adversaries.moves.space_sampler import SpaceSampler
 from players.adversaries.search_coverage import SearchCoverage
-from players.adversaries.target import Target
+from players.adversaries.target import Budget, Target
 from players.match import Match
 from players.realities.reactive import greediest
 from protocols import Advice, Game, IllegalMove, Moves, PlayerError, Role, Round

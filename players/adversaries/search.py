@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 import attrs
 import numpy as np
 
-from players.adversaries.budget import Budget, Spent
 from players.adversaries.game_tree import Finding, GameTree
+from players.adversaries.measures import ALGORITHMIC, kind_of
 from players.adversaries.methods.branching import (
     beam,
     exhaustive,
@@ -23,8 +23,7 @@ from players.adversaries.methods.evolve import evolve
 from players.adversaries.methods.repeating import probe, race
 from players.adversaries.moves.move_maker import MoveMaker
 from players.adversaries.moves.space_sampler import SpaceSampler
-from players.adversaries.rounding import ALGORITHMIC, kind_of
-from players.adversaries.target import Target
+from players.adversaries.target import Budget, Spent, Target
 from protocols import Game, InputError, Loss, Moves, PlayerError, Protocol, Transcript, as_loss
 from protocols.core.errors import suggest
 from protocols.losses.named import LossLike

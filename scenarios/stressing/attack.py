@@ -7,10 +7,9 @@ from typing import Any
 
 import attrs
 
-from players.adversaries.budget import Budget
 from players.adversaries.game_tree import Finding
 from players.adversaries.search import SearchResult, check_margin, check_methods, search
-from players.adversaries.target import Target
+from players.adversaries.target import Budget, Target
 from players.learners.adapter import LearnerLike
 from protocols import Expert, Game, InputError, Loss, PlayerError, Protocol, Sceptic, Transcript
 from scenarios.results.recorder import Progress

@@ -15,11 +15,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from players.adversaries.budget import Budget, Spent
 from players.adversaries.game_tree import Finding
 from players.adversaries.moves.space_sampler import SpaceSampler
 from players.adversaries.search import is_algorithmic
-from players.adversaries.target import Target
+from players.adversaries.target import Budget, Spent, Target
 from protocols import Advice, InputError, Ledger, Moves, PlayerError
 from protocols.core.numerics import Array, Outcome, tolerance
 from scenarios.scenario.describing import among

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import attrs
 
-from players.adversaries.rounding import ROUNDING, kind_of
+from players.adversaries.measures import ROUNDING, kind_of
 from protocols import Advice, Transcript
 from protocols.core.errors import counted
 from protocols.core.signals import Signal, saved_signal
