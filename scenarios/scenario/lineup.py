@@ -9,16 +9,7 @@ import numpy as np
 
 from players import experts
 from players.seeds import seed_for
-from protocols import (
-    Bound,
-    ConstantEvaluators,
-    Expert,
-    Loss,
-    Protocol,
-    Reality,
-    Role,
-    Specialist,
-)
+from protocols import Bound, ConstantEvaluators, Expert, Loss, Protocol, Reality, Role, Specialist
 from protocols.core.errors import suggest
 from protocols.core.expert_names import MAX_EXPERTS, expert_names
 from protocols.core.numerics import Array

@@ -9,9 +9,7 @@ import numpy as np
 from players.adversaries.game_tree import GameTree, Position
 from players.adversaries.methods.repeating import exploit
 from players.adversaries.moves.move_maker import MOST_SIGNALS, MoveMaker
-from players.adversaries.moves.phases import (
-    Run,
-)
+from players.adversaries.moves.phases import Run
 from protocols.core.errors import counted
 from protocols.core.signals import ANY_SIGNAL
 

@@ -14,12 +14,7 @@ import numpy as np
 
 from players.adversaries.game_tree import GameTree, Position
 from players.adversaries.moves.move_maker import MoveMaker
-from players.adversaries.moves.phases import (
-    Run,
-    logistic,
-    rounds_at_gap,
-    widened,
-)
+from players.adversaries.moves.phases import Run, logistic, rounds_at_gap, widened
 from protocols.core.numerics import Array, Outcome
 
 _CENTRES = (0.0, -1.0, 1.0, -2.2, 2.2)

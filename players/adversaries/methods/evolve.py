@@ -5,13 +5,8 @@ from typing import TypeAlias
 
 from players.adversaries.game_tree import GameTree, Position
 from players.adversaries.moves.move_maker import MoveMaker
-from players.adversaries.moves.phases import (
-    Phase,
-)
-from players.adversaries.moves.random_games import (
-    any_history,
-    mutated_game,
-)
+from players.adversaries.moves.phases import Phase
+from players.adversaries.moves.random_games import any_history, mutated_game
 from players.adversaries.moves.space_sampler import log_uniform
 
 _Score: TypeAlias = Callable[[Position], float]

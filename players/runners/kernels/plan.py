@@ -9,14 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from players.runners.kernels.backend import Backend, Floats, Integers
-from players.runners.kernels.loss_formulas import (
-    BAND,
-    GENTLE,
-    LOG,
-    SQUARE,
-    Form,
-    form_of,
-)
+from players.runners.kernels.loss_formulas import BAND, GENTLE, LOG, SQUARE, Form, form_of
 from players.sceptics.regret import reserve
 from protocols import Protocol
 from protocols.core.panel import Indices
