@@ -106,7 +106,7 @@ class Blend(ABC):
     def update(self, advice: Array, forecast: Array, happened: Array) -> None: ...
 
 
-class _Convex(Blend):
+class _ConvexBlend(Blend):
     """Convex weights, learnt from regrets under the tangent of square loss."""
 
     def __init__(self, experts: int) -> None:
@@ -129,7 +129,7 @@ class _Convex(Blend):
         return np.asarray(regret)
 
 
-class Polynomial(_Convex):
+class Polynomial(_ConvexBlend):
     """A variant of ML-Poly (Gaillard, Stoltz and van Erven): positive regret times a rate.
 
     The published rate is 1 / (1 + Σr²), for losses in [0, 1]. Here the square of the largest
@@ -152,7 +152,7 @@ class Matching(Polynomial):
         return np.asarray(np.maximum(self.state["regret"], 0))[awake]
 
 
-class Bernstein(_Convex):
+class Bernstein(_ConvexBlend):
     """A variant of Bernstein online aggregation (Wintenberger): second-order exponential weights.
 
     An expert's range is his largest regret so far, not rounded to a power of two, and a round's

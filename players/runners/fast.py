@@ -13,8 +13,8 @@ from players.runners.kernels.backend import INTERPRETER, Backend
 from players.runners.kernels.compiler import compiler
 from players.runners.kernels.kernel_blends import KernelBlender, with_blends
 from players.runners.kernels.steppers import KernelStepper, kernel_stepper, means_of, play_late
-from players.runners.position import Position
 from players.runners.runner import Runner, Stretch, Watcher, joined
+from players.runners.stepped_game import SteppedGame
 from players.runners.stepper import Stepper, legal_rows
 from players.runners.vector.vector_stepper import VectorStepper
 from protocols import Advice, Game, Protocol, Role, Round
@@ -58,9 +58,9 @@ class FastRunner(Runner):
     """Keeps a general runner, which plays or refuses whatever a stepper cannot play.
 
     A table goes a block of rows at a time, and the general runner is brought up to date after each.
-    For single moves the game is held in a `Position`, and the general runner is out of date until
-    an unusual move hands the game back to him. He then checks and scores every move, though the
-    kernels may still stand in for his players, so that a live game keeps the digits of a table.
+    Single moves are made in a `SteppedGame`, and the general runner is out of date until an unusual
+    move hands the game back to him. He then checks and scores every move, though the kernels may
+    still stand in for his players, so that a live game keeps the digits of a table.
     """
 
     def __init__(self, general: GeneralRunner, router: Router, job: Job) -> None:
@@ -69,8 +69,8 @@ class FastRunner(Runner):
         self._job = job
         self._expected = 0  # rounds that were announced
         self._learnt = 0  # rounds that were ended by `learn`
-        self._position: Position | None = None
-        self._way = Way.GENERAL  # of the position
+        self._stepped: SteppedGame | None = None
+        self._way = Way.GENERAL  # of the stepped game
         self._offers_left = 0  # until the router is asked again
         self._stand_ins: dict[int, KernelStepper] = {}  # of the rounds that wait, by number
         self._last_question: tuple[Protocol, bool] | None = None  # of `_stands_in`
@@ -78,15 +78,15 @@ class FastRunner(Runner):
 
     @property
     def game(self) -> Game:
-        return self._general.game if self._position is None else self._position.game()
+        return self._general.game if self._stepped is None else self._stepped.game()
 
     @property
     def round(self) -> Round:
-        return self._general.round if self._position is None else self._position.round()
+        return self._general.round if self._stepped is None else self._stepped.round()
 
     @property
     def settled(self) -> Game:
-        return self._general.settled if self._position is None else self._position.settled()
+        return self._general.settled if self._stepped is None else self._stepped.settled()
 
     def expect(self, rounds: int) -> None:
         if rounds > self._expected:
@@ -100,28 +100,28 @@ class FastRunner(Runner):
         if self._offers_left <= 0:
             self._choose()
         self._offers_left -= 1
-        position = self._position
-        if position is not None and position.forecast is None:
+        stepped = self._stepped
+        if stepped is not None and stepped.forecast is None:
             row = advice if type(advice) is np.ndarray and advice.dtype == float else _bare(advice)
-            if row is not None and row.shape == position.advice_shape:
-                if position.blender is not None:
-                    row = position.blender.joined_to(row).forecasts
-                forecast = position.offer(row)
+            if row is not None and row.shape == stepped.advice_shape:
+                if stepped.blender is not None:
+                    row = stepped.blender.joined_to(row).forecasts
+                forecast = stepped.offer(row)
                 if forecast is None:
-                    forecast = self._offer_at_edge(position.protocol, row)
+                    forecast = self._offer_at_edge(stepped.protocol, row)
                 if forecast is not None:
                     return forecast
         return self._offer_in_general(advice)
 
     def retract(self) -> None:
-        if self._position is None:
+        if self._stepped is None:
             self._stand_ins.pop(self._general.round.number, None)
             self._general.retract()
         else:
-            self._position.retract()
+            self._stepped.retract()
 
     def reveal(self, outcome: Outcome | Mapping[int, Outcome]) -> list[Round]:
-        if self._position is not None and (round := self._position.reveal(outcome)):
+        if self._stepped is not None and (round := self._stepped.reveal(outcome)):
             return [round]
         general = self._hand_back()
         settled = general.decide(outcome)
@@ -131,7 +131,7 @@ class FastRunner(Runner):
 
     def learn(self, outcome: Outcome) -> None:
         self._learnt += 1
-        if self._position is None or not self._position.learn(outcome):
+        if self._stepped is None or not self._stepped.learn(outcome):
             self.reveal(outcome)
 
     def play_many(
@@ -171,8 +171,8 @@ class FastRunner(Runner):
         twin.__dict__.update(self.__dict__)
         twin._general = self._general.fork()
         twin._stand_ins = {}
-        if self._position is not None:
-            twin._position = self._position.fork(twin._general.blender)
+        if self._stepped is not None:
+            twin._stepped = self._stepped.fork(twin._general.blender)
         return twin
 
     def saved(self) -> Saved:
@@ -238,24 +238,24 @@ class FastRunner(Runner):
 
     def _choose(self, at_edge: bool = False) -> None:
         """Ask the router about the coming single moves, and take or leave a stepper for them."""
-        position = self._position
+        stepped = self._stepped
         game = self._general.game
         job = self._job._replace(
             rounds=self._learnt if self._job.live else self._expected,
             late=game.ledger.lanes > 1,
-            unusual=not _is_idle(game, 1) if position is None else position.forecast is not None,
+            unusual=not _is_idle(game, 1) if stepped is None else stepped.forecast is not None,
             at_edge=at_edge,
-            looks=0 if position is None else position.looks,
+            looks=0 if stepped is None else stepped.looks,
         )
         way, rounds = self._router(game.protocol, job)
         if job.unusual:
             way = Way.GENERAL
-        if position is not None and way is self._way:
-            position.looks = 0
+        if stepped is not None and way is self._way:
+            stepped.looks = 0
         else:
             general = self._leave()
             if way is not Way.GENERAL:
-                self._position = Position(general, self._stepper(way))
+                self._stepped = SteppedGame(general, self._stepper(way))
         self._way = way
         self._offers_left = rounds
 
@@ -264,7 +264,7 @@ class FastRunner(Runner):
         if not len(legal_rows(protocol, row[None])):
             return None
         self._choose(at_edge=True)
-        return None if self._position is None else self._position.offer(row)
+        return None if self._stepped is None else self._stepped.offer(row)
 
     def _offer_in_general(self, advice: Advice | ArrayLike | None) -> Forecast:
         general = self._hand_back()
@@ -308,7 +308,7 @@ class FastRunner(Runner):
     def _hand_back(self) -> GeneralRunner:
         """Leave the stepper for an unusual move, and for as long as the router says."""
         general = self._general
-        if self._position is not None:
+        if self._stepped is not None:
             protocol = self._leave().game.protocol
             self._offers_left = self._router(protocol, self._job._replace(unusual=True)).rounds
         if isinstance(general.blender, KernelBlender) and general.game.ledger.lanes > 1:
@@ -317,9 +317,9 @@ class FastRunner(Runner):
 
     def _leave(self) -> GeneralRunner:
         """The general runner, brought up to date."""
-        if self._position is not None:
-            self._position.store(self._general)
-            self._position = None
+        if self._stepped is not None:
+            self._stepped.store(self._general)
+            self._stepped = None
         self._offers_left = 0
         return self._general
 

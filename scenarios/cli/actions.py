@@ -43,11 +43,11 @@ _MOST_REGRETS = 40
 
 
 def combine(screen: Screen, table: str, out: Path | None, flags: dict[str, Any]) -> int:
-    from scenarios.combining.batch import Job
+    from scenarios.combining.batch import Combination
 
     given = _parsed(flags)
     state = given.get("state")
-    job = Job(table, given.pop("outcome", None), given)
+    job = Combination(table, given.pop("outcome", None), given)
     with screen.progress("Combining") as progress:
         result = job.run(out, keep=False, progress=progress)
     try:

@@ -82,10 +82,10 @@ def combine(
     outcomes = or_columns(outcomes, advice, options)
     check_keywords(options, Source.COMBINE)
     named = {"losses": losses, "state": state, "repeats": repeats, "delay": delay}
-    return Job(advice, outcomes, options | named | {"compiled": compiled}).run()
+    return Combination(advice, outcomes, options | named | {"compiled": compiled}).run()
 
 
-class Job:
+class Combination:
     """One run of `combine`. `given` has its options by name, where None is as good as absent."""
 
     def __init__(self, advice: object, outcomes: object, given: Mapping[str, Any]) -> None:

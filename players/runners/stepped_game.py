@@ -23,7 +23,7 @@ from protocols.core.numerics import Array, Forecast, Outcome
 class _Record:
     """Room for the moves of some rounds, and the latest ledger that has been kept from them.
 
-    A row never changes once its round is over, so a position shares its record with its copies.
+    A row never changes once its round is over, so a stepped game shares its record with its copies.
     """
 
     def __init__(self, advice: Array, ledger: Ledger) -> None:
@@ -35,7 +35,7 @@ class _Record:
         self.latest = ledger
 
 
-class Position:
+class SteppedGame:
     """A game with one lane, taken over from the general runner between two rounds."""
 
     def __init__(self, general: GeneralRunner, stepper: Stepper) -> None:
@@ -77,7 +77,7 @@ class Position:
         if self._unbounded and not record.latest.statistics.sums.value[1].any():
             check_units(advice[None], np.array([outcome]), self.ledger(), self.number)
         if self._view is not None:  # players may keep their rounds, and look at them later
-            self._view.position = self._copy()
+            self._view.stepped = self._copy()
             self._view = None
         if self.blender is not None:
             ends = self.blender.founders, self.blender.founders + len(self.blender.names)
@@ -152,7 +152,7 @@ class Position:
         self._stepper.store(general.lanes[0], self.number - 1)
 
     def fork(self, blender: Blending | None) -> Self:
-        """An independent position, which has these blends."""
+        """An independent copy, which has these blends."""
         twin = self._copy()
         twin.blender = blender
         old = self._record
@@ -184,12 +184,12 @@ class Position:
 
 
 class _View:
-    """Makes the `Round`s of one round. Its position is replaced by a copy when the round ends."""
+    """Makes the `Round`s of one round. Its game is replaced by a copy when the round ends."""
 
-    def __init__(self, position: Position, previous: Outcome) -> None:
-        self.position = position
+    def __init__(self, stepped: SteppedGame, previous: Outcome) -> None:
+        self.stepped = stepped
         ledger = _LazyLedger(lambda: self._looked_at().ledger())
-        self.opening = Round(position.number, position.protocol, ledger, previous)
+        self.opening = Round(stepped.number, stepped.protocol, ledger, previous)
 
     def answered(self, advice: Advice, forecast: Forecast) -> Round:
         opening = self.opening
@@ -197,9 +197,9 @@ class _View:
         bet = _LazyBet(lambda: self._looked_at().offered(advice, forecast).round.bet)
         return opening._replace(advice=advice, evaluations=evaluations, bet=bet, forecast=forecast)
 
-    def _looked_at(self) -> Position:
-        self.position.looks += 1
-        return self.position
+    def _looked_at(self) -> SteppedGame:
+        self.stepped.looks += 1
+        return self.stepped
 
 
 class _Lazy:
