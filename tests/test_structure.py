@@ -1,6 +1,7 @@
 """Imports point one way, no module reaches into another, and only showing closes a cycle."""
 
 import ast
+from collections import defaultdict
 from pathlib import Path
 
 import networkx
@@ -139,3 +140,36 @@ def test_hedge_is_made_of_public_classes():
 
     bases = [each.__base__ for each in (hedge.Hedge, hedge.LossVectors, hedge.WeightedLoss)]
     assert [base.__name__ for base in bases if base.__name__ not in protocols.__all__] == []
+
+
+def used_twice(places):
+    """The names that stand in more than one of these pairs of a name and a module."""
+    modules = defaultdict(list)
+    for name, module in places:
+        modules[name].append(module)
+    return {name: sorted(found) for name, found in modules.items() if len(found) > 1}
+
+
+def class_names(trees):
+    """A private class counts under its name without the underscore."""
+    for module, tree in trees.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ClassDef):
+                yield node.name.lstrip("_"), module
+
+
+def test_no_file_name_is_used_twice():
+    paths = [path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
+    assert used_twice((path.name, path) for path in paths if path.name != "__init__.py") == {}
+
+
+def test_no_class_name_is_used_twice_but_for_an_expert_and_a_reality():
+    twice = used_twice(class_names(TREES))
+    packages = {name: [each.split(".")[1] for each in found] for name, found in twice.items()}
+    public = {"Markov": ["experts", "realities"], "Recorded": ["experts", "realities"]}
+    assert packages == public, twice
+
+
+def test_the_check_sees_a_private_twin_of_a_class():
+    trees = {"a": ast.parse("class Row: ..."), "b": ast.parse("class _Row: ...\nclass Own: ...")}
+    assert used_twice(class_names(trees)) == {"Row": ["a", "b"]}
