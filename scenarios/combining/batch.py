@@ -64,7 +64,9 @@ def combine(
             an id shows that they are.
         delay: How many further forecasts are made before each outcome is learnt. To go by dates
             instead, name the columns `time` and `due`, and give any `lag` in days.
-        compiled: Whether to use the compiled loops where they apply. By default, large jobs do.
+        compiled: Whether rows are played in compiled code, which needs built-in losses and bounds.
+            By default a large table is. Rows whose outcomes must wait are not, except under a
+            plain `delay`, and nor are quantiles. With False, every round takes the general path.
         **options: `experts` (their names), the settings of [`Forecaster`][scenarios.Forecaster],
             and how a table is laid out: `positive`, `time`, `odds`, `long`, `id`, `missing` and
             the other options of the command. With `quantiles`, `levels` or `hub`, the forecasts are

@@ -89,9 +89,10 @@ class Forecaster:
         experts: The experts' names, or their number.
         losses: It does nearly as well as each expert under each of these. By default they are log
             and square loss, or square loss alone for a range or for real numbers.
-        compiled: Whether to use the compiled loops where they apply. By default it moves into them
-            after 1,000 rounds if they are cached, and otherwise after some 30,000, or fewer with
-            many experts. Say which if the last bits must not depend on that.
+        compiled: Whether it plays in compiled code, which needs built-in losses and bounds and
+            outcomes that come on time. By default it moves into that code after 5,000 rounds if it
+            is cached, and otherwise after some 30,000, or fewer with many experts. Say which if
+            the last bits must not depend on that.
         **settings: `etas` and `relation` are as in [`Multiobjective`][protocols.Multiobjective].
             `priors`, `classes`, `range`, `switching`, `newcomers`, `unchecked`, `discount` and
             `real` are as in [`Protocol`][protocols.Protocol]. `blend=True` adds six experts who
@@ -210,7 +211,7 @@ class Forecaster:
         Args:
             path: The file that `save` or `combine` wrote.
             losses: All the state's losses. They are needed only if some of them are your own.
-            compiled: Whether to use the compiled loops, as for a new `Forecaster`.
+            compiled: Whether it plays in compiled code, as for a new `Forecaster`.
         """
         body, version, origin = state.load(path)
         with undamaged(path):

@@ -45,7 +45,7 @@ class Dataset(NamedTuple):
 
 @attrs.define
 class HubConfig:
-    """All titles of columns are folded.
+    """All titles of columns are in canonical form.
 
     round_columns: the columns that hold the id of a round.
     round_dates: the dates of the rounds whose ids are in no column.

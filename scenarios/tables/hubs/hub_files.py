@@ -26,9 +26,9 @@ _WHOLE_NUMBER = re.compile(r"(-?\d{1,600})(\.0*)?")  # `int` may refuse more dig
 
 def first_of(names: Iterable[str], titles: Iterable[str]) -> str | None:
     """The title that is the first of these names, in whatever letter case."""
-    folded = {canonical_name(title): title for title in titles}
+    by_name = {canonical_name(title): title for title in titles}
     return next(
-        (folded[canonical_name(name)] for name in names if canonical_name(name) in folded), None
+        (by_name[canonical_name(name)] for name in names if canonical_name(name) in by_name), None
     )
 
 
