@@ -4,6 +4,7 @@ The losses come from the table of names, so a new one is checked without a new t
 """
 
 import contextlib
+import inspect
 
 import numpy as np
 import pytest
@@ -21,7 +22,8 @@ from scenarios.stressing.enclosures import enclosed
 from tests.helpers import noisy
 from tests.players.paths import assert_paths_agree
 
-PARAMETERS = ["", "(0.3)", "(2)", "(0.25,0.75)", "(3,1.5)"]  # each loss gets all that it accepts
+# Each loss gets all that it accepts. A whole number alone could be a case that hides a slip.
+PARAMETERS = ["", "(0.3)", "(1.4)", "(2)", "(3.5)", "(0.25,0.75)", "(3,1.5)"]
 INSIDE = [2.0**-40, 2.0**-10, 0.3, 0.5, 0.8, 1 - 2.0**-10, 1 - 2.0**-40]
 FORECASTS = [0.0, *INSIDE, 1.0]
 UNKNOWN = 99
@@ -60,6 +62,7 @@ def backend(request):
 
 @pytest.mark.parametrize("name", NAMED)
 def test_every_name_has_an_example_that_is_read_back_from_its_own_name(name):
+    assert not inspect.isabstract(NAMED[name]), f"define {set(NAMED[name].__abstractmethods__)}"
     assert examples(name), "add parameters that it accepts to PARAMETERS"
     assert [as_loss(loss.name) for loss in examples(name)] == examples(name)
 
@@ -73,6 +76,17 @@ def test_the_losses_that_have_kernels_keep_them():
 def test_what_a_class_claims_is_what_the_numerical_analysis_finds(loss):
     assert (loss.analysis.faults, loss.analysis.proper) == ((), loss.proper)
     assert loss.analysis.eta == pytest.approx(loss.max_eta, rel=1e-3)
+
+
+@each_of(BOUNDED)
+def test_a_loss_keeps_its_digits_near_a_perfect_forecast(loss, monkeypatch):
+    """A formula that subtracts nearly equal numbers gives noise there, or less than nothing."""
+    monkeypatch.setattr(iv, "prec", 400)
+    kind, _, a, b = form_of(loss)
+    for wrong in 2.0**-20, 2.0**-30, 2.0**-40:
+        wanted = pytest.approx(float(enclosed(loss, wrong, 0).mid), rel=1e-9, abs=0)
+        assert 0 < loss(wrong, 0) == wanted
+        assert loss_formulas.loss(kind, a, b, 1 - wrong, wrong, 0.0) == wanted
 
 
 @each_of([*OF_TWO_OUTCOMES, *(as_loss(f"mirrored({each})") for each in OF_TWO_OUTCOMES)])
