@@ -60,7 +60,8 @@ class InState(enum.Enum):
     """What a state does with an option. A run that leaves it out gets the remembered value.
 
     An option of `Forecaster` is saved among its settings and cannot change, so it is `MUST_MATCH`
-    or `IN_PROTOCOL`. For any other, a state that has no record of it takes the first value given.
+    or `IN_PROTOCOL`. For any other, a state that has no record of it, as one that a `Forecaster`
+    began, takes the value that comes with its first table of outcomes.
     """
 
     FORGOTTEN = enum.auto()  # it holds for one run

@@ -44,7 +44,7 @@ DOUBLING_WIDTH = 500  # so many numbers in the guarantees' advice double the cos
 LONG_TABLE = 1_200_000  # guarantees, over all its rounds, that the interpreter would go through
 ROUND_OVERHEAD = 4  # an interpreted round costs as much as so many guarantees more
 MOST_LOSSES = 16  # beyond so many they are bands, most of which a round skips
-TABLE_WIDTHS = 2  # this measures tables up to so many times as wide as the interpreter takes
+TABLE_WIDTHS = 2  # a table so many times too wide for the interpreter goes by LONG_GAME instead
 CACHED_GAME = 5_000  # live rounds, which have saved the time to import Numba and load its cache
 
 # The interpreter goes through the guarantees one by one, and NumPy through all at once.

@@ -35,7 +35,8 @@ _KINDS: dict[type, int] = {
     classes_and_range.Brier: SQUARE,
     classes_and_range.RangeSquare: SQUARE,
 }
-GENTLE = LOG, SQUARE, SPHERICAL, HELLINGER, TRIVIAL  # so little bent that a search may stop sooner
+# These bend so little that Newton's method may stop sooner. Leaving a kind out is always safe.
+GENTLE = LOG, SQUARE, SPHERICAL, HELLINGER, TRIVIAL
 VALUE, WEIGHT, RISE = range(3)
 
 
