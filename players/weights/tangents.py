@@ -47,6 +47,11 @@ def tangent_regrets(loss: Convex, forecast: float, outcome: float, reined: Array
     return slope * np.where(np.abs(gaps) > noise, gaps, 0.0)
 
 
+def for_experts(sums: Array, experts: int) -> Array:
+    """The sums of so many experts. A state may lack a newcomer, or have one who was withdrawn."""
+    return padded(sums, experts) if len(sums) < experts else sums[:experts]
+
+
 class Tangents:
     """Weights in proportion to each expert's positive regret, over its sum of squares.
 
@@ -56,6 +61,7 @@ class Tangents:
     """
 
     def __init__(self, experts: int) -> None:
+        self._founders = experts
         self.regret = np.zeros(experts)
         self.root = np.zeros(experts)
         self.largest = 0.0
@@ -80,24 +86,23 @@ class Tangents:
 
     def forecast(self, reined: Array, trust: Array) -> float:
         """`trust` is each expert's prior times his confidence, and positive for somebody."""
-        self._admit(len(reined))
         awake = trust > 0
         trust = trust[awake]
         weights = trust
         if self.largest:  # as ratios, since the squares could overflow
-            scale = np.hypot(self.root[awake], self.largest)
-            weights = trust * (np.maximum(self.regret[awake], 0) / scale) * (self.largest / scale)
+            regret = for_experts(self.regret, len(reined))[awake]
+            scale = np.hypot(for_experts(self.root, len(reined))[awake], self.largest)
+            weights = trust * (np.maximum(regret, 0) / scale) * (self.largest / scale)
         return weighted_mean(weights if weights.any() else trust, reined[awake])
 
     def learn(self, steps: Array, miss: float, prior: Array, discount: float = 1.0) -> None:
         """Take a round's `tangent_regrets`, and the median's error."""
-        self._admit(len(steps))
+        experts = max(len(steps), len(self.regret))  # a late round may be from before some joined
         largest = float((np.abs(steps) * np.sqrt(prior / prior.max())).max())
-        if len(steps) < len(self.regret):  # a late outcome, of a round before some joined
-            steps = padded(steps, len(self.regret))
+        steps = for_experts(steps, experts)
         fading = math.sqrt(discount)
-        self.regret = discount * self.regret + steps
-        self.root = np.hypot(fading * self.root, steps)
+        self.regret = discount * for_experts(self.regret, experts) + steps
+        self.root = np.hypot(fading * for_experts(self.root, experts), steps)
         self.regret[np.abs(self.regret) <= TIE * self.root] = 0.0
         self.largest = max(fading * self.largest, largest)
         self.reach = max(self.reach, abs(miss))
@@ -106,14 +111,9 @@ class Tangents:
         return {"regret": self.regret, "root": self.root, "sizes": [self.largest, self.reach]}
 
     def restore(self, saved: Saved) -> None:
-        size = max(len(saved["root"]), len(self.root))
+        size = max(len(saved["root"]), self._founders)
         self.regret = floats(saved["regret"], (size,))
         self.root = sizes(saved["root"], size)
         self.largest, self.reach = sizes(saved["sizes"], 2).tolist()
         if not np.isfinite([*self.regret, *self.root, self.largest, self.reach]).all():
             raise ValueError("a weight is not a number")
-
-    def _admit(self, experts: int) -> None:
-        if len(self.regret) < experts:
-            self.regret = padded(self.regret, experts)
-            self.root = padded(self.root, experts)

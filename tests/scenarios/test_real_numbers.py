@@ -183,3 +183,27 @@ def test_a_scenario_on_a_table_gives_the_forecasts_of_combine(here, cli):
     combined = combine(table, "y", ["pinball(0.2)"], real=True, blend=True).summary()
     played = cli("run", "s.toml", "--json")
     assert played["accuracy"]["learner"] == pytest.approx(combined["accuracy"]["learner"])
+
+
+@pytest.mark.parametrize("compiled", [None, False])
+def test_a_newcomer_whose_forecast_is_replaced_leaves_no_trace(compiled, here):
+    def begun():
+        forecaster = Forecaster(["a", "b"], real=True, newcomers=True, compiled=compiled)
+        forecaster.predict({"a": 1, "b": 2})
+        forecaster.update(1.2)
+        return forecaster
+
+    def goes_on(forecaster):
+        forecasts = []
+        for advice in {"a": 1, "b": 2}, {"a": 1, "b": 3}, {"a": 2, "b": 1, "d": 5}:
+            forecasts.append(forecaster.predict(advice))
+            forecaster.update(2.5)
+        return forecasts
+
+    asked = begun()
+    asked.predict({"a": 1, "b": 2, "c": 4})
+    asked.save("now.json")
+    saved_by_1_1 = Path(__file__).parent / "states_v2" / "withdrawn-newcomer.json"
+    loaded = [Forecaster.load(path, compiled=compiled) for path in ("now.json", saved_by_1_1)]
+    for each in asked, *loaded:
+        assert goes_on(each) == pytest.approx(goes_on(begun()), rel=1e-12)

@@ -11,7 +11,7 @@ import numpy as np
 
 from players.runners.kernels.backend import Backend, Floats, Matrix, kernel
 from players.runners.kernels.loss_formulas import NO_FORMULA
-from players.weights.tangents import DEVIATIONS, REACHES, TIE
+from players.weights.tangents import DEVIATIONS, REACHES, TIE, for_experts
 from protocols import Loss
 from protocols.bounds import adaptive
 from protocols.bounds.adaptive import FREE_LEAD
@@ -106,8 +106,8 @@ def loaded_tangents(saved: Saved, prior: Array, backend: Backend) -> TangentStat
     size = len(prior)
     largest, reach = saved["sizes"]
     return TangentState(
-        regret=load(padded(saved["regret"], size)),
-        root=load(padded(saved["root"], size)),
+        regret=load(for_experts(saved["regret"], size)),
+        root=load(for_experts(saved["root"], size)),
         largest=load([largest]),
         reach=load([reach]),
         prior=load(prior),
