@@ -48,7 +48,8 @@ class Match:
             forecasts have been outstanding together.
 
     Attributes:
-        game: The `Game` as it now stands.
+        game: The `Game` as it now stands, to read or to fork. It may be a copy, so ask for it anew
+            after each move, and make moves only through the match.
 
     Examples:
         >>> from players import Match, experts, learners, realities
