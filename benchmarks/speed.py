@@ -108,6 +108,7 @@ def default():
         ("live, 50 experts", _live, table(300, 50), {}),
         ("live, `held` in every round", _live, table(300, 4), {"looks": True}),
         ("live, late outcomes", _live, table(300, 4), {"late": True}),
+        ("live, late outcomes, log loss", _live, table(300, 4), {"late": True, "losses": ["log"]}),
         ("live, switching", _live, table(300, 4), {"switching": 0.01}),
         ("live, three classes", _live, class_table(300, 3), {"classes": 3}),
         ("live, `real`", _live, table(300, 4), {"real": True}),

@@ -73,8 +73,8 @@ class FastRunner(Runner):
         self._way = Way.GENERAL  # of the stepped game
         self._offers_left = 0  # until the router is asked again
         self._stand_ins: dict[int, KernelStepper] = {}  # of the rounds that wait, by number
-        self._last_question: tuple[Protocol, bool] | None = None  # of `_stands_in`
-        self._last_answer = False
+        self._asked_about: Protocol | None = None  # the protocol of which `_stands_in` last asked,
+        self._answers: dict[bool, bool] = {}  # and the router's answers, on time and late
 
     @property
     def game(self) -> Game:
@@ -270,9 +270,9 @@ class FastRunner(Runner):
         general = self._hand_back()
         general.advise(advice)
         game = general.game
-        stepper = self._new_stand_in(game.round)
-        if stepper is None:
+        if not self._stands_in(game.round, late=game.ledger.lanes > 1):
             return general.answer()
+        stepper = self._new_stand_in(game.round)
         game.bet(None)  # nobody sees a live game's bets, and `_learn_from` pays what is due
         game.predict(stepper.answer(game.round.advice.forecasts))
         self._stand_ins[game.round.number] = stepper
@@ -281,29 +281,32 @@ class FastRunner(Runner):
     def _learn_from(self, round: Round) -> None:
         general = self._general
         stepper = self._stand_ins.pop(round.number, None)
-        if stepper is None or not self._stands_in(round):
-            stepper = self._new_stand_in(round)
-        if stepper is None:
+        late = general.game.ledger.lanes > 1
+        if round.bet.staked == -INF and not round.protocol.space.unbounded:
+            late = False  # only the kernels can pay for a bet that they spared, in any lane
+        if not self._stands_in(round, late):
             general.learn_from(round)
             return
+        stepper = stepper or self._new_stand_in(round)
         stepper.learn(round.advice.forecasts, round.forecast, round.outcome)
         stepper.store(general.lanes[round.lane], round.number)
         if round.bet.staked == -INF:  # or else the game has paid him
             general.game.log_capital = stepper.log_capital(general.game.log_capital)
 
-    def _new_stand_in(self, round: Round) -> KernelStepper | None:
-        if not self._stands_in(round):
-            return None
+    def _new_stand_in(self, round: Round) -> KernelStepper:
         return kernel_stepper(round, self._general.lane(round.lane), INTERPRETER, apart=None)
 
-    def _stands_in(self, round: Round) -> bool:
+    def _stands_in(self, round: Round, late: bool) -> bool:
         """Whether the kernels play for Sceptic and Learner in this round of the general game."""
-        question = round.protocol, self._general.game.ledger.lanes > 1
-        if question != self._last_question:
-            job = self._job._replace(late=question[1], unusual=True)
-            self._last_answer = self._router(round.protocol, job).way is not Way.GENERAL
-            self._last_question = question
-        return self._last_answer and round.advice.confidence is None
+        if round.advice.confidence is not None:
+            return False
+        if round.protocol is not self._asked_about:
+            self._asked_about = round.protocol
+            self._answers = {}
+        if late not in self._answers:
+            job = self._job._replace(late=late, unusual=True)
+            self._answers[late] = self._router(round.protocol, job).way is not Way.GENERAL
+        return self._answers[late]
 
     def _hand_back(self) -> GeneralRunner:
         """Leave the stepper for an unusual move, and for as long as the router says."""

@@ -13,7 +13,7 @@ from players.runners.fast import FOREVER, FastRunner, Job, Route, Router, Way
 from players.runners.general import GeneralRunner
 from players.runners.kernels.compiler import compiler
 from players.runners.kernels.kernel_blends import in_kernels
-from players.runners.kernels.loss_formulas import BETA
+from players.runners.kernels.loss_formulas import BAND, BETA, LOG, SQUARE
 from players.runners.kernels.plan import forms_of, per_protocol
 from players.runners.kernels.steppers import kernels_are_cached, stepper_class
 from players.runners.runner import Runner
@@ -52,6 +52,7 @@ WIDEST = 50  # guarantees under each loss, beyond which the general path is quic
 WIDEST_IN_ALL = 500  # and under all losses together, since it takes all bands as one
 MANY_CLASSES = 12  # so many more classes double the cost of a guarantee
 BETA_COST = 12  # a guarantee under beta loss needs a continued fraction, and costs as so many
+LATE_WIDTH = 0.5  # the part of those widths that is left if each round is in another lane
 WIDEST_BLEND = 10  # founders, beyond which NumPy's matrices beat the interpreter's
 
 # How long a choice stands.
@@ -74,6 +75,8 @@ def route(protocol: Protocol, job: Job) -> Route:
     # A match is not interpreted: it has no table whose digits it must share.
     interpreted = (job.live or job.in_rows) and _cost_of_interpreting(protocol) <= 1
     if job.unusual:
+        if job.late and not _pays_when_late(protocol):
+            return Route(Way.GENERAL, PAUSE)
         return Route(Way.INTERPRETED if interpreted and not job.in_rows else Way.GENERAL, PAUSE)
 
     # For a table the size alone decides, and not the cache, so that a run repeats bit for bit.
@@ -118,6 +121,15 @@ def _cost_of_interpreting(protocol: Protocol) -> float:
             work += (BETA_COST - 1) * len(rows)
     work *= 1 + (_numbers_in_forecast(protocol) - 1) / MANY_CLASSES
     return work / min(WIDEST * len(panel.criteria), WIDEST_IN_ALL)
+
+
+@per_protocol
+def _pays_when_late(protocol: Protocol) -> bool:
+    """Loading the kernels anew for each round pays only where it spares a search for the root."""
+    forms = forms_of(protocol)
+    closed_form = len(forms) == 1 and forms[0].kind in (LOG, SQUARE)
+    banded = any(form.kind == BAND for form in forms)
+    return not (closed_form or banded) and _cost_of_interpreting(protocol) <= LATE_WIDTH
 
 
 def _numbers_in_forecast(protocol: Protocol) -> int:

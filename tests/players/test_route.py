@@ -1,5 +1,7 @@
 """Which way a game is played."""
 
+import copy
+
 import numpy as np
 import pytest
 
@@ -10,7 +12,7 @@ from players.runners.route import CACHED_GAME, forced, route, runner_for
 from protocols import Multiobjective, Standard
 from scenarios import Forecaster, combine
 from tests.helpers import figures, noisy
-from tests.players.paths import COMPILES, PIECES, fed, python
+from tests.players.paths import COMPILES, PIECES, assert_same_game, fed, python
 
 TABLE = Job(compiled=None, live=True, usual_players=True, blended=False, in_rows=True)
 LIVE = TABLE._replace(in_rows=False)
@@ -141,3 +143,28 @@ def test_a_live_forecaster_speeds_up_early_only_if_it_need_not_wait(cached, monk
     assert taken[-2:] == [Way.INTERPRETED, Way.VECTOR if cached else Way.INTERPRETED]
     expected = combine(advice, outcomes, ["square"]).guarantees
     np.testing.assert_allclose(figures(live.guarantees), figures(expected), atol=1e-11)
+
+
+@pytest.mark.parametrize("losses", [["log"], ["square"], ["all"], ["log", "square"]])
+@pytest.mark.parametrize("copies", [False, True])
+def test_a_game_that_gains_lanes_changes_its_way_unnoticed(losses, copies):
+    """The first late round was answered by the kernels, and may be ended after they have left."""
+    advice, outcomes = noisy(12, 3, asleep=0.2)
+    advice[7] = np.nan
+    games = []
+    for compiled in None, False:
+        live = Forecaster(3, losses, compiled=compiled, discount=0.9)
+        fed(live, advice[:3], outcomes[:3])
+        for number in range(3, 12):
+            live.predict(advice[number], id=number)
+            live = copy.deepcopy(live) if copies else live
+            if number > 3:
+                live.update(outcomes[number - 1], id=number - 1)
+        games.append(live.game)
+    assert_same_game(*games)
+
+
+def test_late_rounds_under_one_closed_form_take_the_general_path():
+    late = LIVE._replace(late=True, unusual=True)
+    assert route(Standard(4, "log"), late).way is Way.GENERAL
+    assert route(Multiobjective(4), late).way is Way.INTERPRETED
