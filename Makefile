@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/pip install -q
 
 .PHONY: demo test lint docs speed search accuracy
 
@@ -28,13 +29,13 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e .
+	$(INSTALL) -e .
 	touch $@
 
 $(VENV)/installed-docs: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e '.[docs]'
+	$(INSTALL) -e '.[docs]'
 	touch $@ $(VENV)/installed
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q $(PIP_FLAGS) -e '.[dev]'
+	$(INSTALL) -e '.[dev]'
 	touch $@ $(VENV)/installed $(VENV)/installed-docs
