@@ -36,6 +36,12 @@ def here(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def undrawn(monkeypatch):
+    """Plots are made but not rendered, which would take most of a test that ignores them."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
 def cli(here):
     """Runs the command and checks its exit status. With --json it gives the parsed object."""
 

@@ -39,6 +39,7 @@ def anchors(page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=name_of)
+@pytest.mark.usefixtures("undrawn")
 def test_the_examples_run_and_print_what_is_shown(page, cli, here, capsys):
     """A block with a title is saved as that file, and one of text is the last block's output."""
     (here / "docs").mkdir()

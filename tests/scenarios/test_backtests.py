@@ -53,6 +53,7 @@ def test_a_backtest_is_played_as_it_would_have_been_live(settings, lag):
     assert len(result.summary()["provisional"]) == frame["y"].null_count()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_forecasts_join_back_to_the_table_and_replay(cli, here):
     frame = backtest().with_columns(round=pl.lit("=1+1"))
     frame.write_csv("t.csv")
@@ -69,6 +70,7 @@ def test_the_forecasts_join_back_to_the_table_and_replay(cli, here):
     assert (here / "saved/forecasts.csv").read_text() == (here / "out/forecasts.csv").read_text()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_single_column_that_names_the_rounds_is_not_repeated(here):
     frame = pl.DataFrame({"day": [1, 2], "wind": [3.5, 7], "y": [0, 1], "a": [0.2, 0.3]})
     combine(frame, "y", time="day").save("out")

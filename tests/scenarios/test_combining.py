@@ -62,6 +62,7 @@ def test_bad_arguments_are_explained(advice, outcomes, options, message):
         combine(advice, outcomes, **options)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_output_folder_keeps_every_digit_and_replays(cli, here):
     advice, outcomes = noisy(40, 3, asleep=0.1)
     write_table(here / "t.csv", advice, [*outcomes[:-2], "", ""])
@@ -85,6 +86,7 @@ def test_the_output_folder_keeps_every_digit_and_replays(cli, here):
     assert cli("replay", "out/transcript.json", "--json")["guarantees"] == summary["guarantees"]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_compiled_run_writes_the_same_files(here):
     advice, outcomes = noisy(50, 3, asleep=0.2)
     result = combine(advice, outcomes, compiled=True)
@@ -256,6 +258,7 @@ def test_newcomers_join_by_name():
     assert [each.bound for each in live.guarantees] == pytest.approx([math.log(2), math.log(4)])
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_priors_and_a_relation_may_be_any_iterable_and_are_still_saved(here):
     relation = zip("ab", ["log", "square"], strict=True)
     priors = pd.Series({"b": 1, "a": 3})

@@ -25,6 +25,7 @@ def piece(here, start, stop, advice=ADVICE):
     "options",
     ["", "--blend --priors 1,2,3", "--switching 0.05 --loss spherical", "--newcomers --blend"],
 )
+@pytest.mark.usefixtures("undrawn")
 def test_a_run_in_pieces_equals_the_single_run(cli, here, options):
     advice = ADVICE.copy()
     if "newcomers" in options:
@@ -200,6 +201,7 @@ def test_a_forecaster_is_saved_with_its_waiting_forecasts(here, compiled):
             Forecaster.load("s.json")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_late_outcomes_arrive_by_id_in_later_files(cli, here):
     def day(text, status=0):
         (here / "t.csv").write_text(text)
