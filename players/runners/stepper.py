@@ -69,9 +69,11 @@ class Stepper(ABC):
         """Bring the players up to date, after the round of this number."""
         regret_of(players).accounts = self.sceptic(latest).accounts
 
-    @abstractmethod
     def fork(self) -> Self:
-        """An independent stepper in the same position."""
+        """An independent stepper in the same position, once a subclass has copied its state."""
+        twin = object.__new__(type(self))  # as `copy.copy`, which is too slow for every round
+        twin.__dict__.update(self.__dict__)
+        return twin
 
 
 def regret_of(players: LanePlayers) -> Regret:

@@ -92,11 +92,6 @@ class KernelStepper(Stepper):
         cells = len(self.protocol.experts) * math.prod(self.protocol.space.shape)
         return min(_UNSCORED_ROUNDS, 1 + _UNSCORED_CELLS // cells)
 
-    def _shallow_copy(self) -> Self:
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__)
-        return twin
-
 
 class _Rows(NamedTuple):
     """A stretch of rounds as a backend has loaded it, with room for what the kernel finds."""
@@ -154,7 +149,7 @@ class _DefensiveStepper(KernelStepper):
         return sceptic
 
     def fork(self) -> Self:
-        twin = self._shallow_copy()
+        twin = super().fork()
         twin._weights = _copied(self._weights)
         return twin
 
@@ -306,7 +301,7 @@ class RealStepper(KernelStepper):
             _scale_free(players).restore({"tangents": tangents, "leads": leads})
 
     def fork(self) -> Self:
-        twin = self._shallow_copy()
+        twin = super().fork()
         twin._tangents = _copied(self._tangents)
         twin._leads = _copied(self._leads)
         return twin

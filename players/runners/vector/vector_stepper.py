@@ -179,8 +179,8 @@ class VectorStepper(Stepper):
         return sceptic
 
     def fork(self) -> Self:
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__, _state=self._state.copy())
+        twin = super().fork()
+        twin._state = self._state.copy()
         return twin
 
     @cached_property
