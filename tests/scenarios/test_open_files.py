@@ -95,10 +95,7 @@ def shown(code=False):
     return [moves.signal for moves in run("s.toml", allow_code=code).transcript.moves]
 
 
-@pytest.fixture(autouse=True)
-def no_reports(here, monkeypatch):
-    """Drawing them would take most of the time."""
-    monkeypatch.setattr("scenarios.display.report.page", lambda _: "")
+pytestmark = pytest.mark.usefixtures("here", "undrawn")
 
 
 @pytest.mark.parametrize(

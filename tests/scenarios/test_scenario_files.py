@@ -73,10 +73,7 @@ def weight(t):
 """
 
 
-@pytest.fixture(autouse=True)
-def no_reports(monkeypatch):
-    """Drawing them would take most of the time."""
-    monkeypatch.setattr("scenarios.display.report.page", lambda _: "")
+pytestmark = pytest.mark.usefixtures("undrawn")
 
 
 @pytest.fixture

@@ -55,10 +55,7 @@ def project(folder, forecast, layout="neighbour", more="", target="mine.py:Mine"
     put(f"{folder}/game.toml", GAME % target + more)
 
 
-@pytest.fixture(autouse=True)
-def no_reports(monkeypatch):
-    """Drawing them would take most of the time."""
-    monkeypatch.setattr("scenarios.display.campaign_report.page", lambda _: "")
+pytestmark = pytest.mark.usefixtures("undrawn")
 
 
 @pytest.fixture
